@@ -1,0 +1,99 @@
+//! One run of a reactor: how it was started and operated, and what was measured.
+
+mod data;
+mod signal;
+
+pub(crate) use data::{Data, Reading, Row};
+pub(crate) use signal::Signal;
+
+use crate::model::{TimeFormula, Value};
+use crate::source::Text;
+
+/// A run of a reactor or, for a static law, a table of inputs and outputs.
+///
+/// At one instant the sample is read first, then it is withdrawn, then a bolus goes in.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Experiment {
+    pub name: Text,
+    /// One for each species. `None` is left out: estimated if the species is measured, else an error.
+    pub initial: Vec<Option<Value>>,
+    /// Parameters, by index, that are known or estimated for this run alone.
+    pub parameters: Vec<(usize, Value)>,
+    /// At t = 0.
+    pub volume: f64,
+    pub feeds: Vec<Feed>,
+    pub outflow: Outflow,
+    pub boluses: Vec<Bolus>,
+    pub withdrawals: Vec<Withdrawal>,
+    /// Withdrawn at each of `sampling_times`.
+    pub sample_volume: f64,
+    pub sampling_times: Vec<f64>,
+    pub changes: Vec<Change>,
+    /// The course of each of the model's inputs. A static law has its inputs in `data` instead.
+    pub inputs: Vec<Signal>,
+    pub data: Data,
+}
+
+/// A stream into the vessel, active for start ≤ t < end.
+#[derive(Debug, Clone)]
+pub(crate) struct Feed {
+    pub flow: Flow,
+    pub start: f64,
+    pub end: f64,
+    /// One concentration for each species.
+    pub composition: Vec<f64>,
+}
+
+/// Volume per time.
+#[derive(Debug, Clone)]
+pub(crate) enum Flow {
+    Constant(f64),
+    Formula(TimeFormula),
+    Logged(Signal),
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) enum Outflow {
+    #[default]
+    None,
+    /// As much as the feeds bring.
+    Balanced,
+    Flow(Flow),
+}
+
+/// A volume that mixes in at once.
+#[derive(Debug, Clone)]
+pub(crate) struct Bolus {
+    pub time: f64,
+    pub volume: f64,
+    /// One concentration for each species.
+    pub composition: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Withdrawal {
+    pub time: f64,
+    pub volume: f64,
+}
+
+/// From `time` on a parameter has another value, as after an induction.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Change {
+    pub time: f64,
+    pub parameter: usize,
+    pub to: Setting,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Setting {
+    Number(f64),
+    /// The value of another parameter, which may be unknown.
+    Parameter(usize),
+}
+
+impl Experiment {
+    /// A batch of volume 1 with no data and no initial values yet.
+    pub fn batch(name: impl Into<Text>, species: usize) -> Self {
+        Self { name: name.into(), initial: vec![None; species], volume: 1.0, ..Self::default() }
+    }
+}

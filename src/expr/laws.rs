@@ -1,0 +1,39 @@
+//! The functions and named rate laws that expressions may call.
+
+use super::graph::{Binary, Unary};
+
+pub(super) enum Function {
+    Unary(Unary),
+    /// Two or more arguments, folded from the left.
+    Fold(Binary),
+    /// A law is its formula, so it behaves exactly as if it were spelt out.
+    Law {
+        arguments: &'static [&'static str],
+        formula: &'static str,
+    },
+}
+
+const fn law(arguments: &'static [&'static str], formula: &'static str) -> Function {
+    Function::Law { arguments, formula }
+}
+
+pub(super) const FUNCTIONS: &[(&str, Function)] = &[
+    ("monod", law(&["S", "K"], "S / (K + S)")),
+    ("inhibition", law(&["P", "K"], "K / (K + P)")),
+    ("haldane", law(&["S", "K", "Ki"], "S / (K + S + S^2 / Ki)")),
+    ("contois", law(&["S", "X", "K"], "S / (K * X + S)")),
+    ("tessier", law(&["S", "K"], "1 - exp(-S / K)")),
+    ("exp", Function::Unary(Unary::Exp)),
+    ("log", Function::Unary(Unary::Log)),
+    ("sqrt", Function::Unary(Unary::Sqrt)),
+    ("abs", Function::Unary(Unary::Abs)),
+    ("sin", Function::Unary(Unary::Sin)),
+    ("cos", Function::Unary(Unary::Cos)),
+    ("atan", Function::Unary(Unary::Atan)),
+    ("min", Function::Fold(Binary::Min)),
+    ("max", Function::Fold(Binary::Max)),
+];
+
+pub(super) fn find(name: &str) -> Option<&'static Function> {
+    FUNCTIONS.iter().find(|(known, _)| *known == name).map(|(_, function)| function)
+}

@@ -1,0 +1,15 @@
+//! Formulas: parsed into one shared graph, differentiated exactly, and compiled to machine code.
+
+mod derivative;
+mod graph;
+mod jit;
+mod kernel;
+mod laws;
+mod parse;
+
+pub(crate) use graph::{Binary, Graph, Id, Node, Unary};
+pub(crate) use kernel::{Kernel, Tape};
+pub(crate) use parse::{Scope, is_name, name_length, names_in, number_length, parse};
+
+#[cfg(test)]
+mod tests;

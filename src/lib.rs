@@ -1,0 +1,23 @@
+//! Bioprocess simulation and identification: yields and kinetics from a reaction scheme and a few
+//! time courses, with error bars and with no starting values.
+
+// Each module uses only those above it.
+mod source;
+
+mod error;
+
+mod expr;
+
+mod model;
+
+mod experiment;
+
+mod simulate;
+
+mod identify;
+
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, ErrorKind, Result};
+pub use identify::{Estimate, Status};

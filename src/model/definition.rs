@@ -1,0 +1,69 @@
+//! A model as its author wrote it: names and formulas, not yet checked.
+
+use crate::source::Text;
+
+/// The input of [`Model::new`](super::Model::new).
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Definition {
+    pub species: Vec<Variable>,
+    pub parameters: Vec<Parameter>,
+    pub inputs: Vec<Variable>,
+    /// Named expressions, in any order.
+    pub lets: Vec<(Text, Text)>,
+    pub reactions: Vec<ReactionDefinition>,
+    /// A species, and the term that is added to its balance.
+    pub exchange: Vec<(Text, Text)>,
+    pub outputs: Vec<(Variable, Text)>,
+    /// The rank of the yield matrix, where it is lower than its pattern suggests.
+    pub rank: Option<usize>,
+}
+
+/// A species, an input or an output.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Variable {
+    pub name: Text,
+    pub unit: Option<Text>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Parameter {
+    pub name: Text,
+    pub unit: Option<Text>,
+    pub value: Value,
+    /// Whether each experiment estimates its own.
+    pub per_experiment: bool,
+}
+
+/// A parameter's value or an initial value.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Value {
+    Known(f64),
+    Unknown(Freedom),
+}
+
+/// What the user said about an unknown. By default it is positive, and that is all.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) struct Freedom {
+    pub start: Option<f64>,
+    pub min: Option<f64>,
+    pub max: Option<f64>,
+    pub signed: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct ReactionDefinition {
+    pub name: Text,
+    /// As in `kS S -> X + kP P`.
+    pub scheme: Text,
+    /// May be left out where only the yields are wanted.
+    pub rate: Option<Text>,
+}
+
+impl Value {
+    pub fn known(self) -> Option<f64> {
+        match self {
+            Self::Known(value) => Some(value),
+            Self::Unknown(_) => None,
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! A checked model: species, parameters, the yield matrix K, rates, exchange terms and outputs.
+
+mod build;
+mod definition;
+mod noise;
+mod scheme;
+
+use std::sync::Arc;
+
+pub(crate) use definition::{Definition, Freedom, Parameter, ReactionDefinition, Value, Variable};
+use nalgebra::DMatrix;
+pub(crate) use noise::{Noise, NoiseLaw};
+
+use crate::error::Result;
+use crate::expr::{self, Graph, Id, Scope, Tape};
+use crate::source::Text;
+
+/// The reaction part of dξ/dt = K·r(ξ, ρ) + transport + q, and what can be measured.
+///
+/// Every expression is a node of `graph`, and a function of the values laid out by `slots`.
+#[derive(Debug, Clone)]
+pub(crate) struct Model {
+    pub definition: Definition,
+    pub graph: Graph,
+    pub slots: Slots,
+    pub reactions: Vec<Reaction>,
+    /// The term q of each species; `Id::ZERO` where there is none.
+    pub exchange: Vec<Id>,
+    pub outputs: Vec<Id>,
+    scope: Scope,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Reaction {
+    /// The reaction's column of K, one entry for each species. They depend on parameters alone.
+    pub yields: Vec<Id>,
+    pub rate: Option<Id>,
+}
+
+/// The order of the values that expressions take: time, volume, species, inputs, parameters.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Slots {
+    pub species: usize,
+    pub inputs: usize,
+    pub parameters: usize,
+}
+
+/// What a slot holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Symbol {
+    Time,
+    Volume,
+    Species(usize),
+    Input(usize),
+    Parameter(usize),
+}
+
+impl Slots {
+    pub fn count(self) -> usize {
+        self.of(Symbol::Parameter(self.parameters))
+    }
+
+    pub fn of(self, symbol: Symbol) -> usize {
+        match symbol {
+            Symbol::Time => 0,
+            Symbol::Volume => 1,
+            Symbol::Species(i) => 2 + i,
+            Symbol::Input(i) => 2 + self.species + i,
+            Symbol::Parameter(i) => 2 + self.species + self.inputs + i,
+        }
+    }
+
+    pub fn symbol(self, slot: usize) -> Symbol {
+        match slot {
+            0 => Symbol::Time,
+            1 => Symbol::Volume,
+            _ if slot < 2 + self.species => Symbol::Species(slot - 2),
+            _ if slot < 2 + self.species + self.inputs => Symbol::Input(slot - 2 - self.species),
+            _ => Symbol::Parameter(slot - 2 - self.species - self.inputs),
+        }
+    }
+
+    /// Slot values with these parameters, a volume of 1, and 0 elsewhere.
+    pub fn with_parameters(self, parameters: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.of(Symbol::Parameter(0))];
+        values[self.of(Symbol::Volume)] = 1.0;
+        values.extend(parameters);
+        values
+    }
+}
+
+/// A function of time alone, such as an exponential feed.
+#[derive(Debug, Clone)]
+pub(crate) struct TimeFormula {
+    pub text: Text,
+    tape: Arc<Tape>,
+}
+
+impl TimeFormula {
+    pub fn at(&self, t: f64) -> f64 {
+        let mut value = [0.0];
+        self.tape.evaluate(&[t], &mut value);
+        value[0]
+    }
+}
+
+impl Model {
+    pub fn species(&self) -> &[Variable] {
+        &self.definition.species
+    }
+
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.definition.parameters
+    }
+
+    pub fn inputs(&self) -> &[Variable] {
+        &self.definition.inputs
+    }
+
+    /// What can be measured: the species, then the outputs.
+    pub fn variables(&self) -> impl Iterator<Item = &Variable> + Clone {
+        self.species().iter().chain(self.definition.outputs.iter().map(|(output, _)| output))
+    }
+
+    pub fn variable_count(&self) -> usize {
+        self.species().len() + self.outputs.len()
+    }
+
+    pub fn variable(&self, index: usize) -> &Variable {
+        self.species().get(index).unwrap_or_else(|| &self.definition.outputs[index - self.species().len()].0)
+    }
+
+    /// Whether the model is a law from inputs to outputs, with nothing to integrate.
+    pub fn is_static(&self) -> bool {
+        self.species().is_empty()
+    }
+
+    pub fn find_species(&self, name: &Text) -> Result<usize> {
+        find(name, self.species().iter().map(|species| &species.name), "a species")
+    }
+
+    pub fn find_variable(&self, name: &Text) -> Result<usize> {
+        find(name, self.variables().map(|variable| &variable.name), "a species or an output")
+    }
+
+    pub fn find_input(&self, name: &Text) -> Result<usize> {
+        find(name, self.inputs().iter().map(|input| &input.name), "an input")
+    }
+
+    pub fn find_parameter(&self, name: &Text) -> Result<usize> {
+        find(name, self.parameters().iter().map(|parameter| &parameter.name), "a parameter")
+    }
+
+    pub fn find_reaction(&self, name: &Text) -> Result<usize> {
+        find(name, self.definition.reactions.iter().map(|reaction| &reaction.name), "a reaction")
+    }
+
+    /// What the expressions depend on, in the order of the slots.
+    pub fn symbols_of(&self, roots: &[Id]) -> Vec<Symbol> {
+        self.graph.slots_of(roots).into_iter().map(|slot| self.slots.symbol(slot)).collect()
+    }
+
+    /// The parameters that the expressions depend on.
+    pub fn parameters_of(&self, roots: &[Id]) -> Vec<usize> {
+        let index = |symbol| if let Symbol::Parameter(index) = symbol { Some(index) } else { None };
+        self.symbols_of(roots).into_iter().filter_map(index).collect()
+    }
+
+    pub fn name_of(&self, symbol: Symbol) -> &str {
+        match symbol {
+            Symbol::Time => "t",
+            Symbol::Volume => "volume",
+            Symbol::Species(i) => &self.species()[i].name,
+            Symbol::Input(i) => &self.inputs()[i].name,
+            Symbol::Parameter(i) => &self.parameters()[i].name,
+        }
+    }
+
+    /// The entries of K, column by column.
+    pub fn yield_entries(&self) -> Vec<Id> {
+        self.reactions.iter().flat_map(|reaction| reaction.yields.iter().copied()).collect()
+    }
+
+    /// K (species × reactions) for these values of all parameters.
+    pub fn yield_matrix(&self, parameters: &[f64]) -> DMatrix<f64> {
+        let entries =
+            Tape::new(&self.graph, &self.yield_entries()).values(&self.slots.with_parameters(parameters));
+        DMatrix::from_vec(self.species().len(), self.reactions.len(), entries)
+    }
+
+    /// The rate of each reaction, or an error that names one without.
+    pub fn rates(&self) -> Result<Vec<Id>> {
+        let rate = |(reaction, written): (&Reaction, &ReactionDefinition)| {
+            reaction.rate.ok_or_else(|| {
+                let error = written.name.error(format!("reaction `{}` has no `rate`", written.name));
+                error.remedy("add one; only the stages `identifiability` and `yields` work without")
+            })
+        };
+        self.reactions.iter().zip(&self.definition.reactions).map(rate).collect()
+    }
+
+    /// Reads a formula of `t` and of parameters, for which `known` gives the value.
+    pub fn time_formula(&self, text: &Text, known: impl Fn(usize) -> Option<f64>) -> Result<TimeFormula> {
+        let mut graph = self.graph.clone();
+        let root = expr::parse(&mut graph, &self.scope, text)?;
+        let root = graph.substitute(&[root], |graph, slot| match self.slots.symbol(slot) {
+            Symbol::Parameter(index) => known(index).map(|value| graph.number(value)),
+            _ => None,
+        });
+        let mut symbols = graph.slots_of(&root).into_iter().map(|slot| self.slots.symbol(slot));
+        if let Some(symbol) = symbols.find(|symbol| *symbol != Symbol::Time) {
+            let error = text.error(format!("this formula depends on `{}`", self.name_of(symbol)));
+            return Err(error.remedy("it may use only the time `t` and known parameters"));
+        }
+        Ok(TimeFormula { text: text.clone(), tape: Arc::new(Tape::new(&graph, &root)) })
+    }
+}
+
+fn find<'a>(name: &Text, known: impl Iterator<Item = &'a Text> + Clone, what: &str) -> Result<usize> {
+    known.clone().position(|other| other == name).ok_or_else(|| {
+        name.error(format!("`{name}` is not {what} of the model")).suggest(name, known.map(Text::as_str))
+    })
+}
