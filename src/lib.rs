@@ -16,6 +16,8 @@ mod simulate;
 
 mod identify;
 
+mod table;
+
 #[cfg(test)]
 mod testing;
 

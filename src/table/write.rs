@@ -1,0 +1,116 @@
+//! Frames into CSV and Parquet files.
+
+use std::borrow::Cow;
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
+
+use polars_core::prelude::{DataFrame, PolarsResult};
+use polars_io::prelude::{CsvSerializer, ParquetWriter, SerializeOptions, csv_header};
+
+use super::atomic::{Draft, cannot_write};
+use super::frame::{Frame, defused};
+use crate::error::{Error, Result};
+
+impl Frame {
+    /// Writes the whole file or nothing: Parquet if the name ends in `.parquet`, else CSV.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        if path.extension().is_some_and(|extension| extension == "parquet") {
+            let draft = Draft::beside(path)?;
+            let write = |mut table: DataFrame| {
+                ParquetWriter::new(draft.file()).set_parallel(false).finish(&mut table)
+            };
+            let table = self.to_polars(&self.kinds(), |text| text.into());
+            table.and_then(write).map_err(|cause| cannot_write(path, cause))?;
+            return draft.commit();
+        }
+        let mut file = CsvFile::create(path)?;
+        file.append(self)?;
+        file.finish()
+    }
+
+    pub fn to_csv(&self) -> Result<String> {
+        let bytes =
+            self.csv(true).map_err(|cause| Error::computation(format!("cannot write CSV: {cause}")))?;
+        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    }
+
+    /// Uses the serialiser itself, because polars' `CsvWriter` starts a thread pool even for one row.
+    fn csv(&self, with_header: bool) -> PolarsResult<Vec<u8>> {
+        let options = Arc::new(SerializeOptions::default());
+        let mut bytes = Vec::new();
+        if with_header {
+            let names: Vec<Cow<str>> = self.names().map(defused).collect();
+            bytes = csv_header(&names.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &options)?;
+        }
+        let table = self.to_polars(&self.kinds(), defused)?;
+        CsvSerializer::new(table.schema().clone(), options)?.serialize_to_csv(&table, &mut bytes)?;
+        Ok(bytes)
+    }
+}
+
+/// A CSV file that grows by frames with the same columns. It gets its name only on `finish`.
+pub(crate) struct CsvFile {
+    draft: Draft,
+    header: Option<Vec<String>>,
+}
+
+impl CsvFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        Ok(Self { draft: Draft::beside(path)?, header: None })
+    }
+
+    pub fn append(&mut self, frame: &Frame) -> Result<()> {
+        let path = &self.draft.target;
+        let first = self.header.is_none();
+        let header = self.header.get_or_insert_with(|| frame.names().map(String::from).collect());
+        if !frame.names().eq(header.iter()) {
+            return Err(cannot_write(path, "its rows do not all have the same columns"));
+        }
+        let bytes = frame.csv(first).map_err(|cause| cannot_write(path, cause))?;
+        self.draft.file().write_all(&bytes).map_err(|cause| cannot_write(path, cause))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.draft.commit()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::table::Entry;
+
+    #[test]
+    fn formulas_stay_text_and_numbers_stay_numbers() {
+        let frame = Frame::default()
+            .column("=name", ["@a", "-1", "b, c"])
+            .column("S", [Entry::Number(-0.5), Entry::Below(0.02), Entry::Null])
+            .column("x", [-1.5, f64::NAN, 2.0])
+            .column("n", [Some(-3_i64), None]);
+        assert_eq!(frame.to_csv().unwrap(), "'=name,S,x,n\n'@a,-0.5,-1.5,-3\n'-1,<0.02,,\n\"b, c\",,2.0,\n");
+    }
+
+    #[test]
+    fn rows_may_bring_new_columns() {
+        let mut frame = Frame::default();
+        frame.push_row([("status", "failed".into())]);
+        frame.push_row([("status", "ok".into()), ("Ks", 0.5.into())]);
+        frame.push_row([("status", "failed".into())]);
+        assert_eq!(frame.to_csv().unwrap(), "status,Ks\nfailed,\nok,0.5\nfailed,\n");
+    }
+
+    #[test]
+    fn batches_share_one_header_and_appear_at_the_end() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("summary.csv");
+        let mut file = CsvFile::create(&path).unwrap();
+        for job in [1_usize, 2] {
+            file.append(&Frame::default().column("job", [job])).unwrap();
+        }
+        assert!(file.append(&Frame::default().column("other", [3.0])).is_err());
+        assert!(!path.exists());
+        file.finish().unwrap();
+        assert_eq!(std::fs::read_to_string(path).unwrap(), "job\n1\n2\n");
+    }
+}
