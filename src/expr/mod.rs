@@ -6,10 +6,12 @@ mod jit;
 mod kernel;
 mod laws;
 mod parse;
+mod rational;
 
 pub(crate) use graph::{Binary, Graph, Id, Node, Unary};
 pub(crate) use kernel::{Kernel, Tape};
 pub(crate) use parse::{Scope, is_name, name_length, names_in, number_length, parse};
+pub(crate) use rational::{Monomial, NotRational, Polynomial, RationalForm};
 
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,8 @@
 //! Estimators: identifiability, yields, kinetics and the refinement.
 
 mod estimate;
+pub(crate) mod identifiability;
+pub(crate) mod lsrat;
 mod problem;
 
 pub use estimate::{Estimate, Status};

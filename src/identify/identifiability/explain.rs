@@ -1,0 +1,238 @@
+//! The reason for each verdict, and the further facts that would settle the rest.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::generic::{Pattern, Point, outside_range};
+use super::{NEGLIGIBLE, Slack, verdicts};
+use crate::error::{Error, Result};
+use crate::model::Model;
+
+/// Each unmeasured species costs a whole analysis, so only this many are tried one by one.
+const MAX_TRIED: usize = 30;
+
+/// What a scheme lets the measured species say about its unknown yields.
+#[derive(Debug, Clone)]
+pub(crate) struct Assessment {
+    pub measured: Vec<String>,
+    /// The rank of the measured rows of K.
+    pub rank: usize,
+    pub verdicts: Vec<Verdict>,
+    pub advice: Vec<Advice>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Verdict {
+    pub name: String,
+    pub determined: bool,
+    pub reason: String,
+}
+
+/// Species to measure or yields to find elsewhere, and the other yields that would then be determined.
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize)]
+pub(crate) struct Advice {
+    pub measure: Vec<String>,
+    pub know: Vec<String>,
+    pub settles: Vec<String>,
+    /// Whether no yield would be left open.
+    pub settles_all: bool,
+}
+
+/// The verdicts of [`determined`](super::determined), with reasons and advice.
+pub(crate) fn assess(model: &Model, known: &[Option<f64>], measured: &[bool]) -> Result<Assessment> {
+    let pattern = Pattern::new(model, known);
+    let points = pattern.points();
+    let Some(point) = points.first() else {
+        return Err(match model.definition.rank {
+            Some(rank) => {
+                Error::input(format!("no nonzero yields were found that give the stated `rank: {rank}`"))
+                    .remedy("check the schemes, or leave `rank` out")
+            }
+            None => {
+                Error::input("a factor in a scheme has no finite value").remedy("check its known parameters")
+            }
+        });
+    };
+    let none = vec![false; pattern.yields.len()];
+    let analysis = Analysis {
+        model,
+        names: pattern.yields.iter().map(|&i| model.parameters()[i].name.to_string()).collect(),
+        measured,
+        determined: verdicts(&points, measured, &none),
+        slack: Slack::new(point, measured, &none),
+        points: &points,
+    };
+    let verdict = |k: usize| Verdict {
+        name: analysis.names[k].clone(),
+        determined: analysis.determined[k],
+        reason: analysis.reason(k),
+    };
+    Ok(Assessment {
+        measured: analysis.species_names((0..measured.len()).filter(|&i| measured[i])),
+        rank: analysis.rank(),
+        verdicts: (0..none.len()).map(verdict).collect(),
+        advice: [analysis.measurements(), analysis.known_values()].concat(),
+    })
+}
+
+impl Assessment {
+    /// One line that sums up the verdicts.
+    pub fn summary(&self) -> String {
+        let named = |determined: bool| -> Vec<&str> {
+            self.verdicts.iter().filter(|v| v.determined == determined).map(|v| v.name.as_str()).collect()
+        };
+        match (named(true).join(", "), named(false).join(", ")) {
+            _ if self.verdicts.is_empty() => "no yield is unknown".to_owned(),
+            (found, open) if open.is_empty() => format!("the balances determine every yield: {found}"),
+            (found, open) if found.is_empty() => {
+                format!("the balances determine no yield; {open} will rest on the rate laws")
+            }
+            (found, open) => format!("the balances determine {found}; {open} will rest on the rate laws"),
+        }
+    }
+}
+
+impl std::fmt::Display for Advice {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (verb, facts) =
+            if self.know.is_empty() { ("measuring", &self.measure) } else { ("knowing", &self.know) };
+        match (self.settles.join(", "), self.settles_all) {
+            (settles, _) if settles.is_empty() => {
+                write!(f, "{verb} {} would leave no yield open", facts.join(", "))
+            }
+            (settles, true) => write!(f, "{verb} {} would settle all the rest: {settles}", facts.join(", ")),
+            (settles, false) => write!(f, "{verb} {} would settle {settles}", facts.join(", ")),
+        }
+    }
+}
+
+struct Analysis<'a> {
+    model: &'a Model,
+    /// Those of the unknown yields.
+    names: Vec<String>,
+    measured: &'a [bool],
+    determined: Vec<bool>,
+    points: &'a [Point],
+    /// At the first point.
+    slack: Slack,
+}
+
+impl Analysis<'_> {
+    fn species_names(&self, species: impl IntoIterator<Item = usize>) -> Vec<String> {
+        species.into_iter().map(|i| self.model.species()[i].name.to_string()).collect()
+    }
+
+    fn rank(&self) -> usize {
+        self.measured.iter().filter(|measured| **measured).count() - self.slack.invariants
+    }
+
+    fn reason(&self, k: usize) -> String {
+        let (point, rank, invariants) = (&self.points[0], self.rank(), self.slack.invariants);
+        let Some(place) = point.slopes[k].iter().find(|slope| self.measured[slope.species]) else {
+            let mut species = self.species_names(point.slopes[k].iter().map(|slope| slope.species));
+            species.dedup();
+            return format!("it acts only on {}, which the balances cannot use", species.join(", "));
+        };
+        let reaction = &self.model.definition.reactions[place.reaction].name;
+        let in_column = || point.slopes.iter().flatten().filter(|slope| slope.reaction == place.reaction);
+        let (open, known): (Vec<usize>, Vec<usize>) = (0..self.measured.len())
+            .filter(|&i| self.measured[i])
+            .partition(|&i| in_column().any(|slope| slope.species == i));
+        let conserved = outside_range(&point.matrix.select_rows(&known), None);
+        let known_rank = conserved.map_or(0, |projector| known.len() - projector.trace().round() as usize);
+        let partners =
+            (0..self.names.len()).filter(|&j| j != k && self.slack.projector[(j, k)].abs() > NEGLIGIBLE);
+        let partners = partners.map(|j| self.names[j].as_str()).collect::<Vec<_>>().join(", ");
+        let known = self.species_names(known).join(", ");
+        if self.determined[k] {
+            return match known_rank == rank {
+                true => format!("`{reaction}` is fixed by its known effect on {known}"),
+                false => {
+                    format!("no mix of the other reactions can stand in for a change of it in `{reaction}`")
+                }
+            };
+        }
+        let cause = if invariants == 0 {
+            return format!("the reactions can move the {rank} measured species in any direction");
+        } else if self.fixes_entry(place.species, place.reaction) {
+            format!(
+                "only the whole factor of {} in `{reaction}` is determined",
+                self.model.species()[place.species].name
+            )
+        } else if known_rank == 0 {
+            format!("`{reaction}` has no known factor on a measured species to set its scale")
+        } else if open.len() > invariants {
+            format!(
+                "`{reaction}` has {} unknown factors, and the balances fix at most {invariants}",
+                open.len()
+            )
+        } else {
+            format!(
+                "the known factors of `{reaction}`, on {known}, have rank {known_rank} where {rank} is needed"
+            )
+        };
+        if partners.is_empty() { cause } else { format!("{cause}; it trades off against {partners}") }
+    }
+
+    /// Whether an entry of K is determined, whatever its parameters are.
+    fn fixes_entry(&self, species: usize, reaction: usize) -> bool {
+        let slope = |k: usize, _| {
+            let own =
+                self.points[0].slopes[k].iter().find(|s| (s.species, s.reaction) == (species, reaction));
+            own.map_or(0.0, |slope| slope.value / self.slack.sizes[k])
+        };
+        let gradient = DVector::from_fn(self.names.len(), slope);
+        (&self.slack.projector * &gradient).norm() < NEGLIGIBLE * gradient.norm()
+    }
+
+    /// What becomes of the open yields under the verdicts `after`, with those in `know` given.
+    fn advice(&self, measure: &[usize], know: &[usize], after: &[bool]) -> Advice {
+        let gained = (0..after.len()).filter(|k| after[*k] && !self.determined[*k] && !know.contains(k));
+        Advice {
+            measure: self.species_names(measure.iter().copied()),
+            know: know.iter().map(|&k| self.names[k].clone()).collect(),
+            settles: gained.map(|k| self.names[k].clone()).collect(),
+            settles_all: after.iter().all(|determined| *determined),
+        }
+    }
+
+    /// Each unmeasured species that would help alone, and all together if they would do more.
+    fn measurements(&self) -> Vec<Advice> {
+        let unmeasured: Vec<usize> = (0..self.measured.len()).filter(|&i| !self.measured[i]).collect();
+        let with = |extra: &[usize]| {
+            let measured: Vec<bool> =
+                (0..self.measured.len()).map(|i| self.measured[i] || extra.contains(&i)).collect();
+            self.advice(extra, &[], &verdicts(self.points, &measured, &vec![false; self.names.len()]))
+        };
+        let mut advice: Vec<Advice> = unmeasured.chunks(1).take(MAX_TRIED).map(with).collect();
+        let together = with(&unmeasured);
+        if advice.iter().all(|single| single.settles.len() < together.settles.len()) {
+            advice.push(together);
+        }
+        advice.retain(|advice| !advice.settles.is_empty());
+        advice
+    }
+
+    /// Each yield whose value would settle others, and a smallest set whose values would settle all.
+    fn known_values(&self) -> Vec<Advice> {
+        // Fixing yield k takes its direction out of the slack.
+        let fix = |projector: &DMatrix<f64>, k: usize| {
+            projector - projector.column(k) * projector.row(k) / projector[(k, k)]
+        };
+        let fixed = |projector: &DMatrix<f64>| -> Vec<bool> {
+            projector.column_iter().map(|column| column.norm() < NEGLIGIBLE).collect()
+        };
+        let (mut advice, mut left, mut needed) = (Vec::new(), self.slack.projector.clone(), Vec::new());
+        for k in (0..self.names.len()).filter(|&k| !self.slack.fixes(k)) {
+            advice.push(self.advice(&[], &[k], &fixed(&fix(&self.slack.projector, k))));
+            if left.column(k).norm() >= NEGLIGIBLE {
+                left = fix(&left, k);
+                needed.push(k);
+            }
+        }
+        advice.retain(|advice| !advice.settles.is_empty());
+        if !needed.is_empty() && !advice.iter().any(|advice| advice.settles_all) {
+            advice.push(self.advice(&[], &needed, &fixed(&left)));
+        }
+        advice
+    }
+}
