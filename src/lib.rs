@@ -17,6 +17,7 @@ mod simulate;
 mod identify;
 
 mod table;
+mod config;
 
 #[cfg(test)]
 mod testing;

@@ -1,0 +1,151 @@
+//! One value of a YAML document.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use serde_json::Value as Json;
+
+use super::Read;
+use crate::error::{Error, Result};
+use crate::source::{Place, Text};
+
+/// A value and where it stands. Clones share their children.
+#[derive(Debug, Clone)]
+pub(crate) struct Node {
+    pub shape: Shape,
+    pub place: Place,
+    /// The folder of the file that holds the value: its paths start there.
+    pub(super) folder: Arc<Path>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Shape {
+    /// Nothing, `~` or `null`.
+    Empty,
+    Scalar(Arc<str>),
+    List(Arc<Vec<Node>>),
+    Map(Arc<Vec<(Text, Node)>>),
+}
+
+impl Node {
+    pub fn read<T: Read>(&self) -> Result<T> {
+        T::read(self)
+    }
+
+    /// Another value at the same place.
+    pub fn with(&self, shape: Shape) -> Self {
+        Self { shape, place: self.place.clone(), folder: self.folder.clone() }
+    }
+
+    /// An input error that points at this value.
+    pub fn error(&self, cause: impl Into<String>) -> Error {
+        Error::input(cause).at(self.place.clone())
+    }
+
+    /// The error for a value of the wrong kind; `wanted` reads like "a number".
+    pub fn expected(&self, wanted: &str) -> Error {
+        let found = match &self.shape {
+            Shape::Empty => "nothing".into(),
+            Shape::Scalar(text) => format!("`{}`", text.chars().take(60).collect::<String>().trim_end()),
+            Shape::List(_) => "a list".into(),
+            Shape::Map(_) => "keys and values".into(),
+        };
+        self.error(format!("expected {wanted}, but found {found}"))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self.shape, Shape::Empty)
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.shape, Shape::List(_))
+    }
+
+    pub fn is_map(&self) -> bool {
+        matches!(self.shape, Shape::Map(_))
+    }
+
+    pub fn scalar(&self) -> Option<&str> {
+        if let Shape::Scalar(text) = &self.shape { Some(text) } else { None }
+    }
+
+    /// The items of a list. An empty value has none.
+    pub fn items(&self) -> Result<&[Node]> {
+        match &self.shape {
+            Shape::List(items) => Ok(items),
+            Shape::Empty => Ok(&[]),
+            _ => Err(self.expected("a list").remedy("write it as in `[a, b]`, or one `- item` to a line")),
+        }
+    }
+
+    /// The keys and values of a map. An empty value has none.
+    pub fn entries(&self) -> Result<&[(Text, Node)]> {
+        match &self.shape {
+            Shape::Map(entries) => Ok(entries),
+            Shape::Empty => Ok(&[]),
+            _ => Err(self
+                .expected("keys and values")
+                .remedy("write it as in `{key: value}`, with a space after the colon")),
+        }
+    }
+
+    /// The value under a key, if this is a map that has it.
+    pub fn get(&self, key: &str) -> Option<&Node> {
+        let Shape::Map(entries) = &self.shape else { return None };
+        entries.iter().find(|(name, _)| name.as_str() == key).map(|(_, value)| value)
+    }
+
+    /// Refuses every key that is not among `known`.
+    pub fn check_keys(&self, known: &[&str]) -> Result<()> {
+        let Some((key, value)) = self.entries()?.iter().find(|(key, _)| !known.contains(&key.as_str()))
+        else {
+            return Ok(());
+        };
+        let error = key.error(format!("unknown key `{key}`"));
+        Err(if known.is_empty() {
+            error.remedy("this takes no options")
+        } else if value.is_empty() && key.contains(':') {
+            error.remedy("put a space after the colon")
+        } else {
+            error.suggest(key, known.iter().copied())
+        })
+    }
+
+    /// Reads the value under a key. Where there is none it takes `default`, or else fails.
+    pub fn field<T: Read>(&self, key: &str, default: impl FnOnce() -> Option<T>) -> Result<T> {
+        match self.get(key) {
+            Some(value) => value.read(),
+            None => default().ok_or_else(|| {
+                self.error(format!("the key `{key}` is missing")).remedy(format!("add `{key}: …` here"))
+            }),
+        }
+    }
+
+    /// The value as JSON. A scalar becomes a number or a switch where it is spelt as JSON would.
+    pub fn to_json(&self) -> Json {
+        match &self.shape {
+            Shape::Empty => Json::Null,
+            Shape::Scalar(text) => match serde_json::from_str(text) {
+                Ok(value @ (Json::Number(_) | Json::Bool(_))) => value,
+                _ => Json::from(&**text),
+            },
+            Shape::List(items) => items.iter().map(Self::to_json).collect(),
+            Shape::Map(entries) => {
+                entries.iter().map(|(key, value)| (key.as_str(), value.to_json())).collect()
+            }
+        }
+    }
+}
+
+/// Values are equal when they read the same and their paths start in the same folder.
+impl PartialEq for Node {
+    fn eq(&self, other: &Self) -> bool {
+        match (&self.shape, &other.shape) {
+            (Shape::Empty, Shape::Empty) => true,
+            (Shape::Scalar(a), Shape::Scalar(b)) => a == b && self.folder == other.folder,
+            (Shape::List(a), Shape::List(b)) => Arc::ptr_eq(a, b) || a == b,
+            (Shape::Map(a), Shape::Map(b)) => Arc::ptr_eq(a, b) || a == b,
+            _ => false,
+        }
+    }
+}
