@@ -17,10 +17,20 @@ mod simulate;
 mod identify;
 
 mod table;
+
 mod config;
+
+mod report;
+
+mod pipeline;
+
+mod cli;
 
 #[cfg(test)]
 mod testing;
 
+pub use cli::main;
 pub use error::{Error, ErrorKind, Result};
 pub use identify::{Estimate, Status};
+pub use pipeline::Pipeline;
+pub use report::{FitSummary, NoiseResult, RunResult};

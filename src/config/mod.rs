@@ -1,8 +1,16 @@
 //! Pipeline files into models, experiments and options, with a position for every error.
 
+mod document;
+mod experiment;
+mod model;
+mod noise;
 mod yaml;
 
+pub(crate) use document::{Document, Included};
+pub(crate) use experiment::{ExperimentSection, Files, Record, Sources};
+pub(crate) use model::{ModelSection, read_model};
+pub(crate) use noise::NoiseSection;
 pub(crate) use yaml::{
-    FilePath, Named, Node, NonNegative, OneOrMany, Placed, Positive, Read, Schema, Shape, ShortOr, schema,
-    section, words,
+    FilePath, Named, Node, NonNegative, OneOrMany, Override, Placed, Positive, Read, Schema, Shape, ShortOr,
+    schema, section, words,
 };

@@ -31,6 +31,18 @@ pub enum Status {
     Unidentifiable,
 }
 
+impl Status {
+    /// As result files spell it.
+    pub(crate) fn word(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Weak => "weak",
+            Self::AtBound => "at_bound",
+            Self::Unidentifiable => "unidentifiable",
+        }
+    }
+}
+
 impl Estimate {
     /// A value whose error is not known.
     pub(crate) fn rough(estimate: f64) -> Self {

@@ -1,0 +1,89 @@
+//! The commands and their flags.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::pipeline::Request;
+
+const EXAMPLES: &str = "\
+Examples:
+  fermfit check pipeline.yaml
+  fermfit run pipeline.yaml
+  fermfit run pipeline.yaml --set stages.kinetics.method=ols --set 'noise={X: 0.1, S: 0.3}'
+  fermfit run pipeline.yaml --set repeat=1000 --out study
+
+Exit status: 0 done, 1 the computation or a validation failed, 2 bad input.";
+
+/// Yields and kinetics from a reaction scheme and measurements, with no starting values.
+#[derive(Debug, Parser)]
+#[command(name = "fermfit", version, after_help = EXAMPLES)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Run the stages of a pipeline, print the result and write its files
+    #[command(after_help = EXAMPLES)]
+    Run {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Read everything and say how it was understood; fit nothing
+    Check {
+        #[command(flatten)]
+        input: Input,
+    },
+    /// Print the JSON Schema of a pipeline file, with which editors complete and check it
+    Schema,
+    /// Print a script that completes this command in a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Input {
+    /// A YAML file with a model, experiments and stages
+    #[arg(required = true, value_name = "PIPELINE")]
+    pipelines: Vec<PathBuf>,
+    /// Change one value: a dotted key and a YAML value. A stage goes by its name
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The seed of all random numbers, in place of the pipeline's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Output {
+    /// The folder for the result files
+    #[arg(long, value_name = "DIR", default_value = "out")]
+    pub out: PathBuf,
+    /// The number of threads, which changes no result [default: all cores]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Print result.json in place of the table
+    #[arg(long)]
+    pub json: bool,
+    /// Show no table and no progress; warnings and errors still go to standard error
+    #[arg(long)]
+    pub quiet: bool,
+}
+
+impl From<Input> for Request {
+    fn from(input: Input) -> Self {
+        Self { paths: input.pipelines, changes: input.set, seed: input.seed }
+    }
+}
+
+impl Output {
+    pub fn threads(&self) -> usize {
+        const MAX_THREADS: usize = 1024;
+        let threads = self.jobs.or_else(|| std::thread::available_parallelism().ok());
+        threads.map_or(1, NonZeroUsize::get).min(MAX_THREADS)
+    }
+}

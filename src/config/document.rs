@@ -1,0 +1,119 @@
+//! A pipeline file with the files that it includes and the changes that the user has set.
+
+use std::collections::HashMap;
+use std::marker::PhantomData;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::{FilePath, Node, Override, Read, Schema, Shape, schema};
+use crate::error::Result;
+use crate::source::Text;
+
+/// The keys whose value may be the path of another YAML file.
+const INCLUDES: [&str; 2] = ["model", "experiments"];
+
+/// The tree of one pipeline. Clones share the files that have been read.
+#[derive(Debug, Clone)]
+pub(crate) struct Document {
+    pub root: Node,
+    pub path: PathBuf,
+    included: Arc<Mutex<HashMap<PathBuf, Node>>>,
+}
+
+impl Document {
+    /// `root` is the content of the file at `path`, before its includes are read.
+    pub fn new(root: Node, path: &Path) -> Result<Self> {
+        if !root.is_map() {
+            let error = root.expected("a pipeline, with keys such as `model` and `experiments`");
+            return Err(error.remedy("`fermfit init` writes one to start from"));
+        }
+        Ok(Self { root, path: path.into(), included: Arc::default() })
+    }
+
+    /// Puts the content of included files in place of their paths.
+    pub fn include_files(&mut self) -> Result<()> {
+        INCLUDES.into_iter().try_for_each(|key| self.include(key))
+    }
+
+    fn include(&mut self, key: &str) -> Result<()> {
+        let Some(node) = self.root.get(key).filter(|node| node.scalar().is_some()) else { return Ok(()) };
+        let FilePath { path, written } = node.read()?;
+        let mut included = self.included.lock().unwrap_or_else(PoisonError::into_inner);
+        let content = match included.get(&path) {
+            Some(content) => content.clone(),
+            None => Node::load(&path).map_err(|error| error.at(written.place))?,
+        };
+        if !content.is_map() {
+            return Err(content.expected(&format!("the keys of `{key}`")));
+        }
+        included.insert(path, content.clone());
+        *self.root.child(&key.into())? = content;
+        Ok(())
+    }
+
+    /// Applies a change, also inside an included file.
+    pub fn set(&mut self, change: &Override) -> Result<()> {
+        if let [first, _, ..] = &change.steps[..]
+            && INCLUDES.contains(&first.as_str())
+        {
+            self.include(first)?;
+        }
+        change.apply(&mut self.root)
+    }
+
+    /// Gives a key that is left out this YAML text, so that changes can reach into it.
+    pub fn default(&mut self, key: &str, text: &str) -> Result<()> {
+        if self.root.get(key).is_none() {
+            let file = format!("the default `{key}` of {}", self.path.display());
+            *self.root.child(&Text::from(key))? = Node::parse(text, &file, Path::new(""))?;
+        }
+        Ok(())
+    }
+
+    /// Every existing file that the pipeline may read: itself, and whatever it or its includes name.
+    /// This needs no understanding of the keys, so it also holds for a pipeline with mistakes.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let mut files = vec![self.path.clone()];
+        named_files(&self.root, false, &mut files);
+        let included = self.included.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut included: Vec<_> = included.iter().collect();
+        included.sort_by_key(|(path, _)| *path);
+        for (path, content) in included {
+            files.push(path.clone());
+            named_files(content, false, &mut files);
+        }
+        let mut seen = std::collections::HashSet::new();
+        files.retain(|path| seen.insert(path.clone()) && path.is_file());
+        files
+    }
+}
+
+fn named_files(node: &Node, is_path: bool, files: &mut Vec<PathBuf>) {
+    match &node.shape {
+        Shape::Scalar(text) if is_path || (text.contains(['.', '/']) && text.parse::<f64>().is_err()) => {
+            files.extend(node.read().ok().map(|file: FilePath| file.path));
+        }
+        Shape::List(items) => items.iter().for_each(|item| named_files(item, is_path, files)),
+        Shape::Map(entries) => {
+            for (key, value) in entries.iter() {
+                let last = key.rsplit('.').next().unwrap_or_default();
+                named_files(value, ["data", "file"].contains(&last) || INCLUDES.contains(&last), files);
+            }
+        }
+        _ => {}
+    }
+}
+
+/// A section of type `T` that may be the path of a file, kept as a tree until it is needed.
+#[derive(Debug, Clone)]
+pub(crate) struct Included<T>(pub Node, PhantomData<T>);
+
+impl<T: Read> Read for Included<T> {
+    fn read(node: &Node) -> Result<Self> {
+        Ok(Self(node.clone(), PhantomData))
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([FilePath::schema(), T::schema()])
+    }
+}

@@ -1,0 +1,228 @@
+//! The `experiments` section: how each run was started and operated.
+
+use serde_json::json;
+
+use super::{Named, Node, NonNegative, OneOrMany, Placed, Positive, Read, Schema, schema, section};
+use crate::error::Result;
+use crate::experiment::{Bolus, Change, Experiment, Feed, Flow, Outflow, Setting, Signal, Withdrawal};
+use crate::model::{Model, Value};
+use crate::source::Text;
+
+section! {
+    /// One run of a reactor or, for a static law, one table.
+    pub(crate) struct ExperimentSection {
+        /// The measurements.
+        data: Option<Node>,
+        /// Values at t = 0. A number is known; `unknown`, or a measured species left out, is estimated.
+        initial: Named<Value>,
+        /// Parameters that have their own value in this run: a number, or `unknown`.
+        parameters: Named<Value>,
+        /// At t = 0. By default 1.
+        volume: Option<Positive>,
+        /// Streams into the vessel.
+        feeds: OneOrMany<Placed<FeedSection>>,
+        /// A flow out of the vessel, or `balanced` to match the feeds.
+        outflow: Option<FlowSection>,
+        /// Volumes that mix in at once.
+        boluses: OneOrMany<BolusSection>,
+        /// Withdrawn at each sampling time.
+        sample_volume: Option<NonNegative>,
+        /// Volumes that are taken out at once.
+        withdrawals: OneOrMany<WithdrawalSection>,
+        /// Parameters that take other values from a set time on, as after an induction.
+        changes: OneOrMany<ChangeSection>,
+        /// The course of each input that is not a column of the data.
+        inputs: Named<f64>,
+    }
+}
+
+section! {
+    /// A stream into the vessel, active for start ≤ t < end.
+    pub(crate) struct FeedSection {
+        /// Volume per time: a number, a formula of `t`, or a logged table.
+        flow: FlowSection,
+        start: NonNegative = NonNegative(0.0),
+        /// By default it never stops.
+        end: Option<f64>,
+        /// The concentration of each species in it; 0 where left out.
+        composition: Named<NonNegative>,
+    }
+}
+
+section! {
+    pub(crate) struct BolusSection {
+        time: NonNegative,
+        volume: NonNegative,
+        /// The concentration of each species in it; 0 where left out.
+        composition: Named<NonNegative>,
+    }
+}
+
+section! {
+    pub(crate) struct WithdrawalSection {
+        time: NonNegative,
+        volume: NonNegative,
+    }
+}
+
+section! {
+    pub(crate) struct ChangeSection {
+        time: NonNegative,
+        /// For a parameter, its new value: a number, or the name of another parameter.
+        parameters: Named<Node>,
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum FlowSection {
+    Constant(f64),
+    Formula(Text),
+}
+
+impl Read for FlowSection {
+    fn read(node: &Node) -> Result<Self> {
+        match node.read::<f64>() {
+            Ok(_) => node.read().map(|NonNegative(flow)| Self::Constant(flow)),
+            Err(_) => node.read().map(Self::Formula),
+        }
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([NonNegative::schema(), json!({"type": "string"})])
+    }
+}
+
+/// The tables that have been read.
+#[derive(Default)]
+pub(crate) struct Files {}
+
+/// How an experiment's files were understood.
+#[derive(Default)]
+pub(crate) struct Record {
+    pub warnings: Vec<String>,
+}
+
+/// What an experiment is read against.
+pub(crate) struct Sources<'a> {
+    pub model: &'a Model,
+    /// For each variable, the header of the column that holds its σ.
+    pub sd_columns: &'a [Option<Text>],
+    pub files: &'a Files,
+}
+
+impl ExperimentSection {
+    /// Reads the run's tables and resolves its names.
+    pub fn experiment(&self, name: &Text, sources: &Sources) -> Result<(Experiment, Record)> {
+        let model = sources.model;
+        let mut record = Record::default();
+        self.check_vessel(name, model, &mut record)?;
+        let mut run = Experiment::batch(name.clone(), model.species().len());
+        for (species, value) in self.initial.iter() {
+            run.initial[model.find_species(species)?] = Some(*value);
+        }
+        for (parameter, value) in self.parameters.iter() {
+            run.parameters.push((model.find_parameter(parameter)?, *value));
+        }
+        run.changes = self.changes(model)?;
+        self.operate(&mut run, sources)?;
+        if let Some(data) = &self.data {
+            return Err(data.error("data files cannot be read yet"));
+        }
+        run.inputs = self.inputs.iter().map(|(_, value)| Signal::constant(*value)).collect();
+        Ok((run, record))
+    }
+
+    /// Refuses a vessel for a static law, and warns of flows with no stated volume to dilute.
+    fn check_vessel(&self, name: &Text, model: &Model, record: &mut Record) -> Result<()> {
+        let flows = [
+            ("feeds", !self.feeds.0.is_empty()),
+            ("outflow", self.outflow.is_some()),
+            ("boluses", !self.boluses.0.is_empty()),
+            ("withdrawals", !self.withdrawals.0.is_empty()),
+            ("sample_volume", self.sample_volume.is_some_and(|volume| volume.0 > 0.0)),
+        ];
+        let first = |keys: &[(&'static str, bool)]| keys.iter().find(|key| key.1).map(|key| key.0);
+        let timed = first(&flows).or(first(&[("changes", !self.changes.0.is_empty())]));
+        if let (true, Some(key)) = (model.is_static(), timed) {
+            let error = name.error(format!("`{name}` has `{key}`, but the model is a static law"));
+            return Err(error.remedy("give the model `species`, or remove the key"));
+        }
+        if let (None, Some(key)) = (self.volume, first(&flows[..3])) {
+            record
+                .warnings
+                .push(format!("`{name}` has `{key}` but no `volume`, so it starts with a volume of 1"));
+        }
+        Ok(())
+    }
+
+    fn operate(&self, run: &mut Experiment, sources: &Sources) -> Result<()> {
+        let model = sources.model;
+        run.volume = self.volume.map_or(1.0, |volume| volume.0);
+        run.sample_volume = self.sample_volume.map_or(0.0, |volume| volume.0);
+        for feed in &self.feeds.0 {
+            let (start, end) = (feed.start.0, feed.end.unwrap_or(f64::INFINITY));
+            if end <= start {
+                let error = feed.error("this feed does not end after it starts");
+                return Err(error.remedy("`end` is a time of the run, not a duration"));
+            }
+            let flow = flow(&feed.flow, run, sources)?;
+            run.feeds.push(Feed { flow, start, end, composition: composition(&feed.composition, model)? });
+        }
+        run.outflow = match &self.outflow {
+            None => Outflow::None,
+            Some(FlowSection::Formula(text)) if text.as_str() == "balanced" => Outflow::Balanced,
+            Some(outflow) => Outflow::Flow(flow(outflow, run, sources)?),
+        };
+        for bolus in &self.boluses.0 {
+            let composition = composition(&bolus.composition, model)?;
+            run.boluses.push(Bolus { time: bolus.time.0, volume: bolus.volume.0, composition });
+        }
+        for withdrawal in &self.withdrawals.0 {
+            run.withdrawals.push(Withdrawal { time: withdrawal.time.0, volume: withdrawal.volume.0 });
+        }
+        run.boluses.sort_by(|a, b| a.time.total_cmp(&b.time));
+        run.withdrawals.sort_by(|a, b| a.time.total_cmp(&b.time));
+        Ok(())
+    }
+
+    /// In the order of their times.
+    fn changes(&self, model: &Model) -> Result<Vec<Change>> {
+        let mut changes = Vec::new();
+        for change in &self.changes.0 {
+            for (name, value) in change.parameters.iter() {
+                let to = match value.read() {
+                    Ok(number) => Setting::Number(number),
+                    Err(_) => Setting::Parameter(model.find_parameter(&value.read()?).map_err(|error| {
+                        if value.scalar() != Some("unknown") {
+                            return error;
+                        }
+                        error.remedy("declare a second parameter as `unknown` in the model, and name it here")
+                    })?),
+                };
+                changes.push(Change { time: change.time.0, parameter: model.find_parameter(name)?, to });
+            }
+        }
+        changes.sort_by(|a, b| a.time.total_cmp(&b.time));
+        Ok(changes)
+    }
+}
+
+fn flow(section: &FlowSection, run: &Experiment, sources: &Sources) -> Result<Flow> {
+    let known = |index: usize| {
+        let own = run.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value);
+        let steady = run.changes.iter().all(|change| change.parameter != index);
+        own.unwrap_or(sources.model.parameters()[index].value).known().filter(|_| steady)
+    };
+    match section {
+        FlowSection::Constant(flow) => Ok(Flow::Constant(*flow)),
+        FlowSection::Formula(text) => sources.model.time_formula(text, known).map(Flow::Formula),
+    }
+}
+
+fn composition(stated: &Named<NonNegative>, model: &Model) -> Result<Vec<f64>> {
+    let mut composition = vec![0.0; model.species().len()];
+    for (species, concentration) in stated.iter() {
+        composition[model.find_species(species)?] = concentration.0;
+    }
+    Ok(composition)
+}

@@ -1,0 +1,123 @@
+//! The `noise` section.
+
+use serde_json::json;
+
+use super::{Named, Node, NonNegative, Placed, Read, Schema, schema, section};
+use crate::error::Result;
+use crate::model::{Model, Noise, NoiseLaw};
+use crate::source::Text;
+
+/// The noise as written: `pooled`, or a law for each named variable.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct NoiseSection {
+    pooled: bool,
+    laws: Named<Placed<Law>>,
+}
+
+#[derive(Debug, Clone)]
+struct Law {
+    law: NoiseLaw,
+    column: Option<Text>,
+}
+
+section! {
+    struct LawSection {
+        /// The a of σ² = a² + (r·y)².
+        absolute: Option<NonNegative>,
+        /// The r of σ² = a² + (r·y)², with y from the model. 3 % is 0.03.
+        relative: Option<NonNegative>,
+        /// The header of a data column that holds each reading's σ.
+        column: Option<Text>,
+    }
+}
+
+impl Read for Law {
+    fn read(node: &Node) -> Result<Self> {
+        let size = |part: Option<NonNegative>| part.map_or(0.0, |part| part.0);
+        let law = match node.scalar() {
+            Some("power") => NoiseLaw::Power,
+            Some("unknown") => NoiseLaw::Estimated,
+            _ if node.is_map() => match node.read()? {
+                LawSection { absolute: None, relative: None, column: column @ Some(_) } => {
+                    return Ok(Self { law: NoiseLaw::Column, column });
+                }
+                LawSection { absolute, relative, column: None } if absolute.or(relative).is_some() => {
+                    NoiseLaw::Known { absolute: size(absolute), relative: size(relative) }
+                }
+                _ => return Err(node.error("give either `column`, or `absolute` and `relative`")),
+            },
+            _ => match node.read() {
+                Ok(NonNegative(absolute)) => NoiseLaw::Known { absolute, relative: 0.0 },
+                Err(_) => {
+                    return Err(node.expected("a standard deviation").remedy(
+                        "write a number, `{absolute: 0.1, relative: 0.03}`, `{column: HEADER}`, `power` \
+                         or `unknown`",
+                    ));
+                }
+            },
+        };
+        Ok(Self { law, column: None })
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([NonNegative::schema(), json!({"enum": ["power", "unknown"]}), LawSection::schema()])
+    }
+}
+
+impl Read for NoiseSection {
+    fn read(node: &Node) -> Result<Self> {
+        match node.scalar() {
+            Some("pooled") => Ok(Self { pooled: true, laws: Named::default() }),
+            Some(_) => Err(node
+                .expected("`pooled` or the noise of each variable")
+                .remedy("write it as in `{X: 0.1, S: {relative: 0.03}}`")),
+            None => Ok(Self { pooled: false, laws: node.read()? }),
+        }
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([json!({"const": "pooled"}), Named::<Law>::schema()])
+    }
+
+    fn absent() -> Option<Self> {
+        Some(Self::default())
+    }
+}
+
+impl NoiseSection {
+    /// The noise for a fit. A variable that is left out gets one estimated σ.
+    pub fn for_fitting(&self, model: &Model) -> Result<Noise> {
+        let exact = NoiseLaw::Known { absolute: 0.0, relative: 0.0 };
+        let is_input = |name| model.find_input(name).is_ok();
+        if let Some((name, law)) = self.laws.iter().find(|(name, law)| law.law == exact && !is_input(name)) {
+            let error = law.error(format!("a σ of 0 would give `{name}` infinite weight in the fit"));
+            return Err(
+                error.remedy("give the instrument's resolution, or leave it out to have it estimated")
+            );
+        }
+        let estimated = Noise {
+            variables: vec![NoiseLaw::Estimated; model.variable_count()],
+            inputs: vec![0.0; model.inputs().len()],
+            pooled: self.pooled,
+        };
+        self.laid_over(estimated, model)
+    }
+
+    /// `noise` with the laws that are stated here in place of its own. A σ may be 0.
+    pub fn laid_over(&self, mut noise: Noise, model: &Model) -> Result<Noise> {
+        for (name, law) in self.laws.iter() {
+            match (model.find_input(name), law.law) {
+                (Ok(input), NoiseLaw::Known { absolute, relative: 0.0 }) => noise.inputs[input] = absolute,
+                (Ok(_), _) => return Err(law.error("the noise of an input is one standard deviation")),
+                (Err(_), law) => noise.variables[model.find_variable(name)?] = law,
+            }
+        }
+        Ok(noise)
+    }
+
+    /// For each variable, the header of the column that holds its σ.
+    pub fn sd_columns(&self, model: &Model) -> Vec<Option<Text>> {
+        let column = |name| self.laws.iter().find(|(other, _)| other == name)?.1.column.clone();
+        model.variables().map(|variable| column(&variable.name)).collect()
+    }
+}

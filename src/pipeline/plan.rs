@@ -1,0 +1,120 @@
+//! A pipeline that has been read and checked, with its model compiled.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::stage::{Step, number_repeats};
+use crate::config::{
+    Document, ExperimentSection, Files, Included, ModelSection, Named, Node, NoiseSection, Placed, Read,
+    Record, Schema, Sources, read_model, section,
+};
+use crate::error::Result;
+use crate::identify::Problem;
+use crate::model::Noise;
+use crate::simulate::Kernels;
+
+const MAX_STAGES: usize = 200;
+
+section! {
+    /// A fermfit pipeline.
+    pub(super) struct PipelineSection {
+        /// The model, or the path of a file that holds it.
+        model: Included<ModelSection>,
+        /// Each run of the reactor by its name, or the path of a file that holds them.
+        experiments: Option<Included<Named<ExperimentSection>>>,
+        /// The errors of each measured variable. One that is left out gets an estimated σ.
+        noise: NoiseSection,
+        /// Decides all random numbers.
+        seed: u64 = 0,
+        /// What to do, in order.
+        stages: Option<Placed<Vec<Step>>>,
+    }
+}
+
+/// The JSON Schema of a pipeline file.
+pub(crate) fn schema() -> Schema {
+    let mut schema = PipelineSection::schema();
+    schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
+    schema["title"] = "fermfit pipeline".into();
+    schema
+}
+
+/// What all jobs of one command share, so that a file is read and a model is compiled only once.
+#[derive(Default)]
+pub(super) struct Shared {
+    pub files: Files,
+    models: Mutex<Vec<(Node, Arc<Kernels>)>>,
+}
+
+impl Shared {
+    fn kernels(&self, model: &Node) -> Result<Arc<Kernels>> {
+        /// Bounds the memory of a sweep over many models.
+        const KEPT: usize = 64;
+        let models = || self.models.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, kernels)) = models().iter().rev().find(|(other, _)| other == model) {
+            return Ok(kernels.clone());
+        }
+        let kernels = Arc::new(Kernels::new(read_model(model)?));
+        let mut models = models();
+        if models.len() == KEPT {
+            models.remove(0);
+        }
+        models.push((model.clone(), kernels.clone()));
+        Ok(kernels)
+    }
+}
+
+pub(super) struct Plan {
+    pub kernels: Arc<Kernels>,
+    pub steps: Vec<Step>,
+    pub seed: u64,
+    experiments: Named<ExperimentSection>,
+    noise_section: NoiseSection,
+    noise: Noise,
+}
+
+/// A problem with its data, and how the files were understood.
+pub(super) struct Loaded {
+    pub problem: Arc<Problem>,
+    /// One for each experiment.
+    pub records: Vec<Record>,
+}
+
+impl Plan {
+    /// Reads everything but the tables.
+    pub fn new(document: &Document, shared: &Shared) -> Result<Self> {
+        let section: PipelineSection = document.root.read()?;
+        let kernels = shared.kernels(&section.model.0)?;
+        let mut steps = match section.stages {
+            Some(stages) if stages.len() > MAX_STAGES => {
+                return Err(stages.error(format!("there are more than the limit of {MAX_STAGES} stages")));
+            }
+            Some(stages) if !stages.is_empty() => stages.value,
+            _ => {
+                let error =
+                    document.root.get("stages").unwrap_or(&document.root).error("there are no stages");
+                return Err(error.remedy("list some, or remove the key to get the usual ones"));
+            }
+        };
+        number_repeats(&mut steps);
+        Ok(Self {
+            experiments: section.experiments.map(|runs| runs.0.read()).transpose()?.unwrap_or_default(),
+            noise: section.noise.for_fitting(&kernels.model)?,
+            noise_section: section.noise,
+            seed: section.seed,
+            kernels,
+            steps,
+        })
+    }
+
+    /// Reads the tables, and lets each stage check its options.
+    pub fn load(&self, shared: &Shared) -> Result<Loaded> {
+        let model = &self.kernels.model;
+        let sources =
+            Sources { model, sd_columns: &self.noise_section.sd_columns(model), files: &shared.files };
+        let read = self.experiments.iter().map(|(name, section)| section.experiment(name, &sources));
+        let (experiments, records) = read.collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        let problem = Problem::new(self.kernels.clone(), experiments, self.noise.clone());
+        self.steps.iter().try_for_each(|step| step.stage.check(&problem))?;
+        Ok(Loaded { problem: Arc::new(problem), records })
+    }
+}

@@ -1,0 +1,15 @@
+//! How a run tells whoever is watching how far it has come.
+
+/// Receives the progress of a run, possibly from several threads.
+pub(crate) trait Progress: Sync {
+    /// A stage or a batch starts.
+    fn begin(&self, _name: &str) {}
+
+    /// It has done this many of its parts.
+    fn advance(&self, _done: usize, _total: usize) {}
+}
+
+/// Shows nothing.
+pub(crate) struct Unwatched;
+
+impl Progress for Unwatched {}

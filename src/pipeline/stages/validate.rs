@@ -1,0 +1,236 @@
+//! The `validate` stage: fails the run where estimates miss the simulated truth or stated values.
+
+use indexmap::IndexMap;
+use serde_json::{Value as Json, json};
+
+use crate::config::{Named, NonNegative, Positive, ShortOr, section};
+use crate::error::{Error, Result};
+use crate::identify::{Estimate, Problem, Status};
+use crate::pipeline::{Job, Stage};
+use crate::report::terminal::{Table, plain, significant, to_error};
+use crate::source::Text;
+
+/// A right estimate with normal errors lies further off once in 16,000 times.
+const STD_ERRORS: f64 = 4.0;
+/// With exact data the standard errors fall below the integrators' error, which this allows for.
+const NUMERICAL_ERROR: f64 = 1e-4;
+/// The standard errors from an estimate to each end of a normal 95 % interval.
+const INTERVAL: f64 = 1.96;
+
+section! {
+    /// Fails the run where estimates miss the simulated truth or stated values.
+    pub(crate) struct Validate {
+        /// The allowed miss in standard errors: 4 where no tolerance is stated.
+        std_errors: Option<Positive>,
+        /// The allowed miss as a share of the expected value. Meeting one stated tolerance is enough.
+        relative: Option<NonNegative>,
+        /// The allowed miss in the unknown's own unit.
+        absolute: Option<NonNegative>,
+        /// Expected values, beside or in place of the simulated truth.
+        values: Named<ShortOr<f64, Expected>>,
+        /// The unknowns to judge; by default all that have an estimate and an expected value.
+        parameters: Vec<Text>,
+        /// The label of the stage whose estimates are judged; by default the last of each.
+        stage: Option<Text>,
+    }
+}
+
+section! {
+    /// An expected value with tolerances of its own.
+    pub(crate) struct Expected {
+        /// By default the simulated truth.
+        value: Option<f64>,
+        /// The allowed miss in standard errors.
+        std_errors: Option<Positive>,
+        /// The allowed miss as a share of the value.
+        relative: Option<NonNegative>,
+        /// The allowed miss in the unknown's own unit.
+        absolute: Option<NonNegative>,
+    }
+}
+
+/// An estimate passes if it is within any of these.
+#[derive(Debug, Clone, Copy)]
+struct Tolerance {
+    std_errors: Option<f64>,
+    relative: f64,
+    absolute: f64,
+}
+
+impl Tolerance {
+    const DEFAULT: Self = Self { std_errors: Some(STD_ERRORS), relative: NUMERICAL_ERROR, absolute: 0.0 };
+
+    fn stated(
+        errors: Option<Positive>,
+        relative: Option<NonNegative>,
+        absolute: Option<NonNegative>,
+    ) -> Option<Self> {
+        let size = |part: Option<NonNegative>| part.map_or(0.0, |part| part.0);
+        (errors.is_some() || relative.or(absolute).is_some()).then(|| Self {
+            std_errors: errors.map(|errors| errors.0),
+            relative: size(relative),
+            absolute: size(absolute),
+        })
+    }
+
+    /// Why the estimate fails, if it does.
+    fn fault(self, estimate: &Estimate, expected: f64) -> Option<String> {
+        let miss = (estimate.estimate - expected).abs();
+        if estimate.status == Status::Unidentifiable {
+            return Some("the data do not determine it".into());
+        }
+        if miss <= self.absolute.max(self.relative * expected.abs()) {
+            return None;
+        }
+        match (self.std_errors, std_errors_off(estimate, expected)) {
+            (Some(allowed), Some(off)) if off <= allowed => None,
+            (Some(_), Some(off)) => Some(format!("off by {} standard errors", significant(off, 2))),
+            (Some(_), None) => Some("it has no standard error to be judged by".into()),
+            (None, _) if expected == 0.0 => Some(format!("off by {}", significant(miss, 2))),
+            (None, _) => Some(format!("off by {} %", significant(100.0 * miss / expected.abs(), 2))),
+        }
+    }
+}
+
+/// The miss in standard errors. Where the interval is lopsided, its reach on the side of the
+/// expected value counts if that is longer, and an open side excludes nothing.
+fn std_errors_off(estimate: &Estimate, expected: f64) -> Option<f64> {
+    let miss = expected - estimate.estimate;
+    let end = estimate.ci95[usize::from(miss > 0.0)];
+    let open = end.is_none() && estimate.ci95 != [None, None];
+    let reach = end.map(|end| (end - estimate.estimate).abs() / INTERVAL).or(open.then_some(f64::INFINITY));
+    reach.into_iter().chain(estimate.std_error).reduce(f64::max).map(|error| miss.abs() / error)
+}
+
+struct Verdict {
+    name: String,
+    estimate: Option<Estimate>,
+    expected: f64,
+    fault: Option<String>,
+}
+
+impl Stage for Validate {
+    fn check(&self, problem: &Problem) -> Result<()> {
+        let Some(name) = self.named().find(|name| problem.find_unknown(name).is_none()) else {
+            return Ok(());
+        };
+        let error = name.error(format!("`{name}` is not among the unknowns"));
+        Err(error.suggest(name, problem.unknowns.iter().map(|unknown| unknown.name.as_str())))
+    }
+
+    fn run(&self, job: &mut Job) -> Result<Json> {
+        let verdicts = self.verdicts(job)?;
+        let describe = |verdict: &Verdict| Some(format!("{}: {}", verdict.name, verdict.fault.as_ref()?));
+        let mut faults: Vec<String> = verdicts.iter().filter_map(describe).collect();
+        if self.stage.is_none() && job.fit.converged == Some(false) {
+            faults.push("the fit did not converge".into());
+        }
+        let check = |verdict: &Verdict| {
+            let estimate = verdict.estimate.map(|estimate| estimate.estimate);
+            let check = json!({"estimate": estimate, "expected": verdict.expected, "fault": verdict.fault});
+            (verdict.name.clone(), check)
+        };
+        let entry =
+            json!({"passed": faults.is_empty(), "checks": verdicts.iter().map(check).collect::<Json>()});
+        job.say(table(&verdicts));
+        if faults.is_empty() { Ok(entry) } else { job.fail(entry, Error::computation(faults.join("; "))) }
+    }
+}
+
+impl Validate {
+    /// The unknowns that the options name.
+    fn named(&self) -> impl Iterator<Item = &Text> {
+        self.values.iter().map(|(name, _)| name).chain(&self.parameters)
+    }
+
+    fn estimates(&self, job: &Job) -> Result<IndexMap<String, Estimate>> {
+        let Some(label) = &self.stage else { return Ok(job.last_estimates()) };
+        let stage = job.history.iter().find(|stage| stage.label == label.as_str()).ok_or_else(|| {
+            let error = label.error(format!("no stage `{label}` has run before this one"));
+            error.suggest(label, job.history.iter().map(|stage| stage.label.as_str()))
+        })?;
+        Ok(stage.estimates.clone())
+    }
+
+    /// The expected value of an unknown, and its tolerance.
+    fn expectation(&self, name: &str, truth: Option<f64>) -> (Option<f64>, Tolerance) {
+        let (value, own) = match self.values.iter().find(|(other, _)| other.as_str() == name) {
+            Some((_, ShortOr::Short(value))) => (Some(*value), None),
+            Some((_, ShortOr::Full(own))) => {
+                (own.value, Tolerance::stated(own.std_errors, own.relative, own.absolute))
+            }
+            None => (None, None),
+        };
+        let general = Tolerance::stated(self.std_errors, self.relative, self.absolute);
+        (value.or(truth), own.or(general).unwrap_or(Tolerance::DEFAULT))
+    }
+
+    fn verdicts(&self, job: &Job) -> Result<Vec<Verdict>> {
+        let estimates = self.estimates(job)?;
+        let mut verdicts = Vec::new();
+        for name in job.problem.unknowns.iter().map(|unknown| &unknown.name) {
+            let named = self.named().find(|other| other.as_str() == name);
+            let estimate = estimates.get(name).copied();
+            let (expected, tolerance) = self.expectation(name, job.truth.values.get(name).copied());
+            let expected = match (expected, named) {
+                (Some(expected), Some(_)) => expected,
+                (Some(expected), None) if estimate.is_some() && self.parameters.is_empty() => expected,
+                (None, Some(name)) => {
+                    let error = name.error(format!("nothing says what `{name}` should be"));
+                    return Err(error.remedy("state it under `values`"));
+                }
+                _ => continue,
+            };
+            let fault = estimate.map_or(Some("it has no estimate".into()), |e| tolerance.fault(&e, expected));
+            verdicts.push(Verdict { name: name.clone(), estimate, expected, fault });
+        }
+        if verdicts.is_empty() {
+            return Err(Error::input("no unknown has both an estimate and an expected value").remedy(
+                "put `validate` after a stage that estimates, and either `simulate` the data or state `values`",
+            ));
+        }
+        Ok(verdicts)
+    }
+}
+
+fn table(verdicts: &[Verdict]) -> Table {
+    let mut table = Table::new(["parameter", "expected", "estimate", "verdict"]);
+    for verdict in verdicts {
+        table.row([
+            verdict.name.clone(),
+            plain(verdict.expected),
+            verdict.estimate.map(|found| to_error(found.estimate, found.std_error)).unwrap_or_default(),
+            verdict.fault.as_ref().map_or("passed".into(), |fault| format!("FAILED: {fault}")),
+        ]);
+    }
+    table
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_default_allows_four_standard_errors_and_no_more() {
+        let estimate = Estimate::normal(10.0, 0.1, INTERVAL, false);
+        assert_eq!(Tolerance::DEFAULT.fault(&estimate, 10.39), None);
+        assert_eq!(Tolerance::DEFAULT.fault(&estimate, 9.59).unwrap(), "off by 4.1 standard errors");
+    }
+
+    #[test]
+    fn what_cannot_be_judged_does_not_pass() {
+        let rough = Estimate::rough(1.02);
+        assert!(Tolerance::DEFAULT.fault(&rough, 1.0).unwrap().contains("no standard error"));
+        let within = |share| Tolerance::stated(None, Some(NonNegative(share)), None).unwrap();
+        assert_eq!(within(0.03).fault(&rough, 1.0), None);
+        assert_eq!(within(0.01).fault(&rough, 1.0).unwrap(), "off by 2.0 %");
+        assert!(within(0.03).fault(&Estimate { status: Status::Unidentifiable, ..rough }, 1.0).is_some());
+    }
+
+    #[test]
+    fn an_upper_limit_excludes_only_what_lies_well_above_it() {
+        let at_zero = Estimate { ci95: [None, Some(0.1)], status: Status::AtBound, ..Estimate::rough(0.0) };
+        assert_eq!(Tolerance::DEFAULT.fault(&at_zero, 0.15), None);
+        assert!(Tolerance::DEFAULT.fault(&at_zero, 0.25).is_some());
+    }
+}

@@ -1,0 +1,5 @@
+//! Tests of the command, as a user runs it.
+
+mod support;
+
+mod run;
