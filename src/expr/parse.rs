@@ -252,8 +252,10 @@ impl Parser<'_> {
     }
 
     fn close(&mut self, open: Range<usize>) -> Result<()> {
+        if self.take(')') {
+            return Ok(());
+        }
         match self.token.kind {
-            _ if self.take(')') => Ok(()),
             Kind::End => Err(self
                 .text
                 .error_in(open, "this bracket is never closed")

@@ -2,10 +2,13 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use indexmap::IndexMap;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+use rayon::ThreadPoolBuilder;
+use rayon::prelude::*;
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 
@@ -53,9 +56,27 @@ pub(crate) struct Context<'a> {
     pub keeps_files: bool,
     /// What is needed to repeat the run, as under `provenance` in `result.json`.
     pub provenance: &'a Json,
-    /// The threads that a stage may use. Above 1, the job runs inside a rayon pool of that size.
+    /// The threads that a stage may use, through [`Context::map`].
     pub threads: usize,
     pub progress: &'a dyn Progress,
+}
+
+impl Context<'_> {
+    /// The results of `task(0)` to `task(count − 1)`, worked out on the job's threads behind a
+    /// progress bar. Threads start only here, so that a plain fit does not pay for them.
+    pub fn map<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let done = AtomicUsize::new(0);
+        let counted = |index| {
+            let result = task(index);
+            self.progress.advance(done.fetch_add(1, Ordering::Relaxed) + 1, count);
+            result
+        };
+        let threads = self.threads.min(count);
+        match (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build()) {
+            Some(Ok(pool)) => pool.install(|| (0..count).into_par_iter().map(counted).collect()),
+            _ => (0..count).map(counted).collect(),
+        }
+    }
 }
 
 /// The values that made synthetic data.
