@@ -6,6 +6,8 @@ mod source;
 
 mod error;
 
+mod numeric;
+
 mod expr;
 
 mod model;

@@ -1,10 +1,14 @@
 //! One run of a reactor: how it was started and operated, and what was measured.
 
 mod data;
+mod operation;
 mod signal;
+mod transport;
 
 pub(crate) use data::{Data, Reading, Row};
+pub(crate) use operation::{Instant, Stretch, not_after};
 pub(crate) use signal::Signal;
+pub(crate) use transport::Transport;
 
 use crate::model::{TimeFormula, Value};
 use crate::source::Text;

@@ -91,6 +91,11 @@ impl Kernel {
         self.tape.results.len()
     }
 
+    /// As `evaluate`, for so few calls that compiling would not pay.
+    pub fn interpret(&self, slots: &[f64], results: &mut [f64]) {
+        self.tape.evaluate(slots, results);
+    }
+
     /// Writes the value of each expression to `results`.
     #[inline]
     pub fn evaluate(&self, slots: &[f64], results: &mut [f64]) {

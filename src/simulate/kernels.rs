@@ -2,16 +2,113 @@
 
 use std::sync::Arc;
 
-use crate::model::Model;
+use crate::expr::{Binary, Graph, Id, Kernel};
+use crate::model::{Model, Symbol};
 
 /// Compiled once for a model, and shared by every experiment and job that uses it.
 #[derive(Debug)]
 pub(crate) struct Kernels {
     pub model: Arc<Model>,
+    /// The rates, then the exchange terms.
+    pub(super) terms: Formulas,
+    /// The entries of [K I] that are not zero: what each term adds to each species.
+    pub(super) yields: Formulas,
+    /// The species and the term of each of `yields`.
+    pub(super) entries: Vec<(usize, usize)>,
+    pub(super) outputs: Formulas,
+    /// Whether a term depends on the time itself.
+    pub(super) timed: bool,
+}
+
+/// A kernel whose results are `count` values, and then their slopes that are not always zero.
+#[derive(Debug)]
+pub(super) struct Formulas {
+    pub kernel: Kernel,
+    pub count: usize,
+    pub by_species: Vec<Slope>,
+    pub by_parameter: Vec<Slope>,
+}
+
+/// ∂formula/∂(a species or a parameter) stands at `result`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Slope {
+    pub formula: usize,
+    pub by: usize,
+    pub result: usize,
 }
 
 impl Kernels {
     pub fn new(model: Model) -> Self {
-        Self { model: Arc::new(model) }
+        let mut graph = model.graph.clone();
+        let (mut terms, mut entries, mut yields) = (Vec::new(), Vec::new(), Vec::new());
+        for reaction in &model.reactions {
+            for (species, &entry) in reaction.yields.iter().enumerate().filter(|(_, k)| **k != Id::ZERO) {
+                entries.push((species, terms.len()));
+                yields.push(entry);
+            }
+            terms.push(clamped(&mut graph, &model, reaction.rate.unwrap_or(Id::ZERO)));
+        }
+        for (species, &term) in model.exchange.iter().enumerate().filter(|(_, q)| **q != Id::ZERO) {
+            entries.push((species, terms.len()));
+            yields.push(Id::ONE);
+            terms.push(clamped_unless_affine(&mut graph, &model, term));
+        }
+        let outputs = model.outputs.iter().map(|&y| clamped_unless_affine(&mut graph, &model, y)).collect();
+        Self {
+            timed: graph.slots_of(&terms).contains(&model.slots.of(Symbol::Time)),
+            terms: Formulas::new(&mut graph, &model, terms),
+            yields: Formulas::new(&mut graph, &model, yields),
+            outputs: Formulas::new(&mut graph, &model, outputs),
+            entries,
+            model: Arc::new(model),
+        }
     }
+
+    /// The words for one of `terms`.
+    pub(super) fn describe(&self, term: usize) -> String {
+        if let Some(reaction) = self.model.definition.reactions.get(term) {
+            return format!("the rate of `{}`", reaction.name);
+        }
+        let species = self.entries.iter().find(|entry| entry.1 == term).map_or(0, |entry| entry.0);
+        format!("the exchange of `{}`", self.model.species()[species].name)
+    }
+}
+
+impl Formulas {
+    fn new(graph: &mut Graph, model: &Model, mut roots: Vec<Id>) -> Self {
+        let (count, mut by_species, mut by_parameter) = (roots.len(), Vec::new(), Vec::new());
+        for formula in 0..count {
+            for (slot, slope) in graph.gradient(roots[formula]) {
+                let (list, by) = match model.slots.symbol(slot) {
+                    Symbol::Species(species) => (&mut by_species, species),
+                    Symbol::Parameter(parameter) => (&mut by_parameter, parameter),
+                    _ => continue,
+                };
+                list.push(Slope { formula, by, result: roots.len() });
+                roots.push(slope);
+            }
+        }
+        Self { kernel: Kernel::new(graph, &roots), count, by_species, by_parameter }
+    }
+}
+
+/// The formula at max(ξ, 0). A step can overshoot below zero, where S/(K + S) turns positive again.
+fn clamped(graph: &mut Graph, model: &Model, root: Id) -> Id {
+    graph.substitute(&[root], |graph, slot| {
+        let value = graph.slot(slot);
+        matches!(model.slots.symbol(slot), Symbol::Species(_))
+            .then(|| graph.binary(Binary::Max, value, Id::ZERO))
+    })[0]
+}
+
+/// A formula such as X/0.4 or kLa·(O* − O) is sound below zero too, and stays as it is.
+fn clamped_unless_affine(graph: &mut Graph, model: &Model, root: Id) -> Id {
+    let is_species = |slot: &usize| matches!(model.slots.symbol(*slot), Symbol::Species(_));
+    let slopes: Vec<Id> = graph
+        .gradient(root)
+        .into_iter()
+        .filter(|(slot, _)| is_species(slot))
+        .map(|(_, slope)| slope)
+        .collect();
+    if graph.slots_of(&slopes).iter().any(is_species) { clamped(graph, model, root) } else { root }
 }

@@ -1,0 +1,212 @@
+//! A least-squares problem to first order, stored by blocks so that its cost grows in proportion to
+//! their number.
+
+use super::triangle::Triangle;
+
+/// cost(x + δ) ≈ cost + ‖Jδ − e‖² − ‖e‖².
+///
+/// The unknowns `0..shared` may occur in any block, and each of the others in one alone.
+#[derive(Debug, Clone)]
+pub(crate) struct Linearised {
+    pub cost: f64,
+    shared: usize,
+    count: usize,
+    blocks: Vec<Block>,
+}
+
+/// The rows [J e] of one experiment, reduced to a triangle.
+#[derive(Debug, Clone)]
+pub(crate) struct Block {
+    /// The unknown of each column: the block's own, then shared ones.
+    columns: Vec<usize>,
+    own: usize,
+    factor: Triangle,
+}
+
+/// What is asked of one entry of δ beside the rows of J.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Side {
+    /// One more row, weight·(δ − target).
+    Pulled {
+        weight: f64,
+        target: f64,
+    },
+    Fixed(f64),
+}
+
+/// The problem with each block's own unknowns eliminated: [R_own R_own,shared; 0 R_shared].
+pub(super) struct Eliminated {
+    pub blocks: Vec<Block>,
+    pub shared: Triangle,
+}
+
+impl Block {
+    /// An empty block over `unknowns`, which are in rising order; those below `shared` are shared.
+    pub fn new(unknowns: &[usize], shared: usize) -> Self {
+        let mut columns = unknowns.to_vec();
+        let in_common = unknowns.partition_point(|&unknown| unknown < shared);
+        columns.rotate_left(in_common);
+        Self { own: columns.len() - in_common, factor: Triangle::new(columns.len() + 1), columns }
+    }
+
+    /// Adds the row [weight·slopes, residual], with the slopes in the order of the unknowns.
+    #[inline]
+    pub fn push(&mut self, weight: f64, slopes: &[f64], residual: f64) {
+        let (shared, own) = slopes[..self.columns.len()].split_at(self.columns.len() - self.own);
+        let row = own.iter().chain(shared).map(|slope| weight * slope);
+        self.factor.push(row.chain([residual]).enumerate());
+    }
+
+    pub(super) fn own_columns(&self) -> &[usize] {
+        &self.columns[..self.own]
+    }
+
+    /// Fills in the block's own entries of `x` from its shared ones, for the right-hand side `b`.
+    pub(super) fn complete(&self, b: impl Fn(usize) -> f64, x: impl Fn(usize) -> f64) -> Vec<f64> {
+        let mut local = vec![0.0; self.columns.len()];
+        (self.own..local.len()).for_each(|c| local[c] = x(self.columns[c]));
+        self.factor.back_substitute(self.own, b, &mut local);
+        local.truncate(self.own);
+        local
+    }
+
+    /// The rows as (slopes, residual).
+    fn rows(&self) -> impl Iterator<Item = (&[f64], f64)> {
+        let width = self.columns.len();
+        (0..width).map(move |i| (&self.factor.row(i)[..width], self.factor.row(i)[width]))
+    }
+
+    /// The block with fixed unknowns moved into the residual, and with the rows for its own unknowns.
+    fn constrained(&self, sides: &[Side]) -> Self {
+        let width = self.columns.len();
+        let fixed = |c: usize| if let Side::Fixed(step) = sides[self.columns[c]] { Some(step) } else { None };
+        let mut block = self.clone();
+        if (0..width).any(|c| fixed(c).is_some()) {
+            block.factor = Triangle::new(width + 1);
+            for (slopes, residual) in self.rows() {
+                let explained: f64 = (0..width).filter_map(|c| Some(slopes[c] * fixed(c)?)).sum();
+                let free = slopes.iter().copied().enumerate().filter(|(c, _)| fixed(*c).is_none());
+                block.factor.push(free.chain([(width, residual - explained)]));
+            }
+        }
+        (0..self.own).for_each(|c| block.factor.push(sides[self.columns[c]].row(c, width)));
+        block.factor.flush();
+        block
+    }
+}
+
+impl Side {
+    fn row(self, column: usize, last: usize) -> [(usize, f64); 2] {
+        match self {
+            Self::Pulled { weight, target } => [(column, weight), (last, weight * target)],
+            Self::Fixed(step) => [(column, 1.0), (last, step)],
+        }
+    }
+}
+
+impl Linearised {
+    /// `None` where the cost or a slope is not finite.
+    pub fn new(cost: f64, count: usize, shared: usize, mut blocks: Vec<Block>) -> Option<Self> {
+        blocks.iter_mut().for_each(|block| block.factor.flush());
+        let finite = |block: &Block| block.rows().all(|(row, e)| (e + row.iter().sum::<f64>()).is_finite());
+        (cost.is_finite() && blocks.iter().all(finite)).then_some(Self { cost, shared, count, blocks })
+    }
+
+    /// For each unknown, the sum of `term(slope, residual)` over its column.
+    fn by_column(&self, term: impl Fn(f64, f64) -> f64) -> Vec<f64> {
+        let mut sums = vec![0.0; self.count];
+        for block in &self.blocks {
+            for (slopes, residual) in block.rows() {
+                block.columns.iter().zip(slopes).for_each(|(&j, &slope)| sums[j] += term(slope, residual));
+            }
+        }
+        sums
+    }
+
+    /// Jᵀe: the direction of steepest descent.
+    pub fn descent(&self) -> Vec<f64> {
+        self.by_column(|slope, residual| slope * residual)
+    }
+
+    pub fn column_norms(&self) -> Vec<f64> {
+        self.by_column(|slope, _| slope * slope).into_iter().map(f64::sqrt).collect()
+    }
+
+    /// ‖e‖² − ‖Jδ − e‖².
+    pub(super) fn decrease(&self, step: &[f64]) -> f64 {
+        let of_block = |block: &Block| -> f64 {
+            let of_row = |(slopes, residual): (&[f64], f64)| {
+                let change: f64 = block.columns.iter().zip(slopes).map(|(&j, slope)| slope * step[j]).sum();
+                change * (2.0 * residual - change)
+            };
+            block.rows().map(of_row).sum()
+        };
+        self.blocks.iter().map(of_block).sum()
+    }
+
+    pub(super) fn shared(&self) -> usize {
+        self.shared
+    }
+
+    pub(super) fn eliminate(&self, sides: &[Side]) -> Eliminated {
+        let blocks: Vec<Block> = self.blocks.iter().map(|block| block.constrained(sides)).collect();
+        let mut shared = Triangle::new(self.shared + 1);
+        for block in &blocks {
+            for (slopes, residual) in block.rows().skip(block.own) {
+                let entries = block.columns.iter().copied().zip(slopes.iter().copied()).skip(block.own);
+                shared.push(entries.chain([(self.shared, residual)]));
+            }
+        }
+        (0..self.shared).for_each(|j| shared.push(sides[j].row(j, self.shared)));
+        shared.flush();
+        Eliminated { blocks, shared }
+    }
+
+    /// The δ that minimises ‖Jδ − e‖² together with what `sides` ask.
+    pub(super) fn solve(&self, sides: &[Side]) -> Vec<f64> {
+        let Eliminated { blocks, shared } = self.eliminate(sides);
+        let mut step = vec![0.0; self.count];
+        shared.back_substitute(self.shared, |i| shared.row(i)[self.shared], &mut step[..self.shared]);
+        for block in &blocks {
+            let own = block.complete(|i| block.factor.row(i)[block.columns.len()], |j| step[j]);
+            block.columns.iter().zip(own).for_each(|(&j, value)| step[j] = value);
+        }
+        step
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use nalgebra::{DMatrix, DVector};
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::numeric::{Axis, Covariance};
+    use crate::testing::{assert_close, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(32))]
+
+        /// Two shared unknowns and three blocks with two more each, against dense algebra.
+        #[test]
+        fn blocks_give_the_dense_solution_and_covariance(cells in prop::collection::vec(-1.0..1.0, 300)) {
+            let (mut j, mut e) = (DMatrix::zeros(60, 8), DVector::zeros(60));
+            let unknowns = |b: usize| [0, 1, 2 + 2 * b, 3 + 2 * b];
+            let mut blocks: Vec<Block> = (0..3).map(|b| Block::new(&unknowns(b), 2)).collect();
+            for (i, row) in cells.chunks(5).enumerate() {
+                blocks[i % 3].push(1.0, row, row[4]);
+                unknowns(i % 3).iter().zip(row).for_each(|(&c, &slope)| j[(i, c)] = slope);
+                e[i] = row[4];
+            }
+            let problem = Linearised::new(0.0, 8, 2, blocks).unwrap();
+            let inverse = (j.transpose() * &j).try_inverse().unwrap();
+            let expected = &inverse * j.transpose() * e;
+            let step = problem.solve(&[Side::Pulled { weight: 0.0, target: 0.0 }; 8]);
+            let covariance = Covariance::new(&problem, &[Axis::linear(1.0); 8], &[0.0; 8]);
+            for a in 0..8 {
+                assert_close(step[a], expected[a], 1e-12);
+                (0..8).for_each(|b| assert_close(covariance.between(a, b), inverse[(a, b)], 1e-12));
+            }
+        }
+    }
+}

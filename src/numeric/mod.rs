@@ -1,0 +1,16 @@
+//! Numerical tools that know nothing of reactors: least squares, covariances, interpolation.
+
+mod axis;
+mod covariance;
+mod distribution;
+mod interpolate;
+mod levenberg_marquardt;
+mod linearised;
+mod triangle;
+
+pub(crate) use axis::{Axis, Prior};
+pub(crate) use covariance::Covariance;
+pub(crate) use distribution::{chi_squared_tail, log_normal_cdf, median, quantile_95};
+pub(crate) use interpolate::Pchip;
+pub(crate) use levenberg_marquardt::{Minimum, Objective, Stopping, minimise};
+pub(crate) use linearised::{Block, Linearised};

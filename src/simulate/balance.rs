@@ -1,0 +1,208 @@
+//! The right-hand side of the mass balances and of their sensitivities:
+//!
+//! ```text
+//! dξ/dt = K·r + q + Σ (F/V)(ξ_f − ξ)        dV/dt = Σ F − F_out
+//! ds/dt = K·(∂r/∂ξ·s + ∂r/∂θ) + ∂K/∂θ·r + ∂q/∂ξ·s + ∂q/∂θ − D·s
+//! ```
+//!
+//! Going through the rates, and not through ∂f/∂ξ, keeps every product sparse.
+
+use super::bindings::Bindings;
+use super::chain::{Chain, LANES, Lanes, Seed, add_scaled};
+use super::kernels::Kernels;
+use crate::experiment::{Change, Setting, Stretch};
+use crate::model::Symbol;
+
+/// Where things stand in a state vector: the species and the volume, padded to whole lanes; then,
+/// for each group of columns, one set of lanes for each species.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Layout {
+    pub species: usize,
+    /// The number of sensitivity columns.
+    pub columns: usize,
+}
+
+impl Layout {
+    pub(super) fn head(self) -> usize {
+        (self.species + 1).next_multiple_of(LANES)
+    }
+
+    pub(super) fn groups(self) -> usize {
+        self.columns.div_ceil(LANES)
+    }
+
+    pub fn length(self) -> usize {
+        self.head() + self.groups() * self.species * LANES
+    }
+
+    /// The position of ∂species/∂column.
+    pub fn slope(self, species: usize, column: usize) -> usize {
+        self.head() + (column / LANES * self.species + species) * LANES + column % LANES
+    }
+}
+
+/// The balances of one experiment at one set of parameter values.
+#[derive(Debug)]
+pub(crate) struct Balance<'a> {
+    pub(super) kernels: &'a Kernels,
+    pub layout: Layout,
+    pub(super) stretch: Stretch<'a>,
+    slots: Vec<f64>,
+    seeds: Vec<Seed>,
+    pub(super) terms: Chain<'a>,
+    outputs: Chain<'a>,
+    /// The species, the term and the value of each entry of [K I].
+    pub(super) yields: Vec<(usize, usize, f64)>,
+    /// Likewise their slopes, for each group of columns.
+    yield_slopes: Vec<Vec<(usize, usize, Lanes)>>,
+    /// D at the last evaluation.
+    pub(super) dilution: f64,
+    pub(super) evaluations: usize,
+}
+
+impl<'a> Balance<'a> {
+    /// With one sensitivity column for each of the unknowns `columns`, which are in rising order:
+    /// the slope by that unknown times its entry of `units`. Nothing flows yet.
+    pub fn new(
+        kernels: &'a Kernels,
+        bindings: &Bindings,
+        values: &[f64],
+        columns: &[usize],
+        units: &[f64],
+    ) -> Self {
+        let layout = Layout { species: kernels.model.slots.species, columns: columns.len() };
+        let seed = |unknown: usize| Some((columns.binary_search(&unknown).ok()?, units[unknown]));
+        let mut balance = Self {
+            kernels,
+            layout,
+            stretch: Stretch::default(),
+            slots: kernels.model.slots.with_parameters(&bindings.parameter_values(values)),
+            seeds: bindings.parameters.iter().map(|binding| binding.unknown().and_then(seed)).collect(),
+            terms: Chain::new(&kernels.terms, layout.groups()),
+            outputs: Chain::new(&kernels.outputs, layout.groups()),
+            yields: Vec::new(),
+            yield_slopes: Vec::new(),
+            dilution: 0.0,
+            evaluations: 0,
+        };
+        balance.take_in_parameters();
+        balance
+    }
+
+    pub fn change(&mut self, change: &Change) {
+        let slot = |parameter| self.kernels.model.slots.of(Symbol::Parameter(parameter));
+        (self.slots[slot(change.parameter)], self.seeds[change.parameter]) = match change.to {
+            Setting::Number(value) => (value, None),
+            Setting::Parameter(other) => (self.slots[slot(other)], self.seeds[other]),
+        };
+        self.take_in_parameters();
+    }
+
+    fn take_in_parameters(&mut self) {
+        let Kernels { yields, entries, .. } = self.kernels;
+        let mut chain = Chain::new(yields, self.layout.groups());
+        chain.sow(&self.seeds);
+        yields.kernel.interpret(&self.slots, &mut chain.results);
+        self.yields = entries.iter().zip(&chain.results).map(|(&(i, j), &value)| (i, j, value)).collect();
+        let slopes_in = |group| {
+            chain.carry(group, &[]);
+            let all = entries.iter().zip(&chain.slopes).map(|(&(i, j), &lanes)| (i, j, lanes));
+            all.filter(|entry| entry.2 != [0.0; LANES]).collect()
+        };
+        self.yield_slopes = (0..self.layout.groups()).map(slopes_in).collect();
+        self.terms.sow(&self.seeds);
+        self.outputs.sow(&self.seeds);
+    }
+
+    /// The species, the term and the value of each entry of [K I] that is not always zero.
+    pub fn yields(&self) -> &[(usize, usize, f64)] {
+        &self.yields
+    }
+
+    /// Sets the inputs, where no stretch gives them.
+    pub fn set_inputs(&mut self, inputs: impl IntoIterator<Item = f64>) {
+        let first = self.kernels.model.slots.of(Symbol::Input(0));
+        self.slots[first..].iter_mut().zip(inputs).for_each(|(slot, input)| *slot = input);
+    }
+
+    #[inline(always)]
+    fn set_state(&mut self, t: f64, y: &[f64]) {
+        let (slots, n) = (self.kernels.model.slots, self.layout.species);
+        self.slots[slots.of(Symbol::Time)] = t;
+        self.slots[slots.of(Symbol::Volume)] = y[n];
+        // One by one: for so few values a call to `memcpy` would take longer.
+        (0..n).for_each(|i| self.slots[slots.of(Symbol::Species(i))] = y[i]);
+    }
+
+    /// dξ/dt and dV/dt alone.
+    #[inline(always)]
+    pub fn state_slope(&mut self, t: f64, y: &[f64], slope: &mut [f64]) {
+        let n = self.layout.species;
+        self.evaluations += 1;
+        self.set_state(t, y);
+        let first_input = self.kernels.model.slots.of(Symbol::Input(0));
+        self.stretch.inputs.iter().enumerate().for_each(|(i, line)| self.slots[first_input + i] = line.at(t));
+        self.terms.evaluate(&self.slots);
+        slope[..self.layout.head()]
+            .as_chunks_mut::<LANES>()
+            .0
+            .iter_mut()
+            .for_each(|lanes| *lanes = [0.0; LANES]);
+        (self.dilution, slope[n]) = self.stretch.flows(t, y[n], &mut slope[..n]);
+        if self.dilution != 0.0 {
+            (0..n).for_each(|i| slope[i] -= self.dilution * y[i]);
+        }
+        for &(species, term, value) in &self.yields {
+            slope[species] += value * self.terms.results[term];
+        }
+    }
+
+    /// The slope of the whole state.
+    #[inline(always)]
+    pub fn slope(&mut self, t: f64, y: &[f64], slope: &mut [f64]) {
+        self.state_slope(t, y, slope);
+        let (n, head) = (self.layout.species, self.layout.head());
+        let (all, all_slopes) = (y[head..].as_chunks::<LANES>().0, slope[head..].as_chunks_mut::<LANES>().0);
+        for (group, yield_slopes) in self.yield_slopes.iter().enumerate() {
+            let (s, ds) = (&all[group * n..][..n], &mut all_slopes[group * n..][..n]);
+            self.terms.carry(group, s);
+            ds.iter_mut().zip(s).for_each(|(ds, s)| *ds = s.map(|s| -self.dilution * s));
+            for &(species, term, value) in &self.yields {
+                add_scaled(&mut ds[species], value, &self.terms.slopes[term]);
+            }
+            for (species, term, lanes) in yield_slopes {
+                add_scaled(&mut ds[*species], self.terms.results[*term], lanes);
+            }
+        }
+    }
+
+    /// Appends the value of each species and output to `values`, and its slopes, padded to whole
+    /// lanes, to `slopes`. The inputs are those last set.
+    pub fn observe(&mut self, t: f64, y: &[f64], values: &mut Vec<f64>, slopes: &mut Vec<Lanes>) {
+        let (n, groups, outputs) = (self.layout.species, self.layout.groups(), self.kernels.outputs.count);
+        let all = y[self.layout.head()..].as_chunks::<LANES>().0;
+        values.extend(&y[..n]);
+        (0..n).for_each(|i| slopes.extend((0..groups).map(|group| all[group * n + i])));
+        if outputs == 0 {
+            return;
+        }
+        self.set_state(t, y);
+        self.outputs.evaluate(&self.slots);
+        values.extend(&self.outputs.results[..outputs]);
+        let first = slopes.len();
+        slopes.resize(first + outputs * groups, [0.0; LANES]);
+        for group in 0..groups {
+            self.outputs.carry(group, &all[group * n..][..n]);
+            (0..outputs).for_each(|i| slopes[first + i * groups + group] = self.outputs.slopes[i]);
+        }
+    }
+
+    /// The words for a term that, or whose slope, was not finite at the last evaluation.
+    pub(super) fn broken_term(&self) -> Option<String> {
+        let Chain { formulas, results, .. } = &self.terms;
+        let seeded = formulas.by_parameter.iter().filter(|slope| self.seeds[slope.by].is_some());
+        let slopes = formulas.by_species.iter().chain(seeded).map(|slope| (slope.formula, slope.result));
+        let mut all = (0..formulas.count).map(|term| (term, term)).chain(slopes);
+        all.find(|&(_, result)| !results[result].is_finite()).map(|(term, _)| self.kernels.describe(term))
+    }
+}

@@ -1,0 +1,188 @@
+//! What every integrator shares: tolerances, sampling, and the care of species that run out.
+
+use super::balance::Balance;
+use super::chain::LANES;
+use super::trajectory::{Overdraft, Trajectory};
+use crate::experiment::{Experiment, not_after};
+
+/// Which explicit method integrates, and how closely.
+///
+/// Synthetic data come from another method than the one that fits them, which keeps validation honest.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Accuracy {
+    /// Tsitouras' method, with this relative tolerance.
+    Fitting(f64),
+    /// Dormand and Prince's method, with this relative tolerance.
+    Reference(f64),
+}
+
+impl Accuracy {
+    pub const REFERENCE: Self = Self::Reference(1e-9);
+
+    pub fn tolerance(self) -> f64 {
+        let (Self::Fitting(tolerance) | Self::Reference(tolerance)) = self;
+        tolerance
+    }
+}
+
+/// Why an integrator returned.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Halt {
+    Reached,
+    /// A species ran out and the state was corrected, so the integrator must start afresh.
+    Depleted,
+    /// The steps have become too short to go on.
+    Stalled,
+}
+
+/// An integration under way.
+pub(super) struct Run<'a> {
+    pub balance: Balance<'a>,
+    pub experiment: &'a Experiment,
+    pub t: f64,
+    pub y: Vec<f64>,
+    pub tolerance: f64,
+    /// The error of a species and of its slopes is held below tolerance·(floor + |ξ| + |s|).
+    pub floors: Vec<f64>,
+    /// The longest step.
+    pub longest: f64,
+    pub times: &'a [f64],
+    pub trajectory: Trajectory,
+}
+
+/// The floor of a species as a share of its highest value so far.
+const FLOOR: f64 = 0.01;
+
+/// The first floors. A species that starts at zero has no scale yet, and borrows a small one.
+pub(super) fn first_floors(initial: &[f64]) -> Vec<f64> {
+    let least = initial.iter().map(|y| y.abs()).filter(|&y| y > 0.0).reduce(f64::min).unwrap_or(1e-3);
+    initial.iter().map(|&y| FLOOR * if y == 0.0 { FLOOR * least } else { y.abs() }).collect()
+}
+
+impl Run<'_> {
+    /// The time of the next sample, if it is due by `t`.
+    #[inline]
+    pub fn due(&self, t: f64) -> Option<f64> {
+        self.times.get(self.trajectory.samples()).copied().filter(|&time| not_after(time, t))
+    }
+
+    /// Records `y` as the next sample.
+    pub fn record(&mut self, y: &[f64]) {
+        let Trajectory { volumes, values, slopes, .. } = &mut self.trajectory;
+        let (t, n) = (self.times[volumes.len()], self.floors.len());
+        match n {
+            0 => self.balance.set_inputs(self.experiment.data.inputs_at(volumes.len()).iter().copied()),
+            _ => self.balance.set_inputs(self.experiment.inputs.iter().map(|input| input.at(t))),
+        }
+        volumes.push(y[n]);
+        let first = values.len();
+        self.balance.observe(t, y, values, slopes);
+        // An undershoot within the tolerance is no negative concentration.
+        for (value, floor) in values[first..].iter_mut().zip(&self.floors) {
+            if *value < 0.0 && *value > -10.0 * self.tolerance * floor / FLOOR {
+                *value = 0.0;
+            }
+        }
+    }
+
+    /// Records the present state for each sample that is due.
+    pub fn record_due(&mut self) {
+        let y = std::mem::take(&mut self.y);
+        while self.due(self.t).is_some() {
+            self.record(&y);
+        }
+        self.y = y;
+    }
+
+    /// Takes note of a step that led from the species `before` at `start` to the present state.
+    /// Returns whether it had to correct that state.
+    #[inline]
+    pub fn review_step(&mut self, start: f64, before: &[f64]) -> bool {
+        let mut corrected = false;
+        for i in 0..self.floors.len() {
+            let now = self.y[i];
+            self.floors[i] = self.floors[i].max(FLOOR * now.abs());
+            if now < self.tolerance * self.floors[i] && now < before[i] && before[i] >= 0.0 {
+                corrected |= self.deplete(i, start, before[i]);
+            }
+        }
+        corrected
+    }
+
+    /// Ends the decay of a species that has fallen below its tolerance.
+    ///
+    /// With a tiny half-saturation constant the last of it goes faster than the steps resolve, as
+    /// at a switch from the slope f⁻ to f⁺. The state and its sensitivities then move along
+    /// f⁺ − f⁻ until that species' are zero, which also rids a spent batch of its stiffness.
+    #[cold]
+    fn deplete(&mut self, species: usize, start: f64, before: f64) -> bool {
+        let (layout, now) = (self.balance.layout, self.y[species]);
+        let level = if now > 0.0 { now } else { self.tolerance * self.floors[species] };
+        let mut slope_at = |value: f64| {
+            let (mut y, mut slope) = (self.y[..layout.head()].to_vec(), vec![0.0; layout.head()]);
+            y[species] = value;
+            self.balance.state_slope(self.t, &y, &mut slope);
+            slope
+        };
+        let (with, without) = (slope_at(level), slope_at(0.0));
+        if without[species] < 0.0 && now < 0.0 {
+            self.note_overdraft(species, start + (self.t - start) * before / (before - now));
+        }
+        let sudden = now < 0.0 || -with[species] * (self.t - start) > level;
+        if without[species] != 0.0 || with[species] >= 0.0 || !sudden {
+            return false;
+        }
+        let direction: Vec<f64> =
+            (0..layout.species).map(|i| (with[i] - without[i]) / with[species]).collect();
+        let (values, slopes) = self.y.split_at_mut(layout.head());
+        values.iter_mut().zip(&direction).for_each(|(value, share)| *value -= share * now);
+        for group in slopes.as_chunks_mut::<LANES>().0.chunks_mut(layout.species) {
+            let left = group[species];
+            group
+                .iter_mut()
+                .zip(&direction)
+                .for_each(|(s, share)| super::chain::add_scaled(s, -share, &left));
+        }
+        true
+    }
+
+    /// Finds the reaction that takes most of a species at the last evaluation, where there was none left.
+    fn note_overdraft(&mut self, species: usize, time: f64) {
+        let reactions = self.balance.kernels.model.reactions.len();
+        let uses = (self.balance.yields.iter().filter(|&&(i, term, _)| i == species && term < reactions))
+            .map(|&(_, term, value)| (term, value * self.balance.terms.results[term]));
+        let most = uses.filter(|(_, change)| *change < 0.0).min_by(|a, b| a.1.total_cmp(&b.1));
+        let overdrafts = &mut self.trajectory.overdrafts;
+        if let Some((reaction, _)) = most.filter(|_| overdrafts.iter().all(|other| other.species != species))
+        {
+            overdrafts.push(Overdraft { species, reaction, time });
+        }
+    }
+}
+
+/// Tells when an explicit method should hand over: once its last steps were so short that BDF,
+/// whose steps cost some twenty times as much, would reach the end sooner.
+pub(super) struct Pace {
+    since: f64,
+    steps: usize,
+}
+
+impl Pace {
+    const WINDOW: usize = 250;
+    const BREAK_EVEN: f64 = 3000.0;
+
+    pub fn new(t: f64) -> Self {
+        Self { since: t, steps: 0 }
+    }
+
+    #[inline]
+    pub fn too_slow(&mut self, t: f64, end: f64) -> bool {
+        self.steps += 1;
+        if self.steps < Self::WINDOW {
+            return false;
+        }
+        let step = (t - self.since) / Self::WINDOW as f64;
+        *self = Self::new(t);
+        end - t > Self::BREAK_EVEN * step
+    }
+}
