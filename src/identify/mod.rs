@@ -3,6 +3,7 @@
 mod estimate;
 pub(crate) mod identifiability;
 pub(crate) mod lsrat;
+pub(crate) mod pqr;
 mod problem;
 
 pub use estimate::{Estimate, Status};

@@ -1,6 +1,7 @@
 //! Numerical tools that know nothing of reactors: least squares, covariances, interpolation.
 
 mod axis;
+mod columns;
 mod covariance;
 mod distribution;
 mod interpolate;
@@ -9,6 +10,7 @@ mod linearised;
 mod triangle;
 
 pub(crate) use axis::{Axis, Prior};
+pub(crate) use columns::independent_columns;
 pub(crate) use covariance::Covariance;
 pub(crate) use distribution::{chi_squared_tail, log_normal_cdf, median, quantile_95};
 pub(crate) use interpolate::Pchip;

@@ -58,6 +58,29 @@ impl Monomial {
         };
         self.powers().map(factor).product()
     }
+
+    /// The derivative by one symbol.
+    pub fn slope(&self, symbol: usize, symbols: &[f64]) -> f64 {
+        let lowered =
+            self.powers().map(|(other, power)| symbols[other].powi(power - i32::from(other == symbol)));
+        match self.power_of(symbol) {
+            0 => 0.0,
+            power => f64::from(power) * lowered.product::<f64>(),
+        }
+    }
+
+    /// As in `a*b^2/V`.
+    pub fn written<'a>(&self, name: impl Fn(usize) -> &'a str) -> String {
+        let side = |sign: i32| -> Vec<String> {
+            let factor = |(symbol, power): (usize, i32)| match power * sign {
+                1 => name(symbol).to_owned(),
+                power => format!("{}^{power}", name(symbol)),
+            };
+            self.powers().filter(|(_, power)| power.signum() == sign).map(factor).collect()
+        };
+        let above = Some(side(1).join("*")).filter(|above| !above.is_empty()).unwrap_or("1".to_owned());
+        [vec![above], side(-1)].concat().join("/")
+    }
 }
 
 /// A sum of monomials, none with a coefficient of zero.
@@ -77,6 +100,21 @@ impl Polynomial {
 
     pub fn terms(&self) -> impl ExactSizeIterator<Item = (&Monomial, f64)> + Clone {
         self.0.iter().map(|(monomial, coefficient)| (monomial, *coefficient))
+    }
+
+    pub fn coefficient(&self, monomial: &Monomial) -> f64 {
+        self.0.get(monomial).copied().unwrap_or(0.0)
+    }
+
+    /// The least monomial that, as a factor, leaves no negative power of a `chosen` symbol.
+    pub fn common_denominator(&self, chosen: impl Fn(usize) -> bool) -> Monomial {
+        self.0.keys().fold(Monomial::default(), |found, monomial| {
+            let left = monomial.times(&found);
+            found.times(
+                &Monomial::new(left.powers().filter(|&(symbol, power)| power < 0 && chosen(symbol)))
+                    .inverse(),
+            )
+        })
     }
 
     pub fn is_zero(&self) -> bool {

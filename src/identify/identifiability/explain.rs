@@ -5,7 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use super::generic::{Pattern, Point, outside_range};
 use super::{NEGLIGIBLE, Slack, verdicts};
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::identify::{Problem, Role};
+use crate::model::{Model, Symbol};
+use crate::simulate::Binding;
 
 /// Each unmeasured species costs a whole analysis, so only this many are tried one by one.
 const MAX_TRIED: usize = 30;
@@ -14,6 +16,8 @@ const MAX_TRIED: usize = 30;
 #[derive(Debug, Clone)]
 pub(crate) struct Assessment {
     pub measured: Vec<String>,
+    /// Measured species that are left out, because their exchange term cannot be computed.
+    pub exchanged: Vec<String>,
     /// The rank of the measured rows of K.
     pub rank: usize,
     pub verdicts: Vec<Verdict>,
@@ -38,7 +42,7 @@ pub(crate) struct Advice {
 }
 
 /// The verdicts of [`determined`](super::determined), with reasons and advice.
-pub(crate) fn assess(model: &Model, known: &[Option<f64>], measured: &[bool]) -> Result<Assessment> {
+pub(super) fn assess(model: &Model, known: &[Option<f64>], measured: &[bool]) -> Result<Assessment> {
     let pattern = Pattern::new(model, known);
     let points = pattern.points();
     let Some(point) = points.first() else {
@@ -68,6 +72,7 @@ pub(crate) fn assess(model: &Model, known: &[Option<f64>], measured: &[bool]) ->
     };
     Ok(Assessment {
         measured: analysis.species_names((0..measured.len()).filter(|&i| measured[i])),
+        exchanged: Vec::new(),
         rank: analysis.rank(),
         verdicts: (0..none.len()).map(verdict).collect(),
         advice: [analysis.measurements(), analysis.known_values()].concat(),
@@ -75,6 +80,43 @@ pub(crate) fn assess(model: &Model, known: &[Option<f64>], measured: &[bool]) ->
 }
 
 impl Assessment {
+    /// For the `stated` species; by default for those in the data or, with no data, for all.
+    pub fn of(problem: &Problem, stated: Option<&[usize]>) -> Result<Self> {
+        let model = &problem.model;
+        let value = |i: usize| match problem.bindings.first().map(|bindings| bindings.parameters[i]) {
+            _ if problem.unknowns.iter().any(|unknown| unknown.role == Role::Parameter(i)) => None,
+            Some(Binding::Known(value)) => Some(value),
+            _ => model.parameters()[i].value.known(),
+        };
+        let known: Vec<Option<f64>> = (0..model.parameters().len()).map(value).collect();
+        let in_data =
+            |i: usize| problem.points() == 0 || problem.experiments.iter().any(|run| run.data.measures(i));
+        let measured = |i: usize| stated.map_or_else(|| in_data(i), |stated| stated.contains(&i));
+        let computable = |i: usize| {
+            model.symbols_of(&[model.exchange[i]]).into_iter().all(|symbol| match symbol {
+                Symbol::Parameter(parameter) => known[parameter].is_some(),
+                Symbol::Species(species) => measured(species),
+                _ => true,
+            })
+        };
+        let species = 0..model.species().len();
+        let usable: Vec<bool> = species.clone().map(|i| measured(i) && computable(i)).collect();
+        let name = |i: usize| model.species()[i].name.to_string();
+        let mut assessment = assess(model, &known, &usable)?;
+        assessment.exchanged = species.filter(|&i| measured(i) && !usable[i]).map(name).collect();
+        Ok(assessment)
+    }
+
+    /// What is left out, and what would help, a sentence each.
+    pub fn hints(&self) -> impl Iterator<Item = String> {
+        let left_out = |name| {
+            format!(
+                "{name} is left out, because its exchange term holds an unknown or an unmeasured species; measuring it means that term too"
+            )
+        };
+        self.exchanged.iter().map(left_out).chain(self.advice.iter().map(Advice::to_string))
+    }
+
     /// One line that sums up the verdicts.
     pub fn summary(&self) -> String {
         let named = |determined: bool| -> Vec<&str> {

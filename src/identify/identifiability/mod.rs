@@ -7,7 +7,7 @@
 mod explain;
 mod generic;
 
-pub(crate) use explain::{Assessment, assess};
+pub(crate) use explain::{Assessment, Verdict};
 use generic::{Pattern, Point, outside_range};
 use nalgebra::DMatrix;
 

@@ -1,5 +1,6 @@
 use proptest::prelude::*;
 
+use super::explain::assess;
 use super::*;
 use crate::model::{Definition, Freedom, Parameter, ReactionDefinition, Value, Variable};
 

@@ -65,15 +65,8 @@ fn polynomial_in(law: &RationalLaw, noisy: &[usize]) -> Result<RationalLaw, Stri
     let mut law = RationalLaw::expand(law.tape.clone(), &law.unknown_slots, noisy).map_err(|why| {
         format!("`ctls` needs a law that is rational in its noisy inputs, but {}", why.explain("one"))
     })?;
-    let mut divisor = Monomial::default();
-    for (monomial, _) in law.terms.iter().flat_map(|term| term.numerator.terms()) {
-        let missing = monomial.times(&divisor);
-        let is_noisy = |symbol| law.form.slot_of(symbol).is_some_and(|slot| noisy.contains(&slot));
-        let missing =
-            Monomial::new(missing.powers().filter(|&(symbol, power)| power < 0 && is_noisy(symbol)));
-        divisor = divisor.times(&missing.inverse());
-    }
-    let divisor = Polynomial::term(1.0, divisor);
+    let is_noisy = |symbol| law.form.slot_of(symbol).is_some_and(|slot| noisy.contains(&slot));
+    let divisor = Polynomial::term(1.0, law.form.numerator.common_denominator(is_noisy));
     for term in &mut law.terms {
         (term.denominator, term.numerator) =
             (term.denominator.times(&divisor), term.numerator.times(&divisor));

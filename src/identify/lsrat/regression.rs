@@ -4,9 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{RateData, RationalLaw};
 use crate::expr::Monomial;
+use crate::numeric::independent_columns;
 
-/// A column is a combination of earlier ones if less than this fraction of it is left.
-const DEPENDENT: f64 = 1e-11;
 /// In a weight, |D| counts as at least this fraction of the sum of its terms' sizes.
 const NEAR_POLE: f64 = 1e-3;
 /// Keeps a triangular factor invertible where the data are exact.
@@ -114,13 +113,8 @@ impl Regression {
 
     /// ∂θ/∂ρ.
     pub fn theta_slopes(&self, values: &[f64]) -> DMatrix<f64> {
-        let mut slopes = DMatrix::zeros(self.monomials.len(), values.len());
-        for (j, monomial) in self.monomials.iter().enumerate() {
-            for (unknown, power) in monomial.powers() {
-                let lowered = monomial.powers().map(|(i, p)| values[i].powi(p - i32::from(i == unknown)));
-                slopes[(j, unknown)] = f64::from(power) * lowered.product::<f64>();
-            }
-        }
+        let slopes =
+            DMatrix::from_fn(self.monomials.len(), values.len(), |j, i| self.monomials[j].slope(i, values));
         &self.merge * slopes
     }
 
@@ -218,33 +212,4 @@ impl Moments {
         let theta = normal.lu().solve(&unit)?.component_div(&self.scale) * self.scale[target];
         theta.iter().all(|x| x.is_finite()).then_some(theta)
     }
-}
-
-/// The columns that are no combination of earlier ones, and the matrix T with all = those · T.
-fn independent_columns(mut columns: DMatrix<f64>) -> (Vec<usize>, DMatrix<f64>) {
-    let count = columns.ncols();
-    let sizes: Vec<f64> = columns.column_iter().map(|column| column.norm()).collect();
-    // Modified Gram-Schmidt, with `shares` as its triangular factor.
-    let (mut kept, mut shares) = (Vec::new(), DMatrix::zeros(count, count));
-    for j in 0..count {
-        let left = columns.column(j).norm();
-        if left > DEPENDENT * sizes[j] {
-            let direction = columns.column(j) / left;
-            for later in j..count {
-                let share = direction.dot(&columns.column(later));
-                columns.column_mut(later).axpy(-share, &direction, 1.0);
-                shares[(kept.len(), later)] = share;
-            }
-            kept.push(j);
-        }
-    }
-    let mut merge = shares.rows(0, kept.len()).into_owned();
-    merge.select_columns(&kept).solve_upper_triangular_mut(&mut merge);
-    let is_rounding = |k: usize, j: usize| (merge[(k, j)] * sizes[kept[k]]).abs() <= 1e-9 * sizes[j];
-    let cleaned = DMatrix::from_fn(kept.len(), count, |k, j| match kept.contains(&j) {
-        true => f64::from(kept[k] == j),
-        false if is_rounding(k, j) => 0.0,
-        false => merge[(k, j)],
-    });
-    (kept, cleaned)
 }

@@ -1,5 +1,7 @@
 //! The stages. A new one is a file here and a line in the registry.
 
+mod identifiability;
+mod pqr;
 mod validate;
 
 use super::stage::{Registered, stage};
@@ -9,5 +11,7 @@ pub(super) const DEFAULT: &str = "[yields, kinetics, refine]";
 
 #[rustfmt::skip]
 pub(super) const REGISTRY: &[Registered] = &[
+    stage::<identifiability::Identifiability>("identifiability"),
+    stage::<pqr::Pqr>("pqr"),
     stage::<validate::Validate>("validate"),
 ];
