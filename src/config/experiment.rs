@@ -2,9 +2,12 @@
 
 use serde_json::json;
 
+use super::data::{
+    BolusLog, DataFile, Exclusion, FlowLog, InputLog, OrLog, Reader, Record, Sources, WithdrawalLog,
+};
 use super::{Named, Node, NonNegative, OneOrMany, Placed, Positive, Read, Schema, schema, section};
 use crate::error::Result;
-use crate::experiment::{Bolus, Change, Experiment, Feed, Flow, Outflow, Setting, Signal, Withdrawal};
+use crate::experiment::{Bolus, Change, Experiment, Feed, Flow, Outflow, Setting, Withdrawal};
 use crate::model::{Model, Value};
 use crate::source::Text;
 
@@ -12,7 +15,13 @@ section! {
     /// One run of a reactor or, for a static law, one table.
     pub(crate) struct ExperimentSection {
         /// The measurements.
-        data: Option<Node>,
+        data: OneOrMany<DataFile>,
+        /// Readings to leave out: a time, or as in `{time: 4, variable: X}` or `{from: 2, to: 3}`.
+        exclude: OneOrMany<Exclusion>,
+        /// For tables with timestamps, the moment of t = 0; `first` is the earliest in the first table.
+        start: Option<Text>,
+        /// The zone of timestamps that state none, as in `Europe/Berlin`.
+        time_zone: Option<Text>,
         /// Values at t = 0. A number is known; `unknown`, or a measured species left out, is estimated.
         initial: Named<Value>,
         /// Parameters that have their own value in this run: a number, or `unknown`.
@@ -24,15 +33,15 @@ section! {
         /// A flow out of the vessel, or `balanced` to match the feeds.
         outflow: Option<FlowSection>,
         /// Volumes that mix in at once.
-        boluses: OneOrMany<BolusSection>,
+        boluses: OneOrMany<OrLog<BolusSection, BolusLog>>,
         /// Withdrawn at each sampling time.
         sample_volume: Option<NonNegative>,
         /// Volumes that are taken out at once.
-        withdrawals: OneOrMany<WithdrawalSection>,
+        withdrawals: OneOrMany<OrLog<WithdrawalSection, WithdrawalLog>>,
         /// Parameters that take other values from a set time on, as after an induction.
         changes: OneOrMany<ChangeSection>,
-        /// The course of each input that is not a column of the data.
-        inputs: Named<f64>,
+        /// The course of each input that is not a column of the data: a number or a logged table.
+        inputs: Named<OrLog<f64, InputLog>>,
     }
 }
 
@@ -77,45 +86,29 @@ section! {
 pub(crate) enum FlowSection {
     Constant(f64),
     Formula(Text),
+    Logged(Box<FlowLog>),
 }
 
 impl Read for FlowSection {
     fn read(node: &Node) -> Result<Self> {
         match node.read::<f64>() {
             Ok(_) => node.read().map(|NonNegative(flow)| Self::Constant(flow)),
+            Err(_) if node.is_map() => node.read().map(|log| Self::Logged(Box::new(log))),
             Err(_) => node.read().map(Self::Formula),
         }
     }
 
     fn schema() -> Schema {
-        schema::any_of([NonNegative::schema(), json!({"type": "string"})])
+        schema::any_of([NonNegative::schema(), json!({"type": "string"}), FlowLog::schema()])
     }
-}
-
-/// The tables that have been read.
-#[derive(Default)]
-pub(crate) struct Files {}
-
-/// How an experiment's files were understood.
-#[derive(Default)]
-pub(crate) struct Record {
-    pub warnings: Vec<String>,
-}
-
-/// What an experiment is read against.
-pub(crate) struct Sources<'a> {
-    pub model: &'a Model,
-    /// For each variable, the header of the column that holds its σ.
-    pub sd_columns: &'a [Option<Text>],
-    pub files: &'a Files,
 }
 
 impl ExperimentSection {
     /// Reads the run's tables and resolves its names.
     pub fn experiment(&self, name: &Text, sources: &Sources) -> Result<(Experiment, Record)> {
         let model = sources.model;
-        let mut record = Record::default();
-        self.check_vessel(name, model, &mut record)?;
+        let mut reader = Reader::new(sources, self.start.as_ref(), self.time_zone.as_ref())?;
+        self.check_vessel(name, model, &mut reader.record)?;
         let mut run = Experiment::batch(name.clone(), model.species().len());
         for (species, value) in self.initial.iter() {
             run.initial[model.find_species(species)?] = Some(*value);
@@ -124,12 +117,9 @@ impl ExperimentSection {
             run.parameters.push((model.find_parameter(parameter)?, *value));
         }
         run.changes = self.changes(model)?;
-        self.operate(&mut run, sources)?;
-        if let Some(data) = &self.data {
-            return Err(data.error("data files cannot be read yet"));
-        }
-        run.inputs = self.inputs.iter().map(|(_, value)| Signal::constant(*value)).collect();
-        Ok((run, record))
+        reader.measure(&mut run, &self.data.0, &self.exclude.0, &self.inputs)?;
+        self.operate(&mut run, model, &mut reader)?;
+        Ok((run, reader.record))
     }
 
     /// Refuses a vessel for a static law, and warns of flows with no stated volume to dilute.
@@ -155,8 +145,7 @@ impl ExperimentSection {
         Ok(())
     }
 
-    fn operate(&self, run: &mut Experiment, sources: &Sources) -> Result<()> {
-        let model = sources.model;
+    fn operate(&self, run: &mut Experiment, model: &Model, reader: &mut Reader) -> Result<()> {
         run.volume = self.volume.map_or(1.0, |volume| volume.0);
         run.sample_volume = self.sample_volume.map_or(0.0, |volume| volume.0);
         for feed in &self.feeds.0 {
@@ -165,20 +154,30 @@ impl ExperimentSection {
                 let error = feed.error("this feed does not end after it starts");
                 return Err(error.remedy("`end` is a time of the run, not a duration"));
             }
-            let flow = flow(&feed.flow, run, sources)?;
+            let flow = flow(&feed.flow, run, model, reader)?;
             run.feeds.push(Feed { flow, start, end, composition: composition(&feed.composition, model)? });
         }
         run.outflow = match &self.outflow {
             None => Outflow::None,
             Some(FlowSection::Formula(text)) if text.as_str() == "balanced" => Outflow::Balanced,
-            Some(outflow) => Outflow::Flow(flow(outflow, run, sources)?),
+            Some(outflow) => Outflow::Flow(flow(outflow, run, model, reader)?),
         };
         for bolus in &self.boluses.0 {
-            let composition = composition(&bolus.composition, model)?;
-            run.boluses.push(Bolus { time: bolus.time.0, volume: bolus.volume.0, composition });
+            match bolus {
+                OrLog::Stated(bolus) => {
+                    let composition = composition(&bolus.composition, model)?;
+                    run.boluses.push(Bolus { time: bolus.time.0, volume: bolus.volume.0, composition });
+                }
+                OrLog::Logged(log) => run.boluses.extend(reader.boluses(log)?),
+            }
         }
         for withdrawal in &self.withdrawals.0 {
-            run.withdrawals.push(Withdrawal { time: withdrawal.time.0, volume: withdrawal.volume.0 });
+            match withdrawal {
+                OrLog::Stated(one) => {
+                    run.withdrawals.push(Withdrawal { time: one.time.0, volume: one.volume.0 })
+                }
+                OrLog::Logged(log) => run.withdrawals.extend(reader.withdrawals(log)?),
+            }
         }
         run.boluses.sort_by(|a, b| a.time.total_cmp(&b.time));
         run.withdrawals.sort_by(|a, b| a.time.total_cmp(&b.time));
@@ -207,15 +206,16 @@ impl ExperimentSection {
     }
 }
 
-fn flow(section: &FlowSection, run: &Experiment, sources: &Sources) -> Result<Flow> {
+fn flow(section: &FlowSection, run: &Experiment, model: &Model, reader: &mut Reader) -> Result<Flow> {
     let known = |index: usize| {
         let own = run.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value);
         let steady = run.changes.iter().all(|change| change.parameter != index);
-        own.unwrap_or(sources.model.parameters()[index].value).known().filter(|_| steady)
+        own.unwrap_or(model.parameters()[index].value).known().filter(|_| steady)
     };
     match section {
         FlowSection::Constant(flow) => Ok(Flow::Constant(*flow)),
-        FlowSection::Formula(text) => sources.model.time_formula(text, known).map(Flow::Formula),
+        FlowSection::Formula(text) => model.time_formula(text, known).map(Flow::Formula),
+        FlowSection::Logged(log) => reader.flow(log).map(Flow::Logged),
     }
 }
 

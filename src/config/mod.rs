@@ -1,13 +1,16 @@
 //! Pipeline files into models, experiments and options, with a position for every error.
 
+mod data;
 mod document;
 mod experiment;
 mod model;
 mod noise;
 mod yaml;
 
+pub(crate) use crate::table::Files;
+pub(crate) use data::{Group, Record, Sources};
 pub(crate) use document::{Document, Included};
-pub(crate) use experiment::{ExperimentSection, Files, Record, Sources};
+pub(crate) use experiment::ExperimentSection;
 pub(crate) use model::{ModelSection, read_model};
 pub(crate) use noise::NoiseSection;
 pub(crate) use yaml::{

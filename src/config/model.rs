@@ -26,6 +26,10 @@ section! {
         outputs: Named<ShortOr<Text, OutputSection>>,
         /// The rank of the yield matrix, where it is lower than its pattern suggests.
         rank: Option<Placed<usize>>,
+        /// The unit of all times and rates, such as `h`. Tables that state another are converted.
+        time_unit: Option<Text>,
+        /// The unit of `volume`, such as `L`. Logs that state another are converted.
+        volume_unit: Option<Text>,
     }
 }
 
@@ -179,6 +183,8 @@ pub(crate) fn read_model(node: &Node) -> Result<Model> {
         ShortOr::Full(OutputSection { formula, unit }) => (Variable { name, unit }, formula),
     };
     let definition = Definition {
+        time_unit: section.time_unit,
+        volume_unit: section.volume_unit,
         species: section.species.0,
         parameters: section.parameters.0.into_iter().map(parameter).collect::<Result<_>>()?,
         inputs: section.inputs.0,

@@ -16,6 +16,9 @@ pub(crate) struct Definition {
     pub outputs: Vec<(Variable, Text)>,
     /// The rank of the yield matrix, where it is lower than its pattern suggests.
     pub rank: Option<usize>,
+    /// What times and volumes in tables are converted to.
+    pub time_unit: Option<Text>,
+    pub volume_unit: Option<Text>,
 }
 
 /// A species, an input or an output.

@@ -109,8 +109,8 @@ impl Plan {
     /// Reads the tables, and lets each stage check its options.
     pub fn load(&self, shared: &Shared) -> Result<Loaded> {
         let model = &self.kernels.model;
-        let sources =
-            Sources { model, sd_columns: &self.noise_section.sd_columns(model), files: &shared.files };
+        let sd_columns = self.noise_section.sd_columns(model);
+        let sources = Sources::new(model, &sd_columns, &shared.files, None);
         let read = self.experiments.iter().map(|(name, section)| section.experiment(name, &sources));
         let (experiments, records) = read.collect::<Result<(Vec<_>, Vec<_>)>>()?;
         let problem = Problem::new(self.kernels.clone(), experiments, self.noise.clone());

@@ -1,9 +1,31 @@
 //! Tables in and out: a lab's files as cells with positions, and results as CSV or Parquet.
+//!
+//! In: `files` reads bytes once; `delimited`, `workbook` or `parquet` make a `grid` of text cells;
+//! `header` and `body` find the table in it; `cell`, `stamp` and `unit` say what a text means.
 
 mod atomic;
+mod body;
+mod cell;
+mod columns;
+mod decode;
+mod delimited;
+mod files;
 mod frame;
+mod grid;
+mod header;
+mod parquet;
+mod stamp;
+mod unit;
+mod workbook;
 mod write;
 
 pub(crate) use atomic::write_atomically;
+pub(crate) use body::Remarks;
+pub(crate) use cell::Cell;
+pub(crate) use columns::{Layout, Table};
+pub(crate) use files::{Files, Request};
 pub(crate) use frame::{Entry, Frame};
+pub(crate) use header::{HeaderLines, loose};
+pub(crate) use stamp::{Stamp, clock_seconds};
+pub(crate) use unit::{Conversion, Unit};
 pub(crate) use write::CsvFile;

@@ -1,0 +1,322 @@
+//! A table's time column into the experiment's time.
+
+use jiff::tz::{Offset, TimeZone};
+
+use super::source::Source;
+use super::units::Units;
+use crate::error::{Error, Result};
+use crate::source::Text;
+use crate::table::{Cell, Conversion, Stamp, Unit, clock_seconds};
+
+/// The moment of t = 0, which all tables of an experiment share.
+pub(super) struct Clock<'a> {
+    start: Option<&'a Text>,
+    zone: Option<TimeZone>,
+    /// What `start: first` came to mean.
+    first: Option<Stamp>,
+    tables_read: usize,
+}
+
+/// The time of each chosen row of a table, where it has one.
+pub(super) struct Times {
+    pub column: usize,
+    pub values: Vec<Option<f64>>,
+}
+
+impl Times {
+    /// The time of a row that has a value.
+    pub fn required(&self, source: &Source, position: usize) -> Result<f64> {
+        self.values[position].ok_or_else(|| {
+            let row = source.rows[position];
+            let error = source.table.error(row, self.column, "this row has a value but no time");
+            error.remedy(format!("fill it in, or add `skip: [{}]` beside `file`", source.table.line(row)))
+        })
+    }
+}
+
+/// Times, and how they were read in words.
+type Timed = (Vec<Option<f64>>, String);
+
+const FIRST: &str = "first";
+const DAY: f64 = 86_400.0;
+
+impl<'a> Clock<'a> {
+    pub fn new(start: Option<&'a Text>, zone: Option<&Text>) -> Result<Self> {
+        let unknown = |name: &Text| {
+            name.error(format!("unknown time zone `{name}`"))
+                .remedy("write a name such as `Europe/Berlin` or `UTC`")
+        };
+        let zone = zone.map(|name| TimeZone::get(name).map_err(|_| unknown(name))).transpose()?;
+        Ok(Self { start, zone, first: None, tables_read: 0 })
+    }
+
+    pub fn times(&mut self, source: &mut Source, units: &Units) -> Result<Times> {
+        let columns = time_columns(source)?;
+        let column = columns[0];
+        let stated = source.section.time_format.as_deref();
+        let is_clock = |text: &str| clock_seconds(text).is_some();
+        let first = source.rows.iter().find_map(|&row| text(source, row, &columns));
+        let (mut values, words) =
+            match stated {
+                _ if first.is_none() => (vec![None; source.rows.len()], String::new()),
+                Some("excel") => self
+                    .serial(source, column, units, |days| Stamp::from_unix((days - 25_569.0) * DAY, None))?,
+                Some("unix") => self
+                    .serial(source, column, units, |seconds| Stamp::from_unix(seconds, Some(Offset::UTC)))?,
+                _ if first.as_deref().is_some_and(is_clock) => self.durations(source, column, units)?,
+                Some("elapsed") => numbers(source, column, units)?,
+                Some(format) => self.dates(source, &columns, units, format)?,
+                None => match source.table.date_format(column)? {
+                    Some(format) => self.dates(source, &columns, units, format)?,
+                    None => numbers(source, column, units)?,
+                },
+            };
+        let offset = source.section.time_offset;
+        // Adding 0 also turns −0 into 0.
+        values.iter_mut().flatten().for_each(|time| *time += offset);
+        if let Some(index) = values.iter().position(|time| time.is_some_and(|time| !time.is_finite())) {
+            return Err(source.table.error(source.rows[index], column, "the time is too large"));
+        }
+        let shifted = if offset == 0.0 { String::new() } else { format!(", shifted by {offset}") };
+        source.mark_used(&columns, "time", format!("{words}{shifted}").trim_start_matches(", "));
+        self.tables_read += 1;
+        Ok(Times { column, values })
+    }
+
+    fn dates(&mut self, source: &Source, columns: &[usize], units: &Units, format: &str) -> Result<Timed> {
+        let stamp = |&row: &u32| {
+            let Some(text) = text(source, row, columns) else { return Ok(None) };
+            Stamp::parse(&text, format).map(Some).ok_or_else(|| {
+                let error = source.table.error(row, columns[0], format!("`{text}` is not a timestamp of the form `{format}`"));
+                error.remedy("write all timestamps in one way, or state it beside `file`, as in `time_format: \"%d.%m.%Y %H:%M\"`")
+            })
+        };
+        self.since_start(source, columns[0], units, source.rows.iter().map(stamp).collect::<Result<_>>()?)
+    }
+
+    fn serial(
+        &mut self,
+        source: &Source,
+        column: usize,
+        units: &Units,
+        stamp: fn(f64) -> Option<Stamp>,
+    ) -> Result<Timed> {
+        let stamp = |&row: &u32| {
+            let out_of_range =
+                || source.table.error(row, column, "this number is not a date of the stated `time_format`");
+            source.number(row, column)?.map(|number| stamp(number).ok_or_else(out_of_range)).transpose()
+        };
+        self.since_start(source, column, units, source.rows.iter().map(stamp).collect::<Result<_>>()?)
+    }
+
+    fn since_start(
+        &mut self,
+        source: &Source,
+        column: usize,
+        units: &Units,
+        mut stamps: Vec<Option<Stamp>>,
+    ) -> Result<Timed> {
+        for (stamp, &row) in stamps.iter_mut().zip(&source.rows) {
+            let placed = |stamp| {
+                self.in_zone(stamp)
+                    .ok_or_else(|| source.table.error(row, column, CLOCK_CHANGE).remedy(ADD_OFFSET))
+            };
+            *stamp = stamp.map(placed).transpose()?;
+        }
+        let dated = source.rows.iter().zip(&stamps).filter_map(|(&row, stamp)| Some((row, (*stamp)?)));
+        let earlier = |a: (u32, Stamp), b: (u32, Stamp)| {
+            if b.1.seconds_since(a.1).is_some_and(|it| it < 0.0) { b } else { a }
+        };
+        let Some(earliest) = dated.reduce(earlier) else {
+            return Ok((vec![None; stamps.len()], String::new()));
+        };
+        let start = self.start_stamp(source, column, earliest)?;
+        let (unit, conversion) = from_seconds(source, column, units)?;
+        let time = |(&row, stamp): (&u32, Option<Stamp>)| {
+            let mixed = || {
+                let error = source.table.error(
+                    row,
+                    column,
+                    "of this time and the start, only one has an offset from UTC",
+                );
+                error.remedy("add the lab's zone to the experiment, as in `time_zone: Europe/Berlin`")
+            };
+            stamp.map(|stamp| Ok(conversion.apply(stamp.seconds_since(start).ok_or_else(mixed)?))).transpose()
+        };
+        let times = source.rows.iter().zip(stamps).map(time).collect::<Result<_>>()?;
+        Ok((times, format!("in {unit} since {}; the earliest is {}", spell(start), spell(earliest.1))))
+    }
+
+    fn in_zone(&self, stamp: Stamp) -> Option<Stamp> {
+        self.zone.as_ref().map_or(Some(stamp), |zone| stamp.in_zone(zone))
+    }
+
+    fn start_stamp(
+        &mut self,
+        source: &Source,
+        column: usize,
+        (row, earliest): (u32, Stamp),
+    ) -> Result<Stamp> {
+        let own = source.section.start.as_ref();
+        let Some(start) = own.or(self.start) else {
+            let error =
+                source.table.error(row, column, "the times are timestamps, and nothing says when t = 0 was");
+            return Err(error.remedy(format!(
+                "add the moment of inoculation to the experiment, as in `start: {}`",
+                spell(earliest)
+            )));
+        };
+        if start.as_str() == FIRST {
+            if own.is_none() && self.tables_read == 0 {
+                self.first = Some(earliest);
+            }
+            let undated = || {
+                start
+                    .error("the experiment's first table has no timestamps")
+                    .remedy("write the date and the time of t = 0")
+            };
+            return own.map(|_| earliest).or(self.first).ok_or_else(undated);
+        }
+        let stamps: Vec<Stamp> = Stamp::readings(start).map(|(_, stamp)| stamp).collect();
+        let stated = || Stamp::parse(start, source.section.time_format.as_ref()?);
+        let stamp = stamps
+            .first()
+            .copied()
+            .filter(|first| stamps.iter().all(|it| it == first))
+            .or_else(stated)
+            .ok_or_else(|| {
+                let error = start.error(format!("`{start}` is not a timestamp with one meaning"));
+                error.remedy(format!("write the year first, as in `{}`, or write `first`", spell(earliest)))
+            })?;
+        self.in_zone(stamp).ok_or_else(|| start.error(CLOCK_CHANGE).remedy(ADD_OFFSET))
+    }
+
+    /// Cells like `8:30`, which may be times of day or times since the start.
+    fn durations(&self, source: &Source, column: usize, units: &Units) -> Result<Timed> {
+        let (unit, format) =
+            (source.unit(column, "time").unwrap_or_default(), source.section.time_format.as_deref());
+        let in_minutes =
+            Unit::seconds(&unit) == Some(60.0) || unit.starts_with("mm:") || format == Some("%M:%S");
+        let read = |&row: &u32| {
+            let Some(text) = text(source, row, &[column]) else { return Ok(None) };
+            let seconds = clock_seconds(&text).ok_or_else(|| {
+                source.table.error(row, column, format!("`{text}` is not a time like `8:30`"))
+            })?;
+            Ok(Some(if in_minutes && text.matches(':').count() == 1 { seconds / 60.0 } else { seconds }))
+        };
+        let seconds: Vec<Option<f64>> = source.rows.iter().map(read).collect::<Result<_>>()?;
+        let timed: Vec<(u32, f64)> =
+            source.rows.iter().zip(&seconds).filter_map(|(&row, it)| Some((row, (*it)?))).collect();
+        let (row, first) = timed[0];
+        let is_elapsed = in_minutes
+            || format == Some("elapsed")
+            || source.table.text(row, column).starts_with(['+', '-'])
+            || timed.iter().any(|&(_, seconds)| seconds >= DAY);
+        let start = source.section.start.as_ref().or(self.start.filter(|_| !is_elapsed));
+        let start =
+            start.and_then(|start| if start.as_str() == FIRST { Some(first) } else { clock_seconds(start) });
+        let Some(start) = start.or((is_elapsed || first == 0.0).then_some(0.0)) else {
+            let error =
+                source.table.error(row, column, "this may be a time of day or the time since the start");
+            let text = source.table.text(row, column);
+            return Err(
+                error.remedy(format!("beside `file`, add `start: \"{text}\"` or `time_format: elapsed`"))
+            );
+        };
+        if let Some(pair) = timed.windows(2).find(|pair| !is_elapsed && pair[1].1 < pair[0].1) {
+            let error =
+                source.table.error(pair[1].0, column, "the time of day goes back, so the day is not known");
+            return Err(error.remedy("beside `file`, name a column of dates too, as in `time: [Date, Time]`, or add `time_format: elapsed`"));
+        }
+        let (unit, conversion) = from_seconds(source, column, units)?;
+        let times = seconds.into_iter().map(|seconds| Some(conversion.apply(seconds? - start))).collect();
+        Ok((times, format!("converted from {} to {unit}", if in_minutes { "min:s" } else { "h:min" })))
+    }
+}
+
+const CLOCK_CHANGE: &str = "the clocks changed at this time, so it came twice or not at all";
+const ADD_OFFSET: &str = "write its offset from UTC after it, as in `02:30+01:00`";
+
+fn time_columns(source: &Source) -> Result<Vec<usize>> {
+    match &source.section.time.0[..] {
+        [] => {}
+        [_, _, third, ..] => {
+            return Err(third.error("the time is in one column, or in two: a date and a time of day"));
+        }
+        keys => return keys.iter().map(|key| source.column(key)).collect(),
+    }
+    // Only a small `t`, because `T` is a temperature.
+    let small_t = || source.table.named("t").first().copied();
+    if let Some(column) = source.usual_column(&["time", "timestamp"])?.or_else(small_t) {
+        let is_clock =
+            source.rows.first().is_some_and(|&row| clock_seconds(source.table.text(row, column)).is_some());
+        let date = if is_clock { source.usual_column(&["date"])? } else { None };
+        return Ok(date.into_iter().chain([column]).collect());
+    }
+    if !source.table.has_header() {
+        let proposal = source.proposal("time: 1, columns: {X: 2}");
+        return Err(source
+            .header_error("the table has no header")
+            .remedy(format!("name its columns by number, as in {proposal}")));
+    }
+    let keys = source.keys(0..source.table.width());
+    let likely = keys.iter().find(|key| key.to_lowercase().contains("time")).unwrap_or(&keys[0]);
+    let proposal = source.proposal(&format!("time: {likely}"));
+    Err(source
+        .header_error("no column is called `time`")
+        .remedy(format!("say which one holds the times, as in {proposal}")))
+}
+
+/// The text of a row's time; `None` if a part of it is missing.
+fn text(source: &Source, row: u32, columns: &[usize]) -> Option<String> {
+    let part = |&column: &usize| {
+        let text = source.table.text(row, column);
+        // A workbook's dates come with a time of day, which the second column replaces.
+        let own = if columns[1..].is_empty() { text } else { text.trim_end_matches(" 00:00:00") };
+        (source.table.cell(row, column) != Cell::Missing && !source.is_stated_missing(text)).then_some(own)
+    };
+    Some(columns.iter().map(part).collect::<Option<Vec<_>>>()?.join(" "))
+}
+
+fn numbers(source: &Source, column: usize, units: &Units) -> Result<Timed> {
+    if let Some(key) = source.section.start.as_ref().or(source.section.time.0.get(1)) {
+        let error = key.error("this is for dates and times of day, but the table's times are plain numbers");
+        return Err(error
+            .remedy("to shift them, write `time_offset`; for Excel's serial dates, `time_format: excel`"));
+    }
+    let unit = source.unit(column, "time");
+    let converter =
+        units.time(unit.as_deref()).map_err(|error| error.at(source.table.header_place(Some(column))))?;
+    let numbers: Vec<Option<f64>> =
+        source.rows.iter().map(|&row| source.number(row, column)).collect::<Result<_>>()?;
+    // Serial dates are large, and close together beside their size.
+    let (low, high) =
+        numbers.iter().flatten().fold((f64::MAX, f64::MIN), |(low, high), &it| (low.min(it), high.max(it)));
+    let is_serial = low > 30_000.0 && (0.0..0.02 * low).contains(&(high - low));
+    if is_serial && source.section.time_format.is_none() {
+        let error = source.table.error(source.rows[0], column, "the times look like serial dates");
+        let format = if low < 1e6 { "excel" } else { "unix" };
+        return Err(error.remedy(format!(
+            "beside `file`, add `time_format: {format}`, or `time_format: elapsed` if they are not"
+        )));
+    }
+    Ok((numbers.into_iter().map(|number| Some(converter.apply(number?))).collect(), converter.words))
+}
+
+/// The model's unit of time, and the conversion of seconds to it.
+fn from_seconds(source: &Source, column: usize, units: &Units) -> Result<(String, Conversion)> {
+    let unit = units.time_name();
+    let conversion = Conversion::between("s", &unit).ok_or_else(|| {
+        let error = Error::input(format!("these times do not convert to `{unit}`"))
+            .at(source.table.header_place(Some(column)));
+        error.remedy("give the model a `time_unit`: `s`, `min`, `h` or `d`")
+    })?;
+    // Tables that are read later must agree with this choice.
+    units.time(Some(&unit))?;
+    Ok((unit, conversion))
+}
+
+fn spell(stamp: Stamp) -> String {
+    let offset = stamp.offset.map(|offset| offset.to_string()).unwrap_or_default();
+    format!("{}{offset}", stamp.local.strftime("%Y-%m-%d %H:%M:%S"))
+}

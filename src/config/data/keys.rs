@@ -1,0 +1,186 @@
+//! The keys that every table has, be it measurements or a log.
+
+use std::ops::{Deref, RangeInclusive};
+use std::sync::{Arc, LazyLock};
+
+use encoding_rs::Encoding;
+
+use crate::config::{FilePath, Named, Node, OneOrMany, Read, Schema, Shape, schema, section};
+use crate::error::Result;
+use crate::source::Text;
+use crate::table::{HeaderLines, Layout, Request};
+
+section! {
+    pub(super) struct TableSection {
+        /// A text file, a workbook or a Parquet file.
+        file: FilePath,
+        /// A workbook's sheet, by name or by number from 1.
+        sheet: Option<Text>,
+        /// The column of times, by header or by number from 1; or two columns, a date and a time of day.
+        time: OneOrMany<Text>,
+        /// Keeps only the rows with this value, or one of these, under each header.
+        r#where: Named<OneOrMany<Text>>,
+        /// The timestamp of t = 0, or `first`. By default the experiment's `start`.
+        start: Option<Text>,
+        /// A pattern such as `%d/%m/%Y`; `excel` or `unix` for serial numbers; or `elapsed`.
+        time_format: Option<Text>,
+        /// Added to each time, in the model's unit: for an instrument that was started late.
+        time_offset: f64 = 0.0,
+        /// The unit of a column, by its header or its name in the model. It overrides the file's.
+        units: Named<Text>,
+        /// More texts that mean an empty cell.
+        missing: OneOrMany<Text>,
+        /// The line of the header, a list of lines, or `none`.
+        header: OneOrMany<Text>,
+        /// Lines to pass over, as in `[7, 20-25]`.
+        skip: OneOrMany<Text>,
+        /// One character, `tab` or `space`.
+        separator: Option<Text>,
+        /// The decimal mark: `point` or `comma`.
+        decimal: Option<Text>,
+        /// A name such as `shift_jis` or `windows-1251`.
+        encoding: Option<Text>,
+    }
+}
+
+impl TableSection {
+    /// `wanted` are names that the header is likely to hold, beside those that this section states.
+    pub fn request(&self, mut wanted: Vec<String>) -> Result<Request> {
+        wanted.extend(
+            self.time.0.iter().chain(self.r#where.iter().map(|(header, _)| header)).map(Text::to_string),
+        );
+        wanted.extend(self.time.0.is_empty().then(|| "time".into()));
+        wanted.sort();
+        wanted.dedup();
+        let layout = Layout {
+            header: header_lines(&self.header.0)?,
+            wanted,
+            decimal: self.decimal.as_ref().map(decimal).transpose()?,
+            skip: self.skip.0.iter().map(lines).collect::<Result<_>>()?,
+        };
+        Ok(Request {
+            path: self.file.path.clone(),
+            written: self.file.written.clone(),
+            sheet: self.sheet.clone(),
+            encoding: self.encoding.as_ref().map(encoding).transpose()?,
+            separator: self.separator.as_ref().map(separator).transpose()?,
+            layout,
+        })
+    }
+}
+
+fn header_lines(texts: &[Text]) -> Result<HeaderLines> {
+    let line = |text: &Text| text.parse().map_err(|_| text.error("expected the number of a line, or `none`"));
+    Ok(match texts {
+        [] => HeaderLines::Find,
+        [text] if text.as_str() == "true" => HeaderLines::Find,
+        [text] if ["none", "false"].contains(&text.as_str()) => HeaderLines::None,
+        _ => HeaderLines::Stated(texts.iter().map(line).collect::<Result<_>>()?),
+    })
+}
+
+pub(super) fn lines(text: &Text) -> Result<RangeInclusive<usize>> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    match (first.trim().parse(), last.trim().parse()) {
+        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
+        _ => Err(text.error("expected the number of a line, or a range such as `20-25`")),
+    }
+}
+
+fn decimal(text: &Text) -> Result<char> {
+    match text.as_str() {
+        "point" | "." => Ok('.'),
+        "comma" | "," => Ok(','),
+        _ => Err(text.error("the decimal mark is `point` or `comma`")),
+    }
+}
+
+fn separator(text: &Text) -> Result<u8> {
+    match text.as_bytes() {
+        b"tab" | b"\t" | b"\\t" => Ok(b'\t'),
+        b"space" | b" " => Ok(b' '),
+        b"comma" => Ok(b','),
+        b"semicolon" => Ok(b';'),
+        &[mark] if mark.is_ascii_punctuation() && mark != b'"' => Ok(mark),
+        _ => Err(text.error("the separator is `tab`, `space`, or one punctuation mark in quotes")),
+    }
+}
+
+fn encoding(text: &Text) -> Result<&'static Encoding> {
+    let known = [text.to_string(), text.replace('-', "")]
+        .into_iter()
+        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()));
+    let usual =
+        ["utf-8", "utf-16", "latin1", "windows-1250", "windows-1251", "macintosh", "shift_jis", "gbk"];
+    known.ok_or_else(|| text.error(format!("unknown encoding `{text}`")).suggest(text, usual))
+}
+
+/// The path of a file, or one map with the keys of every table and those of `T`.
+#[derive(Debug, Clone)]
+pub(crate) struct WithTable<T> {
+    pub(super) table: TableSection,
+    own: T,
+}
+
+impl<T> Deref for WithTable<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.own
+    }
+}
+
+impl<T: Read> Read for WithTable<T> {
+    fn read(node: &Node) -> Result<Self> {
+        static TABLE_KEYS: LazyLock<Vec<String>> = LazyLock::new(keys::<TableSection>);
+        let entries =
+            if node.is_map() { node.entries()?.to_vec() } else { vec![("file".into(), node.clone())] };
+        let (table, own): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|(key, _)| TABLE_KEYS.contains(&key.text));
+        let part = |entries| node.with(Shape::Map(Arc::new(entries)));
+        let own = part(own).read().or_else(|error| {
+            // A misspelt key is compared with the keys of both parts.
+            let own_keys = keys::<T>();
+            node.check_keys(&TABLE_KEYS.iter().chain(&own_keys).map(String::as_str).collect::<Vec<_>>())?;
+            Err(error)
+        })?;
+        Ok(Self { table: part(table).read()?, own })
+    }
+
+    fn schema() -> Schema {
+        let mut full = TableSection::schema();
+        for (key, value) in T::schema()["properties"].as_object().into_iter().flatten() {
+            full["properties"][key] = value.clone();
+        }
+        schema::any_of([FilePath::schema(), full])
+    }
+}
+
+fn keys<T: Read>() -> Vec<String> {
+    T::schema()["properties"].as_object().into_iter().flat_map(|keys| keys.keys().cloned()).collect()
+}
+
+/// Something stated in the pipeline, or a table that logs it: a path, or a map with `file`.
+#[derive(Debug, Clone)]
+pub(crate) enum OrLog<S, L> {
+    Stated(S),
+    Logged(Box<L>),
+}
+
+impl<S: Read, L: Read> Read for OrLog<S, L> {
+    fn read(node: &Node) -> Result<Self> {
+        let is_path =
+            |text: &str| text.rsplit_once('.').is_some_and(|(_, end)| end.chars().all(char::is_alphabetic));
+        let is_log = node.get("file").is_some()
+            || node.scalar().is_some_and(|text| is_path(text) && !text.ends_with('.'));
+        if is_log {
+            node.read().map(|log| Self::Logged(Box::new(log)))
+        } else {
+            node.read().map(Self::Stated)
+        }
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([S::schema(), L::schema()])
+    }
+}

@@ -1,0 +1,234 @@
+//! Finds where a table holds each of the model's variables and inputs.
+
+use super::Sources;
+use super::measurements::DataFile;
+use super::source::Source;
+use super::units::Converter;
+use crate::error::{Error, Result};
+use crate::model::Variable;
+use crate::source::Text;
+use crate::table::loose;
+
+/// Cells of one column that all belong to one quantity, in one unit.
+pub(super) struct Series {
+    /// Counts the model's variables, then its inputs.
+    pub quantity: usize,
+    pub column: usize,
+    /// Positions among the source's rows; all of them in a wide table.
+    pub rows: Option<Vec<usize>>,
+    pub converter: Converter,
+    /// The column of σ, and its own conversion.
+    pub sd: Option<(usize, f64)>,
+}
+
+pub(super) struct Matcher<'a> {
+    sources: &'a Sources<'a>,
+    file: &'a DataFile,
+    /// The model's variables, then its inputs.
+    pub quantities: Vec<&'a Variable>,
+    /// Whether each is looked for by its own name.
+    by_name: Vec<bool>,
+}
+
+impl<'a> Matcher<'a> {
+    /// `given` tells for each input whether the experiment states its course.
+    pub fn new(sources: &'a Sources<'a>, file: &'a DataFile, given: &[bool]) -> Result<Self> {
+        let model = sources.model;
+        let quantities: Vec<&Variable> = model.variables().chain(model.inputs()).collect();
+        let mut by_name: Vec<bool> =
+            model.variables().map(|_| true).chain(given.iter().map(|given| !given)).collect();
+        for name in file
+            .columns
+            .iter()
+            .map(|(name, _)| name)
+            .chain(&file.ignore.0)
+            .chain(file.detection_limit.iter().map(|it| &it.0))
+        {
+            let quantity = quantities.iter().position(|it| it.name == *name).ok_or_else(|| {
+                let error =
+                    name.error(format!("`{name}` is not a species, an output or an input of the model"));
+                match name.as_str() {
+                    "time" => error.remedy("name the column of times beside `file`, as in `time: Age`"),
+                    _ => error.suggest(name, quantities.iter().map(|it| it.name.as_str())),
+                }
+            })?;
+            let is_mapped = file.columns.iter().any(|(other, _)| other == name);
+            if is_mapped && quantity.checked_sub(model.variable_count()).is_some_and(|input| given[input]) {
+                return Err(name
+                    .error(format!("the experiment's `inputs` also gives `{name}`"))
+                    .remedy("remove one of the two"));
+            }
+            by_name[quantity] &= !is_mapped && !file.ignore.0.contains(name);
+        }
+        Ok(Self { sources, file, quantities, by_name })
+    }
+
+    pub fn series(&self, source: &mut Source) -> Result<Vec<Series>> {
+        let has = |name| !source.table.loosely_named(name).is_empty();
+        let is_quantity = |name| self.quantities.iter().any(|it| loose(&it.name) == name);
+        let is_long = self.file.variable.is_some()
+            || self.file.value.is_some()
+            || ["variable", "value"].into_iter().all(|name| has(name) && !is_quantity(name));
+        let mut series = if is_long { self.long(source)? } else { Vec::new() };
+        // Beside the labels of a long table, inputs may still have columns of their own.
+        let first = if is_long { self.sources.model.variable_count() } else { 0 };
+        let open: Vec<usize> = (first..self.quantities.len())
+            .filter(|&it| series.iter().all(|found| found.quantity != it))
+            .collect();
+        series.extend(self.wide(source, &open)?);
+        if series.is_empty() && !source.rows.is_empty() {
+            let key = (0..source.table.width())
+                .find(|&column| !source.is_used(column))
+                .map_or("HEADER".into(), |it| source.table.key(it));
+            let names: Vec<&str> = self.quantities.iter().take(16).map(|it| it.name.as_str()).collect();
+            let proposal = source.proposal(&format!("columns: {{{}: {key}}}", names.first().unwrap_or(&"X")));
+            let error = source.header_error(format!("nothing in this table is called {}", names.join(", ")));
+            return Err(error.remedy(format!("say which column holds what, as in {proposal}")));
+        }
+        Ok(series)
+    }
+
+    fn stated(&self, quantity: usize) -> &'a [Text] {
+        let stated = self.file.columns.iter().find(|(name, _)| *name == self.quantities[quantity].name);
+        stated.map_or(&[], |(_, keys)| &keys.0)
+    }
+
+    /// Whether the name is still this quantity's alone when letter case is set aside.
+    fn is_distinct(&self, quantity: usize) -> bool {
+        let name = loose(&self.quantities[quantity].name);
+        self.quantities.iter().filter(|other| loose(&other.name) == name).count() == 1
+    }
+
+    /// Stated columns first, so that a name cannot take a column which `columns` gives to another.
+    fn wide(&self, source: &mut Source, quantities: &[usize]) -> Result<Vec<Series>> {
+        let mut series = Vec::new();
+        let (by_name, stated): (Vec<usize>, Vec<usize>) =
+            quantities.iter().partition(|&&quantity| self.by_name[quantity]);
+        for quantity in stated.into_iter().chain(by_name) {
+            let columns = match self.by_name[quantity] {
+                true => Vec::from_iter(self.column_by_name(source, quantity)?),
+                false => self.stated(quantity).iter().map(|key| source.column(key)).collect::<Result<_>>()?,
+            };
+            for (index, &column) in columns.iter().enumerate() {
+                if columns[..index].contains(&column) {
+                    return Err(self.stated(quantity)[index].error("this column is listed twice"));
+                }
+                let unit = source.unit(column, &self.quantities[quantity].name);
+                series.push(self.one_series(source, quantity, column, unit.as_deref(), None)?);
+            }
+        }
+        Ok(series)
+    }
+
+    fn column_by_name(&self, source: &Source, quantity: usize) -> Result<Option<usize>> {
+        let name = &self.quantities[quantity].name;
+        let free = |columns: Vec<usize>| {
+            Vec::from_iter(columns.into_iter().filter(|&column| !source.is_used(column)))
+        };
+        let mut columns = free(source.table.named(name));
+        if columns.is_empty() && self.is_distinct(quantity) {
+            columns = free(source.table.loosely_named(name));
+        }
+        if columns.len() < 2 {
+            return Ok(columns.pop());
+        }
+        let error = Error::input(format!("{} columns are called `{name}`", columns.len()))
+            .at(source.table.header_place(Some(columns[1])));
+        let keys = source.keys(columns);
+        Err(error.remedy(format!(
+            "beside `file`, add `columns: {{{name}: [{}]}}` if they are replicates, or `columns: {{{name}: {}}}` to use one",
+            keys.join(", "),
+            keys[0]
+        )))
+    }
+
+    fn long(&self, source: &mut Source) -> Result<Vec<Series>> {
+        let column = |key: &Option<Text>, usual: &str| match key {
+            Some(key) => source.column(key),
+            None => source.column(&usual.into()).map_err(|error| {
+                error
+                    .at(source.table.header_place(None))
+                    .remedy(format!("beside `file`, add `{usual}: HEADER`"))
+            }),
+        };
+        let (labels, values) = (column(&self.file.variable, "variable")?, column(&self.file.value, "value")?);
+        let units = match &self.file.unit {
+            Some(key) => Some(source.column(key)?),
+            None => source.usual_column(&["unit", "units"])?,
+        };
+        source.mark_used(&Vec::from_iter([labels].into_iter().chain(units)), "labels", "");
+        let table = source.table.clone();
+        let known = table.groups(labels);
+        for (name, keys) in
+            self.file.columns.iter().filter(|(name, _)| self.sources.model.find_variable(name).is_ok())
+        {
+            if let Some(key) = keys.0.iter().find(|key| !known.contains_key(key.as_str())) {
+                let error = key.error(format!("no row has the label `{key}`, which is to be `{name}`"));
+                return Err(error.suggest(key, known.keys().map(String::as_str)));
+            }
+        }
+        let mut parts = indexmap::IndexMap::<(String, &str), Vec<usize>>::new();
+        for (position, &row) in source.rows.iter().enumerate() {
+            let unit = units.map_or("", |column| table.text(row, column));
+            parts.entry((table.label(row, labels), unit)).or_default().push(position);
+        }
+        let mut series = Vec::new();
+        for ((label, unit), rows) in parts {
+            let Some(quantity) = self.quantity_labelled(&label, |name| known.contains_key(name)) else {
+                let (remarks, remark) = match label.is_empty() {
+                    true => (&mut source.warnings, "skipped, with no label".to_owned()),
+                    false => (&mut source.notes, format!("skipped, since `{label}` is not used")),
+                };
+                rows.iter().for_each(|&position| remarks.add(&remark, table.line(source.rows[position])));
+                continue;
+            };
+            let name = &self.quantities[quantity].name;
+            let stated =
+                source.section.units.iter().find(|(key, _)| key == name).map(|(_, unit)| unit.to_string());
+            let own = Some(unit.to_owned()).filter(|unit| !["", "-"].contains(&unit.as_str()));
+            let unit = stated.or(own).or_else(|| source.unit(values, name));
+            series.push(self.one_series(source, quantity, values, unit.as_deref(), Some(rows))?);
+        }
+        Ok(series)
+    }
+
+    fn quantity_labelled(&self, label: &str, is_label: impl Fn(&str) -> bool) -> Option<usize> {
+        let all = || 0..self.quantities.len();
+        let named = |&quantity: &usize| {
+            let name = self.quantities[quantity].name.as_str();
+            let is_near = || loose(name) == loose(label) && self.is_distinct(quantity) && !is_label(name);
+            self.by_name[quantity] && (name == label || is_near())
+        };
+        all()
+            .find(|&quantity| self.stated(quantity).iter().any(|key| key.as_str() == label))
+            .or_else(|| all().find(named))
+    }
+
+    fn one_series(
+        &self,
+        source: &mut Source,
+        quantity: usize,
+        column: usize,
+        unit: Option<&str>,
+        rows: Option<Vec<usize>>,
+    ) -> Result<Series> {
+        let variable = self.quantities[quantity];
+        let convert = |source: &Source, column, unit| {
+            self.sources
+                .units
+                .variable(variable, unit)
+                .map_err(|error| error.at(source.table.header_place(Some(column))))
+        };
+        let converter = convert(source, column, unit)?;
+        source.mark_used(&[column], &variable.name, &converter.words);
+        let Some(Some(header)) = self.sources.sd_columns.get(quantity) else {
+            return Ok(Series { quantity, column, rows, converter, sd: None });
+        };
+        let sd_column = source.column(header)?;
+        // A σ with no unit of its own is in that of its reading.
+        let sd_unit = source.unit(sd_column, "");
+        let sd = convert(source, sd_column, sd_unit.as_deref().or(unit))?;
+        source.mark_used(&[sd_column], &format!("σ of {}", variable.name), &sd.words);
+        Ok(Series { quantity, column, rows, converter, sd: Some((sd_column, sd.conversion.factor)) })
+    }
+}

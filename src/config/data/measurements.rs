@@ -1,0 +1,326 @@
+//! An experiment's `data` into readings, and into the courses of inputs that stand beside them.
+
+use super::clock::Times;
+use super::exclude::{self, Exclusion, ExclusionSection, Point};
+use super::keys::{OrLog, WithTable};
+use super::logs::InputLog;
+use super::matching::{Matcher, Series};
+use super::source::Source;
+use super::{Reader, Sources};
+use crate::config::{Named, OneOrMany, section};
+use crate::error::{Error, Result};
+use crate::experiment::{Data, Experiment, Reading, Row, Signal};
+use crate::model::{Model, Symbol};
+use crate::source::Text;
+use crate::table::Cell;
+
+/// One item of `data`.
+pub(crate) type DataFile = WithTable<DataSection>;
+
+section! {
+    pub(crate) struct DataSection {
+        /// For a name in the model, its column by header or number; a list for replicates. In a long
+        /// table, its label.
+        columns: Named<OneOrMany<Text>>,
+        /// Names in the model that are not to be read from this table.
+        ignore: OneOrMany<Text>,
+        /// In a long table, the column that says what each row measures.
+        variable: Option<Text>,
+        /// In a long table, the column of the readings.
+        value: Option<Text>,
+        /// In a long table, the column of their units.
+        unit: Option<Text>,
+        /// For a variable, the limit that cells such as `n.d.` and `<LOD` lie below, in the file's unit.
+        detection_limit: Named<f64>,
+        /// Readings of this table to leave out.
+        exclude: OneOrMany<Exclusion>,
+    }
+}
+
+/// Words for "below the detection limit".
+const NOT_DETECTED: [&str; 9] = ["nd", "n.d.", "n.d", "bdl", "bql", "blq", "<lod", "<loq", "<dl"];
+
+/// One table, read but not yet merged with the others.
+struct Part<'a> {
+    source: Source<'a>,
+    times: Times,
+    /// Each with the position of its row as `sample`.
+    readings: Vec<Reading>,
+    /// For each input: positions of rows, and values.
+    inputs: Vec<Vec<(usize, f64)>>,
+}
+
+impl DataFile {
+    /// The names that this table's header is known by.
+    pub(super) fn wanted(&self, sources: &Sources) -> Vec<String> {
+        let own = sources.model.variables().chain(sources.model.inputs()).map(|variable| &variable.name);
+        let stated =
+            self.columns.iter().flat_map(|(_, keys)| &keys.0).chain(&self.variable).chain(&self.value);
+        own.chain(stated).map(Text::to_string).chain(["variable".into(), "value".into()]).collect()
+    }
+}
+
+impl Reader<'_> {
+    /// Sets the run's data, sampling times and inputs. `inputs` are those that the experiment states.
+    pub fn measure(
+        &mut self,
+        run: &mut Experiment,
+        files: &[DataFile],
+        exclude: &[Exclusion],
+        inputs: &Named<OrLog<f64, InputLog>>,
+    ) -> Result<()> {
+        let model = self.sources.model;
+        if let Some(line) = exclude.iter().find_map(ExclusionSection::line_of).filter(|_| files.len() > 1) {
+            return Err(line
+                .error("this experiment has several tables")
+                .remedy("put this `exclude` beside the `file` that it is for"));
+        }
+        let is_given: Vec<bool> =
+            model.inputs().iter().map(|input| inputs.iter().any(|(name, _)| *name == input.name)).collect();
+        let mut parts = files.iter().map(|file| self.part(file, &is_given)).collect::<Result<Vec<_>>>()?;
+        self.exclude(exclude, &mut parts)?;
+        let given = self.given_inputs(inputs)?;
+        let rows = parts
+            .iter()
+            .map(|part| if model.is_static() { part.static_rows(model, &given) } else { part.timed_rows() });
+        let rows = rows.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        if model.is_static() {
+            run.data = Data::static_table(rows);
+        } else {
+            run.data = Data::time_course(rows);
+            run.sampling_times = parts.first().map(Part::sampling_times).unwrap_or_default();
+            run.inputs = courses(&run.name, model, given, &parts)?;
+        }
+        let names: Vec<&str> = model.variables().chain(model.inputs()).map(|it| it.name.as_str()).collect();
+        parts.into_iter().try_for_each(|part| part.source.close(&names, &mut self.record))
+    }
+
+    fn given_inputs(&mut self, stated: &Named<OrLog<f64, InputLog>>) -> Result<Vec<Option<Signal>>> {
+        let model = self.sources.model;
+        let mut given = vec![None; model.inputs().len()];
+        for (name, course) in stated.iter() {
+            let input = model.find_input(name)?;
+            given[input] = Some(match course {
+                OrLog::Stated(value) => Signal::constant(*value),
+                OrLog::Logged(log) => self.input(input, log)?,
+            });
+        }
+        Ok(given)
+    }
+
+    fn part<'f>(&mut self, file: &'f DataFile, given: &[bool]) -> Result<Part<'f>> {
+        let (sources, model) = (self.sources, self.sources.model);
+        let matcher = Matcher::new(sources, file, given)?;
+        let mut source = Source::open(sources, &file.table, file.wanted(sources))?;
+        let needs_time = !model.is_static()
+            || !file.table.time.0.is_empty()
+            || model.symbols_of(&model.outputs).contains(&Symbol::Time);
+        let times = match needs_time {
+            true => self.clock.times(&mut source, &sources.units)?,
+            false => Times { column: 0, values: vec![Some(0.0); source.rows.len()] },
+        };
+        let all_series = matcher.series(&mut source)?;
+        let mut part = Part { source, times, readings: Vec::new(), inputs: vec![Vec::new(); given.len()] };
+        for series in &all_series {
+            let name = &matcher.quantities[series.quantity].name;
+            let limit = file.detection_limit.iter().find(|(other, _)| other == name).map(|(_, limit)| *limit);
+            part.read(series, name, limit, series.quantity.checked_sub(model.variable_count()))?;
+        }
+        part.readings.sort_by_key(|reading| reading.sample);
+        self.exclude(&file.exclude.0, std::slice::from_mut(&mut part))?;
+        Ok(part)
+    }
+
+    fn exclude(&self, exclusions: &[Exclusion], parts: &mut [Part]) -> Result<()> {
+        if exclusions.is_empty() {
+            return Ok(());
+        }
+        let model = self.sources.model;
+        let points: Vec<Point> =
+            parts.iter().flat_map(|part| part.readings.iter().map(|it| part.point(it))).collect();
+        let excluded = exclude::mark(exclusions, model, &points, self.sources.group.is_some())?;
+        let mut verdicts = points.iter().zip(excluded);
+        for Part { source, readings, .. } in parts {
+            readings.retain(|_| match verdicts.next() {
+                Some((point, true)) => {
+                    source
+                        .notes
+                        .add(&format!("{} is excluded", model.variable(point.variable).name), point.line);
+                    false
+                }
+                _ => true,
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Part<'_> {
+    /// `input` says which input the series is, if it is not a variable.
+    fn read(&mut self, series: &Series, name: &str, limit: Option<f64>, input: Option<usize>) -> Result<()> {
+        let all = 0..if series.rows.is_none() { self.source.rows.len() } else { 0 };
+        let mut count = 0;
+        for position in all.chain(series.rows.iter().flatten().copied()) {
+            let row = self.source.rows[position];
+            let (value, below_limit) = match input {
+                Some(_) => (self.source.number(row, series.column)?, false),
+                None => self.reading(row, series.column, name, limit)?,
+            };
+            let Some(value) = value.map(|value| series.converter.apply(value)) else { continue };
+            if !value.is_finite() {
+                return Err(self.source.table.error(row, series.column, "the number is too large"));
+            }
+            self.times.required(&self.source, position)?;
+            count += 1;
+            match input {
+                Some(input) => self.inputs[input].push((position, value)),
+                None => {
+                    let sd = series
+                        .sd
+                        .map(|(column, factor)| self.sd(row, column).map(|sd| sd * factor))
+                        .transpose()?;
+                    self.readings.push(Reading {
+                        sample: position,
+                        variable: series.quantity,
+                        value,
+                        sd,
+                        below_limit,
+                    });
+                }
+            }
+        }
+        if count == 0 && !self.source.rows.is_empty() {
+            let remark = format!("column {} holds no value of `{name}`", series.column + 1);
+            self.source.warnings.add(&remark, self.source.table.header_place(None).line);
+        }
+        Ok(())
+    }
+
+    /// The value, and whether it is a limit.
+    fn reading(
+        &self,
+        row: u32,
+        column: usize,
+        name: &str,
+        limit: Option<f64>,
+    ) -> Result<(Option<f64>, bool)> {
+        match self.source.cell(row, column) {
+            Ok(Cell::Number(value)) => Ok((Some(value), false)),
+            Ok(Cell::Below(limit)) => Ok((Some(limit), true)),
+            Ok(_) => Ok((None, false)),
+            Err(error) => {
+                let text = self.source.table.text(row, column);
+                if !NOT_DETECTED.contains(&text.to_lowercase().replace(' ', "").as_str()) {
+                    return Err(error);
+                }
+                let remedy = format!(
+                    "beside `file`, add `detection_limit: {{{name}: …}}` if it means too low to detect, or `missing: [{text:?}]` if not measured"
+                );
+                limit.map(|limit| (Some(limit), true)).ok_or_else(|| error.remedy(remedy))
+            }
+        }
+    }
+
+    fn sd(&self, row: u32, column: usize) -> Result<f64> {
+        self.source.number(row, column)?.filter(|sd| *sd >= 0.0).ok_or_else(|| {
+            let error = self.source.table.error(
+                row,
+                column,
+                "this row's reading needs a standard deviation of 0 or more",
+            );
+            error.remedy("fill it in, or state the noise of this variable as a number")
+        })
+    }
+
+    fn time(&self, position: usize) -> f64 {
+        self.times.values[position].unwrap_or_default()
+    }
+
+    fn point(&self, reading: &Reading) -> Point {
+        let line = self.source.table.line(self.source.rows[reading.sample]);
+        Point { time: self.time(reading.sample), line, variable: reading.variable }
+    }
+
+    fn sampling_times(&self) -> Vec<f64> {
+        let mut times: Vec<f64> =
+            self.times.values.iter().flatten().copied().filter(|&time| time >= 0.0).collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        times
+    }
+
+    fn by_row(&self) -> impl Iterator<Item = (usize, &[Reading])> {
+        self.readings.chunk_by(|a, b| a.sample == b.sample).map(|readings| (readings[0].sample, readings))
+    }
+
+    fn timed_rows(&self) -> Result<Vec<Row>> {
+        let row = |(position, readings): (usize, &[Reading])| match self.time(position) {
+            time if time >= 0.0 => Ok(Row { time, inputs: Vec::new(), readings: readings.to_vec() }),
+            time => {
+                let cause = format!("this reading is at t = {time:.4}, before the run starts");
+                let error = self.source.table.error(self.source.rows[position], self.times.column, cause);
+                Err(error.remedy("start earlier, or add `exclude: {before: 0}` to the experiment"))
+            }
+        };
+        self.by_row().map(row).collect()
+    }
+
+    fn static_rows(&self, model: &Model, given: &[Option<Signal>]) -> Result<Vec<Row>> {
+        let source = &self.source;
+        let mut columns = vec![vec![None; source.rows.len()]; given.len()];
+        for ((column, values), input) in columns.iter_mut().zip(&self.inputs).zip(model.inputs()) {
+            for &(position, value) in values {
+                if column[position].replace(value).is_some() {
+                    return Err(source.header_error(format!(
+                        "the input `{}` of a static law takes one column",
+                        input.name
+                    )));
+                }
+            }
+        }
+        let value = |input: usize, position: usize| {
+            let stated = given[input].as_ref().map(|signal| signal.at(self.time(position)));
+            stated.or(columns[input][position]).ok_or_else(|| {
+                let (name, row) = (&model.inputs()[input].name, source.rows[position]);
+                if self.inputs[input].is_empty() {
+                    let proposal = source.proposal(&format!("columns: {{{name}: HEADER}}"));
+                    let error = source.header_error(format!("the table has no values of the input `{name}`"));
+                    return error.remedy(format!("say which column holds them, as in {proposal}"));
+                }
+                let error = Error::input(format!("this row has a reading but no `{name}`"))
+                    .at(source.table.row_place(row));
+                error.remedy(format!("fill it in, or add `skip: [{}]` beside `file`", source.table.line(row)))
+            })
+        };
+        let row = |(position, readings): (usize, &[Reading])| {
+            let inputs = (0..given.len()).map(|input| value(input, position)).collect::<Result<_>>()?;
+            Ok(Row { time: self.time(position), inputs, readings: readings.to_vec() })
+        };
+        self.by_row().map(row).collect()
+    }
+}
+
+fn courses(run: &Text, model: &Model, given: Vec<Option<Signal>>, parts: &[Part]) -> Result<Vec<Signal>> {
+    let course = |(input, given): (usize, Option<Signal>)| {
+        given.or_else(|| course(parts, input)).ok_or_else(|| {
+            let name = &model.inputs()[input].name;
+            run.error(format!("`{run}` has no values of the input `{name}`")).remedy(format!(
+                "give its data a column `{name}`, or add `inputs: {{{name}: NUMBER}}` or `inputs: {{{name}: {{file: log.csv}}}}`"
+            ))
+        })
+    };
+    given.into_iter().enumerate().map(course).collect()
+}
+
+/// Straight lines through an input's values in all tables; through the mean of those at one time.
+fn course(parts: &[Part], input: usize) -> Option<Signal> {
+    let timed = parts
+        .iter()
+        .flat_map(|part| part.inputs[input].iter().map(|&(position, value)| (part.time(position), value)));
+    let mut points: Vec<(f64, f64)> = timed.collect();
+    points.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    let mean =
+        |same: &[(f64, f64)]| (same[0].0, same.iter().map(|point| point.1).sum::<f64>() / same.len() as f64);
+    let points: Vec<_> = points.chunk_by(|a, b| a.0 == b.0).map(mean).collect();
+    (!points.is_empty()).then(|| super::logs::joined(&points))
+}

@@ -1,0 +1,275 @@
+//! One table as an experiment uses it: the chosen rows, columns by name, and cells as numbers.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+
+use super::Sources;
+use super::keys::TableSection;
+use super::record::{Record, TableRecord};
+use crate::error::{Error, Result};
+use crate::source::Text;
+use crate::table::{Cell, Remarks, Table, loose};
+
+pub(super) struct Source<'a> {
+    pub table: Arc<Table>,
+    pub section: &'a TableSection,
+    /// Those that `where` and `each` leave, in the file's order.
+    pub rows: Vec<u32>,
+    pub notes: Remarks,
+    pub warnings: Remarks,
+    used: BTreeSet<usize>,
+    record: TableRecord,
+}
+
+/// The texts of a column that one entry of `where` lets through.
+struct Filter {
+    column: usize,
+    labels: Vec<String>,
+}
+
+impl<'a> Source<'a> {
+    pub fn open(sources: &Sources, section: &'a TableSection, wanted: Vec<String>) -> Result<Self> {
+        let table = sources.files.table(&section.request(wanted)?)?;
+        let record = TableRecord {
+            name: table.name().to_owned(),
+            summary: table.summary(),
+            notes: table.notes().collect(),
+            ..TableRecord::default()
+        };
+        let (notes, warnings) = Default::default();
+        let mut source =
+            Self { table, section, rows: Vec::new(), notes, warnings, used: BTreeSet::new(), record };
+        let filters = section.r#where.iter().map(|(header, values)| source.filter(header, &values.0));
+        let filters = filters.collect::<Result<Vec<_>>>()?;
+        let group = sources.group.and_then(|group| Some((source.column(&group.header).ok()?, &group.value)));
+        source.select(&filters, group)?;
+        Ok(source)
+    }
+
+    /// Starts from an index, so that the work grows with the rows chosen and not with the file.
+    fn select(&mut self, filters: &[Filter], group: Option<(usize, &String)>) -> Result<()> {
+        let table = self.table.clone();
+        let group = group.map(|(column, value)| Filter { column, labels: vec![value.clone()] });
+        self.rows = match group.as_ref().or(filters.first()) {
+            None => table.rows().to_vec(),
+            Some(Filter { column, labels }) => labels
+                .iter()
+                .filter_map(|label| table.groups(*column).get(label))
+                .flatten()
+                .copied()
+                .collect(),
+        };
+        self.rows.sort_unstable();
+        self.rows.retain(|&row| {
+            filters.iter().all(|filter| filter.labels.contains(&table.label(row, filter.column)))
+        });
+        for Filter { column, labels } in group.iter().chain(filters) {
+            self.mark_used(&[*column], "rows", &format!("only {}", labels.join(" or ")));
+        }
+        if let ([.., (header, _)], true) =
+            (&self.section.r#where[..], self.rows.is_empty() && group.is_none())
+        {
+            return Err(
+                header.error(format!("no row of `{}` meets all of `where`", self.section.file.written))
+            );
+        }
+        Ok(())
+    }
+
+    fn filter(&mut self, header: &Text, values: &[Text]) -> Result<Filter> {
+        let (table, column) = (self.table.clone(), self.column(header)?);
+        let groups = table.groups(column);
+        let mut labels = IndexSet::new();
+        for value in values {
+            let number = value.parse().ok().map(Cell::Number);
+            let equal = |label: &&String| {
+                label.as_str() == value.as_str() || number.is_some_and(|it| it == table.read(label, column))
+            };
+            let found: Vec<&String> = groups.keys().filter(equal).collect();
+            if found.is_empty() {
+                let error = value.error(format!(
+                    "no row of `{}` has `{value}` under `{header}`",
+                    self.section.file.written
+                ));
+                return Err(error.suggest(value, groups.keys().map(String::as_str)));
+            }
+            for label in found.iter().skip(1) {
+                let remark =
+                    format!("`{label}` under `{header}` counts as the same number as `{}`", found[0]);
+                self.warnings.add(&remark, table.line(groups[*label][0]));
+            }
+            labels.extend(found.into_iter().cloned());
+        }
+        let is_near =
+            |label: &str| label.is_empty() || labels.iter().any(|kept| kept.eq_ignore_ascii_case(label));
+        for (label, rows) in groups.iter().filter(|(label, _)| is_near(label) && !labels.contains(*label)) {
+            let found = if label.is_empty() { "empty".into() } else { format!("`{label}`") };
+            let remark = format!("left out by `where`, since `{header}` is {found}");
+            rows.iter().for_each(|&row| self.warnings.add(&remark, table.line(row)));
+        }
+        Ok(Filter { column, labels: labels.into_iter().collect() })
+    }
+
+    /// The distinct texts of a column that sorts the rows into jobs.
+    pub fn labels(&self, column: usize) -> Result<IndexSet<String>> {
+        let label = |&row: &u32| match self.table.label(row, column) {
+            label if label.is_empty() => {
+                let error = self.table.error(
+                    row,
+                    column,
+                    "the cell is empty, so this row belongs to no job of `each`",
+                );
+                Err(error
+                    .remedy(format!("fill it in, or add `skip: [{}]` beside `file`", self.table.line(row))))
+            }
+            label => Ok(label),
+        };
+        self.rows.iter().map(label).collect()
+    }
+
+    /// The column that the user names by its header or by its number.
+    pub fn column(&self, key: &Text) -> Result<usize> {
+        let table = &self.table;
+        let exact = table.named(key);
+        let columns = if exact.is_empty() { table.loosely_named(key) } else { exact };
+        let file = &self.section.file.written;
+        match (&columns[..], key.parse::<usize>()) {
+            (&[column], _) => Ok(column),
+            ([], Ok(number)) if (1..=table.width()).contains(&number) => Ok(number - 1),
+            ([], Ok(_)) => {
+                Err(key.error(format!("the columns of `{file}` are numbered from 1 to {}", table.width())))
+            }
+            ([], Err(_)) if !table.has_header() => {
+                Err(key.error(format!("`{file}` has no header")).remedy("name its columns by number, from 1"))
+            }
+            ([], Err(_)) => {
+                let keys = self.keys(0..table.width());
+                Err(key
+                    .error(format!("`{file}` has no column `{key}`"))
+                    .suggest(key, keys.iter().map(String::as_str)))
+            }
+            _ => {
+                let error = key.error(format!("`{file}` has {} columns called `{key}`", columns.len()));
+                Err(error.remedy(format!("say which: {}", self.keys(columns).join(", "))))
+            }
+        }
+    }
+
+    /// How a user would name these columns; the first few, if there are many.
+    pub fn keys(&self, columns: impl IntoIterator<Item = usize>) -> Vec<String> {
+        columns.into_iter().take(100).map(|column| self.table.key(column)).collect()
+    }
+
+    /// The one column that has the first of these names to be found, in any letter case.
+    pub fn usual_column(&self, names: &[&str]) -> Result<Option<usize>> {
+        let found = names.iter().find(|name| !self.table.loosely_named(name).is_empty());
+        found
+            .map(|&name| self.column(&name.into()).map_err(|error| error.at(self.table.header_place(None))))
+            .transpose()
+    }
+
+    pub fn header_error(&self, cause: impl Into<String>) -> Error {
+        Error::input(cause).at(self.table.header_place(None))
+    }
+
+    /// A line of configuration that a remedy proposes, as in `{file: a.csv, time: Age}`.
+    pub fn proposal(&self, keys: &str) -> String {
+        format!("`{{file: {}, {keys}}}`", self.section.file.written)
+    }
+
+    /// Missing, a number or a limit: any other text is an error.
+    pub fn cell(&self, row: u32, column: usize) -> Result<Cell> {
+        let text = self.table.text(row, column);
+        if self.is_stated_missing(text) {
+            return Ok(Cell::Missing);
+        }
+        match self.table.cell(row, column) {
+            Cell::Ambiguous => {
+                let error = self.table.error(
+                    row,
+                    column,
+                    format!("`{text}` may have a decimal mark or one for thousands"),
+                );
+                Err(error.remedy("say which mark is the decimal one: add `decimal: comma` or `decimal: point` beside `file`"))
+            }
+            Cell::Text => {
+                let text: String = text.chars().take(60).collect();
+                let error = self.table.error(row, column, format!("`{text}` is not a number"));
+                Err(error.remedy(format!("correct it; or beside `file`, add `missing: [{text:?}]` to read it as a gap, or `skip: [{}]`", self.table.line(row))))
+            }
+            cell => Ok(cell),
+        }
+    }
+
+    pub fn is_stated_missing(&self, text: &str) -> bool {
+        let number = || text.replace(',', ".").parse::<f64>().ok();
+        let is = |word: &Text| {
+            word.eq_ignore_ascii_case(text) || word.parse::<f64>().is_ok_and(|it| Some(it) == number())
+        };
+        self.section.missing.0.iter().any(is)
+    }
+
+    /// For a column in which a detection limit has no meaning.
+    pub fn number(&self, row: u32, column: usize) -> Result<Option<f64>> {
+        match self.cell(row, column)? {
+            Cell::Number(value) => Ok(Some(value)),
+            Cell::Missing => Ok(None),
+            _ => Err(self
+                .table
+                .error(row, column, "a limit cannot stand for a value")
+                .remedy("write a number")),
+        }
+    }
+
+    /// The unit of a column: as `units` gives it under one of its names, or else as the file does.
+    pub fn unit(&self, column: usize, name: &str) -> Option<String> {
+        let is_meant =
+            |key: &Text| key.as_str() == name || self.column(key).is_ok_and(|other| other == column);
+        let stated = self.section.units.iter().find(|(key, _)| is_meant(key));
+        stated.map(|(_, unit)| unit.to_string()).or_else(|| self.table.heading(column).unit.clone())
+    }
+
+    /// Records that these columns became `role`.
+    pub fn mark_used(&mut self, columns: &[usize], role: &str, detail: &str) {
+        self.used.extend(columns);
+        let names: Vec<String> = columns.iter().map(|&column| self.shown(column)).collect();
+        let noun = if columns.len() == 1 { "column" } else { "columns" };
+        let detail = if detail.is_empty() { String::new() } else { format!(", {detail}") };
+        self.record.used.push(format!("{role}: {noun} {}{detail}", names.join(", ")));
+    }
+
+    pub fn is_used(&self, column: usize) -> bool {
+        self.used.contains(&column)
+    }
+
+    fn shown(&self, column: usize) -> String {
+        match self.table.heading(column) {
+            heading if heading.title.is_empty() => (column + 1).to_string(),
+            heading if heading.full_name.contains(' ') && self.table.named(&heading.title).len() > 1 => {
+                format!("`{}`", heading.full_name)
+            }
+            heading => format!("`{}`", heading.title),
+        }
+    }
+
+    /// `names` are those, beside headers, that `units` may use.
+    pub fn close(mut self, names: &[&str], record: &mut Record) -> Result<()> {
+        for (key, _) in self
+            .section
+            .units
+            .iter()
+            .filter(|(key, _)| loose(key) != "time" && !names.contains(&key.as_str()))
+        {
+            self.column(key)?;
+        }
+        let ignored = (0..self.table.width()).filter(|&column| !self.is_used(column));
+        self.record.ignored = ignored.map(|column| self.shown(column)).collect();
+        self.record.notes.extend(self.notes.sentences());
+        let warnings = self.table.warnings().chain(self.warnings.sentences());
+        record.warnings.extend(warnings.map(|warning| format!("{}, {warning}", self.table.name())));
+        record.tables.push(self.record);
+        Ok(())
+    }
+}

@@ -1,0 +1,240 @@
+//! A table with named columns and rows of data.
+
+use std::ops::RangeInclusive;
+use std::sync::{Arc, OnceLock};
+
+use indexmap::IndexMap;
+
+use super::body::Body;
+use super::cell::{Cell, Decimal, label};
+use super::grid::Grid;
+use super::header::{Header, HeaderLines, Heading, loose};
+use super::stamp::{DATE_FORMATS, Stamp};
+use crate::error::{Error, Result};
+use crate::source::Place;
+
+/// What the user says about a table's layout, and what is looked for in it.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Layout {
+    pub header: HeaderLines,
+    /// Names that the header is known by.
+    pub wanted: Vec<String>,
+    pub decimal: Option<char>,
+    pub skip: Vec<RangeInclusive<usize>>,
+}
+
+/// Rows are known by a number that rises down the file; `line` gives the one that users see.
+#[derive(Debug)]
+pub(crate) struct Table {
+    grid: Arc<Grid>,
+    header: Header,
+    body: Body,
+    columns: Vec<Column>,
+}
+
+/// What is costly to find is found once, when first asked for, and shared by all jobs.
+#[derive(Debug)]
+struct Column {
+    heading: Heading,
+    decimal: Decimal,
+    groups: OnceLock<Groups>,
+    date_format: OnceLock<Result<Option<&'static str>>>,
+}
+
+/// The rows of each distinct text of a column, in the order in which the texts first appear.
+pub(crate) type Groups = IndexMap<String, Vec<u32>>;
+
+impl Table {
+    pub(super) fn new(grid: Arc<Grid>, layout: &Layout) -> Result<Self> {
+        let header = Header::find(&grid, &layout.header, &layout.wanted)?;
+        let body = Body::find(&grid, &header, &layout.skip)?;
+        if body.rows.is_empty() {
+            return Err(grid.error("the table has no rows of data"));
+        }
+        let decimals = match layout.decimal {
+            Some(mark) => vec![Decimal::Stated(mark); body.width],
+            None => decimal_marks(&grid, &body),
+        };
+        let column = |(heading, decimal)| Column {
+            heading,
+            decimal,
+            groups: OnceLock::new(),
+            date_format: OnceLock::new(),
+        };
+        let columns = header.headings(&grid, body.width).into_iter().zip(decimals).map(column).collect();
+        Ok(Self { grid, header, body, columns })
+    }
+
+    /// The file's name as shown, with the sheet if there is one.
+    pub fn name(&self) -> &str {
+        &self.grid.name
+    }
+
+    pub fn rows(&self) -> &[u32] {
+        &self.body.rows
+    }
+
+    pub fn width(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn has_header(&self) -> bool {
+        self.header.names.is_some()
+    }
+
+    pub fn heading(&self, column: usize) -> &Heading {
+        &self.columns[column].heading
+    }
+
+    /// The shortest text by which a user can name the column: a name or else its number.
+    pub fn key(&self, column: usize) -> String {
+        let heading = self.heading(column);
+        let mut names = [&heading.name, &heading.title, &heading.full_name].into_iter();
+        names.find(|name| self.named(name) == [column]).cloned().unwrap_or_else(|| (column + 1).to_string())
+    }
+
+    /// The columns that bear exactly this name.
+    pub fn named(&self, name: &str) -> Vec<usize> {
+        self.matching(|other| !name.is_empty() && other == name)
+    }
+
+    /// The same, in any letter case and with spaces for underscores.
+    pub fn loosely_named(&self, name: &str) -> Vec<usize> {
+        let name = loose(name);
+        self.matching(|other| !name.is_empty() && loose(other) == name)
+    }
+
+    fn matching(&self, fits: impl Fn(&str) -> bool) -> Vec<usize> {
+        let by_title = |heading: &Heading| fits(&heading.title);
+        let by_name = |heading: &Heading| fits(&heading.name);
+        let by_other_rows =
+            |heading: &Heading| fits(&heading.full_name) || heading.subtitles.iter().any(|it| fits(it));
+        let tests: [&dyn Fn(&Heading) -> bool; 3] = [&by_title, &by_name, &by_other_rows];
+        let passing = |test: &dyn Fn(&Heading) -> bool| {
+            (0..self.width()).filter(|&it| test(self.heading(it))).collect()
+        };
+        tests.into_iter().map(passing).find(|columns: &Vec<usize>| !columns.is_empty()).unwrap_or_default()
+    }
+
+    pub fn line(&self, row: u32) -> usize {
+        self.grid.line(row as usize)
+    }
+
+    pub fn text(&self, row: u32, column: usize) -> &str {
+        self.grid.cell(row as usize, column)
+    }
+
+    pub fn label(&self, row: u32, column: usize) -> String {
+        label(self.text(row, column))
+    }
+
+    pub fn cell(&self, row: u32, column: usize) -> Cell {
+        self.read(self.text(row, column), column)
+    }
+
+    /// Reads a text as if it stood in this column.
+    pub fn read(&self, text: &str, column: usize) -> Cell {
+        Cell::read(text, self.columns[column].decimal)
+    }
+
+    /// An input error that points at a cell and names its column.
+    pub fn error(&self, row: u32, column: usize, cause: impl std::fmt::Display) -> Error {
+        let name = match self.heading(column).name.as_str() {
+            "" => (column + 1).to_string(),
+            name => format!("`{name}`"),
+        };
+        Error::input(format!("in column {name}, {cause}")).at(self.grid.place(row as usize, Some(column)))
+    }
+
+    pub fn row_place(&self, row: u32) -> Place {
+        self.grid.place(row as usize, None)
+    }
+
+    /// The header or one of its cells; the first row where there is no header.
+    pub fn header_place(&self, column: Option<usize>) -> Place {
+        self.grid.place(self.header.names.unwrap_or(self.body.rows[0] as usize), column)
+    }
+
+    pub fn groups(&self, column: usize) -> &Groups {
+        self.columns[column].groups.get_or_init(|| {
+            let mut groups = Groups::new();
+            for run in self.rows().chunk_by(|&a, &b| self.text(a, column) == self.text(b, column)) {
+                groups.entry(self.label(run[0], column)).or_default().extend(run);
+            }
+            groups
+        })
+    }
+
+    /// The one way to read all the dates of a column; `None` if it does not begin with dates.
+    pub fn date_format(&self, column: usize) -> Result<Option<&'static str>> {
+        self.columns[column].date_format.get_or_init(|| self.find_date_format(column)).clone()
+    }
+
+    fn find_date_format(&self, column: usize) -> Result<Option<&'static str>> {
+        let texts = self.rows().iter().map(|&row| (row, self.text(row, column)));
+        let mut dates = texts.filter(|&(row, _)| self.cell(row, column) != Cell::Missing).peekable();
+        if dates.peek().is_none_or(|(_, text)| Stamp::readings(text).next().is_none()) {
+            return Ok(None);
+        }
+        let mut formats = DATE_FORMATS.to_vec();
+        for (_, text) in dates.clone() {
+            let fitting: Vec<_> =
+                formats.iter().copied().filter(|format| Stamp::parse(text, format).is_some()).collect();
+            // A cell that fits none is reported when it is read.
+            formats = if fitting.is_empty() { formats } else { fitting };
+            if let [format] = formats[..] {
+                return Ok(Some(format));
+            }
+        }
+        let differs = |text: &str| {
+            formats.iter().any(|format| Stamp::parse(text, format) != Stamp::parse(text, formats[0]))
+        };
+        let Some((row, text)) = dates.find(|(_, text)| differs(text)) else { return Ok(Some(formats[0])) };
+        let answer = |format: &&str| {
+            Some(format!(
+                "`time_format: \"{format}\"` for {}",
+                Stamp::parse(text, format)?.local.strftime("%-d %B %Y")
+            ))
+        };
+        let answers: Vec<String> = formats.iter().filter_map(answer).collect();
+        let error = self.error(row, column, format!("the date `{text}` can be read in more than one way"));
+        Err(error.remedy(format!("beside `file`, add {}", answers.join(", or "))))
+    }
+
+    /// How the file was read, as in `UTF-8 text, separated by tabs; header in line 2; 16 rows`.
+    pub fn summary(&self) -> String {
+        let lines: Vec<String> =
+            self.header.rows.iter().map(|&row| self.grid.line(row).to_string()).collect();
+        let header = match &lines[..] {
+            [] => "no header".into(),
+            [line] => format!("header in line {line}"),
+            lines => format!("header in lines {}", lines.join(", ")),
+        };
+        let has_commas =
+            |it: &Column| matches!(it.decimal, Decimal::Stated(',') | Decimal::Seen { comma: true, .. });
+        let decimal = if self.columns.iter().any(has_commas) { ", with decimal commas" } else { "" };
+        format!("{}{decimal}; {header}; {} rows", self.grid.format, self.rows().len())
+    }
+
+    pub fn notes(&self) -> impl Iterator<Item = String> {
+        self.body.notes.sentences()
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.body.warnings.sentences()
+    }
+}
+
+/// Each column goes by its own numbers or, where they do not tell, by those of the whole table.
+fn decimal_marks(grid: &Grid, body: &Body) -> Vec<Decimal> {
+    let mut marks = vec![Decimal::UNKNOWN; body.width];
+    for row in body.iter() {
+        marks.iter_mut().zip(grid.cells(row)).for_each(|(mark, cell)| mark.observe(cell));
+    }
+    let point = marks.iter().any(|mark| matches!(mark, Decimal::Seen { point: true, .. }));
+    let comma = marks.iter().any(|mark| matches!(mark, Decimal::Seen { comma: true, .. }));
+    marks
+        .into_iter()
+        .map(|own| if own == Decimal::UNKNOWN { Decimal::Seen { point, comma } } else { own })
+        .collect()
+}

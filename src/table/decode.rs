@@ -1,0 +1,41 @@
+//! Bytes into text.
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result};
+
+/// The text, with every line ended by `\n`, and the encoding that it was in.
+///
+/// A byte-order mark decides, then the stated encoding. Without either, zero bytes give UTF-16 away,
+/// and what is not UTF-8 is taken as Windows-1252, which includes Latin-1. Digits are the same in
+/// all code pages, so a wrong guess there can only garble names, which then fail to match.
+pub(super) fn decode(bytes: &[u8], stated: Option<&'static Encoding>) -> Result<(String, &'static Encoding)> {
+    let (encoding, mark) =
+        Encoding::for_bom(bytes).unwrap_or_else(|| (stated.unwrap_or_else(|| guess(bytes)), 0));
+    let text =
+        encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).ok_or_else(|| {
+            let error = Error::input(format!("the file is not valid {}", encoding.name()));
+            error.remedy("state its encoding, as in `encoding: shift_jis`, or save it as UTF-8")
+        })?;
+    // Loggers pad with zeros, and DOS programs end with Ctrl-Z.
+    let text = text.trim_end_matches(['\0', '\x1a']).trim_start_matches('\u{feff}');
+    if text.contains('\0') {
+        let error = Error::input("the file is not text, a workbook or Parquet");
+        return Err(error.remedy("export it as CSV in UTF-8, or as an Excel workbook"));
+    }
+    let text =
+        if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() };
+    Ok((text, encoding))
+}
+
+fn guess(bytes: &[u8]) -> &'static Encoding {
+    let head = &bytes[..bytes.len().min(256)];
+    let half_zero =
+        |half: usize| 2 * head.chunks_exact(2).filter(|pair| pair[half] == 0).count() > head.len() / 2;
+    match (half_zero(0), half_zero(1)) {
+        (false, true) => UTF_16LE,
+        (true, false) => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}

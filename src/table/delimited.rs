@@ -1,0 +1,249 @@
+//! Text into cells.
+//!
+//! The splitting is done here because errors need each cell's position, and because CSV libraries
+//! let a quote that is never closed swallow the rest of the file.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use encoding_rs::Encoding;
+
+use super::cell::is_value;
+use super::decode::decode;
+use super::grid::{Alignment, Grid, MAX_CELLS, MAX_ROWS};
+use crate::error::{Error, Result};
+use crate::source::Place;
+
+/// As a separator, a space stands for any run of spaces and tabs.
+const SPACES: u8 = b' ';
+
+/// In rising order of trust: a comma may also be a decimal mark.
+const SEPARATORS: [u8; 4] = [b',', b'|', b';', b'\t'];
+
+pub(super) fn read(
+    name: Arc<str>,
+    bytes: &[u8],
+    encoding: Option<&'static Encoding>,
+    separator: Option<u8>,
+) -> Result<Grid> {
+    let mut grid = Grid::new(name.clone(), String::new());
+    let count = |bytes: &[u8], wanted: u8| bytes.iter().filter(|&&byte| byte == wanted).count();
+    grid.check_limit(count(bytes, b'\n').max(count(bytes, b'\r')), MAX_ROWS, "rows")?;
+    let (text, encoding) = decode(bytes, encoding).map_err(|error| error.at(Place::whole_file(name)))?;
+    let separator =
+        separator.or_else(|| declared_separator(&text)).unwrap_or_else(|| likely_separator(&text));
+    if separator != SPACES {
+        grid.check_limit(count(text.as_bytes(), separator), MAX_CELLS, "cells")?;
+    }
+    grid.format = format!("{} text, separated by {}", encoding.name(), describe(separator));
+    grid.text = text;
+    split(&mut grid, separator)?;
+    Ok(grid)
+}
+
+fn describe(separator: u8) -> String {
+    match separator {
+        b',' => "commas".into(),
+        b';' => "semicolons".into(),
+        b'\t' => "tabs".into(),
+        SPACES => "spaces".into(),
+        other => format!("`{}`", char::from(other)),
+    }
+}
+
+/// Excel's first line `sep=;`.
+fn declared_separator(text: &str) -> Option<u8> {
+    match text.lines().next()?.trim_matches('"').strip_prefix("sep=")?.as_bytes() {
+        &[separator] => Some(separator),
+        _ => None,
+    }
+}
+
+/// The separator that leaves the most digits in cells that are values. Spaces also stand inside
+/// cells, so they must give rows at least as regular as the best other separator does.
+fn likely_separator(text: &str) -> u8 {
+    let sample = &text[..text.floor_char_boundary(1 << 16)];
+    let sample = &sample[..sample.match_indices('\n').nth(200).map_or(sample.len(), |(end, _)| end)];
+    let trials = SEPARATORS.iter().filter(|&&separator| sample.contains(char::from(separator)));
+    let best = trials.map(|&separator| Trial::new(sample, separator)).max_by_key(|trial| trial.digits);
+    let Some(best) = best else { return SPACES };
+    if best.separator == b'\t' && best.digits > 0 || !sample.contains(' ') {
+        return best.separator;
+    }
+    let spaces = Trial::new(sample, SPACES);
+    if spaces.digits > best.digits && spaces.regular_rows >= best.regular_rows {
+        SPACES
+    } else {
+        best.separator
+    }
+}
+
+struct Trial {
+    separator: u8,
+    digits: usize,
+    /// How many rows have the commonest width.
+    regular_rows: usize,
+}
+
+impl Trial {
+    fn new(sample: &str, separator: u8) -> Self {
+        let mut grid = Grid::default();
+        grid.text = sample.to_owned();
+        // A trial that fails is judged by the rows before the failure.
+        let _ = split(&mut grid, separator);
+        let rows = (0..grid.height()).map(|row| grid.cells(row)).filter(|cells| cells.len() > 1);
+        let values = rows.clone().flatten().filter(|cell| is_value(cell));
+        let digits = values.flat_map(str::bytes).filter(u8::is_ascii_digit).count();
+        let mut widths: Vec<usize> = rows.map(|cells| cells.len()).collect();
+        widths.sort_unstable();
+        Self {
+            separator,
+            digits,
+            regular_rows: widths.chunk_by(|a, b| a == b).map(<[_]>::len).max().unwrap_or(0),
+        }
+    }
+}
+
+fn split(grid: &mut Grid, separator: u8) -> Result<()> {
+    grid.alignment = if separator == SPACES { Alignment::Spaces } else { Alignment::Separators };
+    let mut scanner = Scanner { at: 0, line: 1, separator };
+    while scanner.at < grid.text.len() {
+        let offset = scanner.at;
+        scanner.skip_padding(&grid.text);
+        if !scanner.at_line_end(&grid.text) {
+            grid.start_row(scanner.line, offset);
+            scanner.row(grid)?;
+        }
+        scanner.at += 1;
+        scanner.line += 1;
+    }
+    Ok(())
+}
+
+struct Scanner {
+    at: usize,
+    line: usize,
+    separator: u8,
+}
+
+impl Scanner {
+    fn at_line_end(&self, text: &str) -> bool {
+        text.as_bytes().get(self.at).is_none_or(|&byte| byte == b'\n')
+    }
+
+    fn ends_cell(&self, byte: u8) -> bool {
+        byte == self.separator || byte == b'\n' || (self.separator == SPACES && byte == b'\t')
+    }
+
+    fn is_padding(&self, byte: u8) -> bool {
+        byte == b' ' || (byte == b'\t' && self.separator != b'\t')
+    }
+
+    fn skip_padding(&mut self, text: &str) {
+        self.at += text.as_bytes()[self.at..].iter().take_while(|&&byte| self.is_padding(byte)).count();
+    }
+
+    fn row(&mut self, grid: &mut Grid) -> Result<()> {
+        let mut start = self.at;
+        // NumPy and gnuplot write `# time X`, where the mark is no column of its own.
+        if self.separator == SPACES && grid.text[start..].starts_with("# ") {
+            self.at += 1;
+            self.skip_padding(&grid.text);
+        }
+        loop {
+            let cell = match grid.text[start..].starts_with('"') {
+                true => self.quoted(grid)?,
+                false => start..self.plain(&grid.text),
+            };
+            grid.push_span(trimmed(&grid.text, cell))?;
+            self.skip_padding(&grid.text);
+            if self.at_line_end(&grid.text) {
+                return Ok(());
+            }
+            self.at += usize::from(self.separator != SPACES);
+            self.skip_padding(&grid.text);
+            start = self.at;
+        }
+    }
+
+    /// Moves to the end of the cell.
+    fn plain(&mut self, text: &str) -> usize {
+        self.at += text.as_bytes()[self.at..].iter().take_while(|&&byte| !self.ends_cell(byte)).count();
+        self.at
+    }
+
+    /// The text between the quotes, where a quote is still doubled.
+    fn quoted(&mut self, grid: &Grid) -> Result<Range<usize>> {
+        let (text, open) = (&grid.text, self.at);
+        let unclosed = || -> Error {
+            let error = Error::input("a quote opens in this row and does not close at the end of a cell");
+            error.at(grid.place(grid.height() - 1, None)).remedy("close the quote, or remove it")
+        };
+        let mut close = open + 1;
+        loop {
+            close += text[close..].find('"').ok_or_else(unclosed)?;
+            if !text[close + 1..].starts_with('"') {
+                break;
+            }
+            close += 2;
+        }
+        let breaks = text[open..close].matches('\n').count();
+        self.at = close + 1;
+        self.line += breaks;
+        let end = self.plain(text);
+        match (text[close + 1..end].trim().is_empty(), breaks) {
+            (true, _) => Ok(open + 1..close),
+            // As in `"old" sensor`: the quotes are part of the text.
+            (false, 0) => Ok(open..end),
+            (false, _) => Err(unclosed()),
+        }
+    }
+}
+
+fn trimmed(text: &str, bytes: Range<usize>) -> Range<usize> {
+    let blank = |c: char| c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}');
+    let cell = text[bytes.clone()].trim_start_matches(blank);
+    let start = bytes.end - cell.len();
+    start..start + cell.trim_end_matches(blank).len()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn cells(text: &str) -> Result<Vec<(usize, String)>> {
+        let grid = read("t".into(), text.as_bytes(), None, None)?;
+        let row = |row| (grid.line(row), grid.cells(row).collect::<Vec<_>>().join("¦"));
+        Ok((0..grid.height()).map(row).collect())
+    }
+
+    #[test]
+    fn finds_the_separator() {
+        for (text, last) in [
+            ("0,5;1,5", "0,5¦1,5"),
+            ("t X\n0,5 1,5", "0,5¦1,5"),
+            ("t,X,note\n0,1,vial 3 of 44; ok", "0¦1¦vial 3 of 44; ok"),
+            ("t\tX\n2024-01-02 10:00\t\t1,5", "2024-01-02 10:00¦¦1,5"),
+            ("Run 7, batch\nt;X\n1;2;", "1¦2¦"),
+            ("  1.5   2\t3  ", "1.5¦2¦3"),
+            ("1, \"a, b\" , 2", "1¦a, b¦2"),
+            ("sep=:\n1:2,5", "1¦2,5"),
+        ] {
+            assert_eq!(cells(text).unwrap().pop().unwrap().1, last);
+        }
+    }
+
+    #[test]
+    fn counts_lines_through_quotes_and_gaps() {
+        let lines: Vec<usize> =
+            cells("a,b\r\n\r\n1,\"x\ny\"\r2,z").unwrap().iter().map(|row| row.0).collect();
+        assert_eq!(lines, [1, 3, 5]);
+    }
+
+    #[test]
+    fn an_open_quote_does_not_swallow_rows() {
+        for text in ["t,X,note\n0,1,\"odd\n1,2,ok", "t,X,note\n0,1,\"odd\n1,2,\"ok\"\n"] {
+            assert!(cells(text).unwrap_err().to_string().contains("t:2:1"));
+        }
+    }
+}

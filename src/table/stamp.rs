@@ -1,0 +1,159 @@
+//! Dates and times as people and instruments write them.
+
+use jiff::civil::{DateTime, Time};
+use jiff::fmt::strtime::BrokenDownTime;
+use jiff::tz::{Offset, TimeZone};
+
+/// The ways to write a date that are tried when none is stated. Any time of day may follow.
+pub(super) const DATE_FORMATS: [&str; 18] = [
+    "%Y-%m-%d",
+    "%d.%m.%Y",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%Y/%m/%d",
+    "%Y.%m.%d",
+    "%d-%m-%Y",
+    "%m-%d-%Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%d-%b-%Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%d.%m.%y",
+    "%d/%m/%y",
+    "%m/%d/%y",
+    "%y/%m/%d",
+    "%d-%b-%y",
+];
+
+/// A date and a time of day, with the offset from UTC if it was written.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Stamp {
+    pub local: DateTime,
+    pub offset: Option<Offset>,
+}
+
+impl Stamp {
+    /// Reads `text` by a `strftime` format, which may leave out the time of day that follows.
+    pub fn parse(text: &str, format: &str) -> Option<Self> {
+        let (parts, used) = BrokenDownTime::parse_prefix(format, text).ok()?;
+        let date = parts.to_date().ok().filter(|date| date.year() >= 1900)?;
+        let rest = text.get(used..)?;
+        if rest.is_empty() {
+            return Some(Self { local: parts.to_datetime().ok()?, offset: parts.offset() });
+        }
+        let rest = rest.strip_prefix([' ', 'T', ',', '_']).filter(|_| parts.hour().is_none())?;
+        let (time, offset) = time_of_day(rest.trim_start())?;
+        Some(Self { local: DateTime::from_parts(date, time), offset })
+    }
+
+    /// Each of the usual formats that can read `text`, with what it makes of it.
+    pub fn readings(text: &str) -> impl Iterator<Item = (&'static str, Self)> {
+        DATE_FORMATS.into_iter().filter_map(move |format| Some((format, Self::parse(text, format)?)))
+    }
+
+    /// Some seconds after 1970 began, rounded to milliseconds.
+    pub fn from_unix(seconds: f64, offset: Option<Offset>) -> Option<Self> {
+        let instant = jiff::Timestamp::from_millisecond((seconds * 1e3).round() as i64).ok()?;
+        Some(Self { local: Offset::UTC.to_datetime(instant), offset })
+    }
+
+    /// Gives the stamp the zone's offset, unless it has its own. `None` in the hour that a change of
+    /// the clocks skips or repeats.
+    pub fn in_zone(self, zone: &TimeZone) -> Option<Self> {
+        if self.offset.is_some() {
+            return Some(self);
+        }
+        let instant = zone.to_ambiguous_timestamp(self.local).unambiguous().ok()?;
+        Some(Self { offset: Some(zone.to_offset(instant)), ..self })
+    }
+
+    /// `None` if only one of the two has an offset from UTC.
+    pub fn seconds_since(self, start: Self) -> Option<f64> {
+        let shift = match (self.offset, start.offset) {
+            (None, None) => 0,
+            (Some(own), Some(other)) => own.seconds() - other.seconds(),
+            _ => return None,
+        };
+        Some(self.local.duration_since(start.local).as_secs_f64() - f64::from(shift))
+    }
+}
+
+/// Reads `9:05`, `09:05:30.5`, `9:05 PM`, and any of these before `Z`, `UTC`, `+01`, `+0100` or `+01:00`.
+fn time_of_day(text: &str) -> Option<(Time, Option<Offset>)> {
+    let (clock, rest) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len()));
+    let mut seconds = clock_seconds(clock)?;
+    let mut rest = rest.trim_start();
+    if let Some(half) =
+        ["am", "pm"].iter().position(|half| rest.get(..2).is_some_and(|it| it.eq_ignore_ascii_case(half)))
+    {
+        const HALF_DAY: f64 = 43_200.0;
+        seconds = Some(seconds).filter(|&it| it < HALF_DAY + 3600.0)? % HALF_DAY + half as f64 * HALF_DAY;
+        rest = rest[2..].trim_start();
+    }
+    let time = Time::MIN.checked_add(jiff::SignedDuration::try_from_secs_f64(seconds).ok()?).ok()?;
+    let offset = match rest {
+        "" => None,
+        "Z" | "UTC" | "GMT" => Some(Offset::UTC),
+        _ => Some(
+            ["%:z", "%z", "%:::z"]
+                .iter()
+                .find_map(|format| BrokenDownTime::parse(format, rest).ok())?
+                .offset()?,
+        ),
+    };
+    Some((time, offset))
+}
+
+/// The seconds in `h:mm` or `h:mm:ss`, with any number of hours and perhaps a sign.
+pub(crate) fn clock_seconds(text: &str) -> Option<f64> {
+    let sign = if text.starts_with('-') { -1.0 } else { 1.0 };
+    let mut parts = text.strip_prefix(['+', '-']).unwrap_or(text).splitn(3, ':');
+    let hours = parts.next()?.parse::<u32>().ok()?;
+    let minutes = parts.next()?.parse::<u32>().ok().filter(|&minutes| minutes < 60)?;
+    let seconds = parts.next().map_or(Some(0.0), |text| text.replace(',', ".").parse::<f64>().ok())?;
+    (0.0..60.0)
+        .contains(&seconds)
+        .then(|| sign * (f64::from(hours) * 3600.0 + f64::from(minutes) * 60.0 + seconds))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn only(text: &str) -> Stamp {
+        let readings: Vec<_> = Stamp::readings(text).collect();
+        assert!(
+            !readings.is_empty() && readings.iter().all(|it| it.1 == readings[0].1),
+            "{text}: {readings:?}"
+        );
+        readings[0].1
+    }
+
+    #[test]
+    fn usual_spellings_agree() {
+        let start = only("2024-01-31");
+        for text in [
+            "2024-01-31T21:05",
+            "31.01.2024 21:05:00",
+            "1/31/2024 9:05 PM",
+            "31 Jan 2024, 21:05",
+            "31.01.24 21:05",
+        ] {
+            assert_eq!(only(text).seconds_since(start), Some(21.0 * 3600.0 + 300.0), "{text}");
+        }
+        assert_eq!(only("1/31/2024 12:00:01.5 am").seconds_since(start), Some(1.5));
+        assert_eq!(Stamp::readings("03/04/2024").count(), 2);
+        assert_eq!(Stamp::readings("2024-01-31 25:00").count(), 0);
+    }
+
+    #[test]
+    fn offsets_count_and_do_not_mix_with_local_times() {
+        let start = only("2024-01-31T00:00Z");
+        for text in ["2024-01-31 06:30+05:30", "2024-01-31T02:00:00+0100", "2024-01-30 20:00 -05"] {
+            assert_eq!(only(text).seconds_since(start), Some(3600.0), "{text}");
+        }
+        assert_eq!(only("2024-01-31 01:00").seconds_since(start), None);
+    }
+}

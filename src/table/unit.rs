@@ -1,0 +1,225 @@
+//! Units as they stand in headers, and the conversion between two of them.
+
+use std::collections::BTreeMap;
+
+/// A product of powers of base units. A word that is not known, such as `COD`, is a base of its own.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Unit {
+    scale: f64,
+    powers: BTreeMap<String, i32>,
+    /// Whether any part of it is a unit that we know.
+    pub(super) familiar: bool,
+}
+
+/// value ↦ factor·value + offset. Only temperatures have an offset.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Conversion {
+    pub factor: f64,
+    pub offset: f64,
+}
+
+type Powers = &'static [(&'static str, i32)];
+
+const SECOND: Powers = &[("s", 1)];
+const VOLUME: Powers = &[("m", 3)];
+const PRESSURE: Powers = &[("Pa", 1)];
+
+/// Symbols that take a prefix, and whose letter case matters.
+const SYMBOLS: [(&[&str], f64, Powers); 10] = [
+    (&["g"], 1.0, &[("g", 1)]),
+    (&["L", "l"], 1e-3, VOLUME),
+    (&["mol"], 1.0, &[("mol", 1)]),
+    (&["Cmol"], 1.0, &[("Cmol", 1)]),
+    (&["M"], 1e3, &[("mol", 1), ("m", -3)]),
+    (&["m"], 1.0, &[("m", 1)]),
+    (&["s"], 1.0, SECOND),
+    (&["U"], 1.0, &[("U", 1)]),
+    (&["Pa"], 1.0, PRESSURE),
+    (&["bar"], 1e5, PRESSURE),
+];
+
+const PREFIXES: [(&str, f64); 10] = [
+    ("", 1.0),
+    ("k", 1e3),
+    ("d", 0.1),
+    ("c", 0.01),
+    ("m", 1e-3),
+    ("µ", 1e-6),
+    ("μ", 1e-6),
+    ("u", 1e-6),
+    ("n", 1e-9),
+    ("p", 1e-12),
+];
+
+/// Words, in any letter case.
+const WORDS: [(&[&str], f64, Powers); 12] = [
+    (&["sec", "secs", "second", "seconds"], 1.0, SECOND),
+    (&["min", "mins", "minute", "minutes"], 60.0, SECOND),
+    (&["h", "hr", "hrs", "hour", "hours"], 3600.0, SECOND),
+    (&["d", "day", "days"], 86_400.0, SECOND),
+    (&["litre", "litres", "liter", "liters"], 1e-3, VOLUME),
+    (&["lpm"], 1e-3 / 60.0, &[("m", 3), ("s", -1)]),
+    (&["cell", "cells"], 1.0, &[("cell", 1)]),
+    (&["%", "percent", "vol%", "vol.%"], 0.01, &[]),
+    (&["ppm"], 1e-6, &[]),
+    (&["bar"], 1e5, PRESSURE),
+    (&["°c", "ºc", "℃", "degc"], 1.0, &[("°C", 1)]),
+    (&["k", "kelvin"], 1.0, &[("K", 1)]),
+];
+
+impl Conversion {
+    pub const NONE: Self = Self { factor: 1.0, offset: 0.0 };
+
+    /// `None` where the two are not of one kind, or one cannot be read.
+    pub fn between(from: &str, to: &str) -> Option<Self> {
+        if from.split_whitespace().eq(to.split_whitespace()) {
+            return Some(Self::NONE);
+        }
+        let (from, to) = (Unit::parse(from)?, Unit::parse(to)?);
+        let is = |unit: &Unit, base: &str| unit.scale == 1.0 && unit.powers == [(base.to_owned(), 1)].into();
+        if from.powers == to.powers {
+            // Fifteen digits, so that mg/mL to g/L is exactly 1.
+            let factor = format!("{:.14e}", from.scale / to.scale).parse().ok()?;
+            return Some(Self { factor, offset: 0.0 }).filter(|_| f64::is_normal(factor));
+        }
+        let (_, _, offset) = [("°C", "K", 273.15), ("K", "°C", -273.15)]
+            .into_iter()
+            .find(|it| is(&from, it.0) && is(&to, it.1))?;
+        Some(Self { factor: 1.0, offset })
+    }
+
+    pub fn apply(self, value: f64) -> f64 {
+        // Dividing by 60 is exact where multiplying by 1/60 is not, and equal times must stay equal.
+        let divisor = self.factor.recip().round();
+        let whole = divisor > 1.0 && (divisor * self.factor - 1.0).abs() < 1e-13;
+        self.offset + if whole { value / divisor } else { value * self.factor }
+    }
+}
+
+impl Unit {
+    /// Reads `g/L/h`, `g L-1 h-1`, `g·L⁻¹`, `mmol/(g h)`, `g/100 mL` or `10^6 cells/mL`. All that
+    /// follows a slash divides.
+    pub fn parse(text: &str) -> Option<Self> {
+        let mut unit = Self { scale: 1.0, powers: BTreeMap::new(), familiar: false };
+        for (word, sign) in words(text) {
+            unit.multiply(&word, sign)?;
+        }
+        unit.powers.retain(|_, power| *power != 0);
+        Some(unit)
+    }
+
+    /// The length of a unit of time.
+    pub fn seconds(text: &str) -> Option<f64> {
+        Conversion::between(text, "s").map(|conversion| conversion.factor)
+    }
+
+    /// The units of time in a compound unit: `h` in `g/L/h`.
+    pub fn times_in(text: &str) -> impl Iterator<Item = String> {
+        let bases = words(text).into_iter().filter_map(|(word, _)| Some(split_power(&word)?.0.to_owned()));
+        bases.filter(|base| Self::seconds(base).is_some())
+    }
+
+    fn multiply(&mut self, word: &str, sign: i32) -> Option<()> {
+        if let Ok(number) = word.replace("10^", "1e").parse::<f64>() {
+            self.scale *= number.powi(sign);
+            return Some(());
+        }
+        let (base, power) = split_power(word)?;
+        let power = sign * i32::from(power);
+        let Some((scale, powers)) = look_up(base) else {
+            *self.powers.entry(base.to_owned()).or_default() += power;
+            return Some(());
+        };
+        self.familiar = true;
+        self.scale *= scale.powi(power);
+        for (base, own) in powers {
+            *self.powers.entry((*base).to_owned()).or_default() += own * power;
+        }
+        Some(())
+    }
+}
+
+/// The factors of a unit, with −1 for those that divide.
+fn words(text: &str) -> Vec<(String, i32)> {
+    const RAISED: [char; 11] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹', '⁻'];
+    let mut plain = String::new();
+    let mut was_raised = false;
+    for c in text.chars().take(200) {
+        let raised = RAISED.iter().position(|&it| it == c);
+        plain.extend((raised.is_some() && !was_raised).then_some('^'));
+        plain.push(raised.map_or(c, |index| char::from(b"0123456789-"[index])));
+        was_raised = raised.is_some();
+    }
+    let plain = plain.replace('−', "-").replace(" per ", "/").replace("x10^", " 10^");
+    let part = |(index, part): (usize, &str)| -> Vec<(String, i32)> {
+        // A point multiplies in `g.L-1`, but not in `1.5` or `vol.%`.
+        let dotted = part.contains('-') && !part.trim_start().starts_with(|c: char| c.is_ascii_digit());
+        let words = part.split(|c: char| c.is_whitespace() || "*·⋅×()[]".contains(c) || (dotted && c == '.'));
+        words
+            .filter(|word| !word.is_empty())
+            .map(|word| (word.to_owned(), if index == 0 { 1 } else { -1 }))
+            .collect()
+    };
+    plain.split('/').enumerate().flat_map(part).collect()
+}
+
+/// `L^-1`, `L-1` and `m3` have a power; `O2` does not.
+fn split_power(word: &str) -> Option<(&str, i8)> {
+    if let Some((base, power)) = word.split_once('^') {
+        return Some((base, power.parse().ok()?));
+    }
+    let base = word.trim_end_matches(|c: char| c.is_ascii_digit() || c == '-');
+    match word[base.len()..].parse() {
+        Ok(power) if power < 0 || look_up(base).is_some() => Some((base, power)),
+        _ => Some((word, 1)),
+    }
+}
+
+fn look_up(word: &str) -> Option<(f64, Powers)> {
+    let lower = word.to_lowercase();
+    let named = WORDS.iter().find(|(words, ..)| words.contains(&lower.as_str()));
+    named.map(|&(_, scale, powers)| (scale, powers)).or_else(|| {
+        PREFIXES.iter().find_map(|(prefix, factor)| {
+            let symbol = word.strip_prefix(prefix)?;
+            let (_, scale, powers) = SYMBOLS.iter().find(|(symbols, ..)| symbols.contains(&symbol))?;
+            Some((factor * scale, *powers))
+        })
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn converts_within_a_kind() {
+        for (from, to, expected) in [
+            ("mg/L", "g/l", 0.003),
+            ("µg mL-1", "g·L⁻¹", 0.003),
+            ("kg/m3", "g.L-1", 3.0),
+            ("mM", "mol/L", 0.003),
+            ("mg/l/min", "g/(L h)", 0.18),
+            ("g/100 mL", "g/L", 30.0),
+            ("10^6 cells/mL", "1e9 cells/L", 3.0),
+            ("mg COD/L", "g COD/L", 0.003),
+            ("mg O2/L", "g O2/m³", 3.0),
+            ("Minutes", "h", 0.05),
+            ("lpm", "mL/h", 180_000.0),
+            ("Vol.%", "%", 3.0),
+            ("°C", "K", 276.15),
+        ] {
+            assert_close(Conversion::between(from, to).unwrap().apply(3.0), expected, 1e-13 * expected);
+        }
+        assert_eq!(Conversion::between("min", "h").unwrap().apply(420.0), 7.0);
+    }
+
+    #[test]
+    fn refuses_across_kinds() {
+        for (from, to) in
+            [("mM", "g/L"), ("OD", "g/L"), ("%", "g/L"), ("mg COD/L", "g/L"), ("mm", "mM"), ("0 g", "g")]
+        {
+            assert_eq!(Conversion::between(from, to), None, "{from}");
+        }
+    }
+}
