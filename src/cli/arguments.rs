@@ -3,9 +3,9 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::pipeline::Request;
+use crate::pipeline::{Request, Shard};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -33,6 +33,22 @@ pub(super) enum Command {
         input: Input,
         #[command(flatten)]
         output: Output,
+        /// Where the jobs of a batch run. The pipeline's `slurm` section has the cluster's options
+        #[arg(long, value_name = "WHERE", default_value = "local")]
+        executor: Place,
+        /// Run only every N-th job, from job I on, into DIR/shards/I-of-N.shard
+        #[arg(long, value_name = "I/N", conflicts_with_all = ["executor", "json"])]
+        shard: Option<Shard>,
+    },
+    /// Gather the shards of a batch into its summary; give the input that the shards were given
+    Merge {
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
+        output: Output,
+        /// The shard files [default: those in DIR/shards/]
+        #[arg(long, value_name = "FILE", num_args = 1..)]
+        shards: Vec<PathBuf>,
     },
     /// Read everything and say how it was understood; fit nothing
     Check {
@@ -43,6 +59,12 @@ pub(super) enum Command {
     Schema,
     /// Print a script that completes this command in a shell
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub(super) enum Place {
+    Local,
+    Slurm,
 }
 
 #[derive(Debug, Args)]

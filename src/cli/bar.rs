@@ -1,7 +1,8 @@
-//! The progress bar.
+//! The progress bar, and Ctrl-C.
 
 use std::io::{IsTerminal, stderr};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -17,6 +18,7 @@ const COUNT: &str = "{msg} [{bar:32}] {human_pos}/{human_len}, {eta} left";
 pub(super) struct Bar {
     shown: Option<Mutex<State>>,
     start: Instant,
+    quiet: bool,
 }
 
 #[derive(Default)]
@@ -26,8 +28,8 @@ struct State {
 }
 
 impl Bar {
-    pub fn new(wanted: bool) -> Self {
-        Self { shown: (wanted && stderr().is_terminal()).then(Mutex::default), start: Instant::now() }
+    pub fn new(quiet: bool) -> Self {
+        Self { shown: (!quiet && stderr().is_terminal()).then(Mutex::default), start: Instant::now(), quiet }
     }
 
     fn update(&self, change: impl FnOnce(&mut State)) {
@@ -71,6 +73,28 @@ impl Progress for Bar {
             }
             _ => {}
         });
+    }
+
+    fn note(&self, text: &str) {
+        if !self.quiet {
+            self.update(State::hide);
+            super::tell(text);
+        }
+    }
+
+    /// From the first call on, one Ctrl-C lets the running jobs finish, and a second ends the process.
+    fn should_stop(&self) -> bool {
+        static PRESSED: AtomicBool = AtomicBool::new(false);
+        static LISTENING: Once = Once::new();
+        LISTENING.call_once(|| {
+            // Without a handler Ctrl-C ends the process at once, which loses only the running jobs.
+            let _ = ctrlc::set_handler(|| {
+                if PRESSED.swap(true, Ordering::Relaxed) {
+                    std::process::exit(1);
+                }
+            });
+        });
+        PRESSED.load(Ordering::Relaxed)
     }
 }
 

@@ -6,12 +6,12 @@ mod bar;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Output};
+use arguments::{Arguments, Command, Output, Place};
 use bar::Bar;
 use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::pipeline::{self, Outcome, Request, Settings};
+use crate::pipeline::{self, Executor, Findings, Outcome, Request, Settings};
 
 /// Runs the `fermfit` command with the arguments of this process.
 #[doc(hidden)]
@@ -23,8 +23,22 @@ pub fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<()> {
     match command {
-        Command::Run { input, output } => run(&input.into(), &output),
-        Command::Check { input } => print(&Request::from(input).check()?),
+        Command::Run { input, output, shard: Some(shard), .. } => {
+            watched(&output, |settings| Request::from(input).run_shard(shard, settings))
+        }
+        Command::Run { input, output, executor, shard: None } => {
+            let request = Request::from(input);
+            let executor = match executor {
+                Place::Local => Executor::Local,
+                Place::Slurm => Executor::Slurm(&request),
+            };
+            present(watched(&output, |settings| request.run(settings, &executor))?, &output)
+        }
+        Command::Merge { input, output, shards } => {
+            let merge = |settings: &Settings| Request::from(input).run(settings, &Executor::Merge(&shards));
+            present(watched(&output, merge)?, &output)
+        }
+        Command::Check { input } => check(&input.into()),
         Command::Schema => print(&format!("{:#}\n", pipeline::schema())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -34,11 +48,17 @@ fn execute(command: Command) -> Result<()> {
     }
 }
 
-fn run(request: &Request, output: &Output) -> Result<()> {
-    let bar = Bar::new(!output.quiet);
-    let outcome = request.run(&Settings { out: &output.out, threads: output.threads(), progress: &bar });
-    drop(bar);
-    present(outcome?, output)
+/// Does the work behind a progress bar, which is gone before anything is printed.
+fn watched<T>(output: &Output, work: impl FnOnce(&Settings) -> T) -> T {
+    work(&Settings { out: &output.out, threads: output.threads(), progress: &Bar::new(output.quiet) })
+}
+
+fn check(request: &Request) -> Result<()> {
+    let mut findings = Findings::default();
+    let verdict = request.check(&mut findings);
+    print(&findings.text.replace(is_unprintable, " "))?;
+    warn(&findings.warnings);
+    verdict
 }
 
 fn present(outcome: Outcome, output: &Output) -> Result<()> {
@@ -47,9 +67,14 @@ fn present(outcome: Outcome, output: &Output) -> Result<()> {
     } else if !output.quiet {
         let files = outcome.json["files"].as_array().into_iter().flatten().filter_map(|file| file.as_str());
         let files: Vec<&str> = ["result.json"].into_iter().chain(files).collect();
-        print(&format!("{}files  {}: {}\n", outcome.text, output.out.display(), files.join(", ")))?;
+        print(&format!(
+            "{}files  {}: {}\n",
+            outcome.text.replace(is_unprintable, " "),
+            output.out.display(),
+            files.join(", ")
+        ))?;
     }
-    outcome.warnings.iter().for_each(|warning| tell(&format!("warning: {warning}")));
+    warn(&outcome.warnings);
     outcome.failure.map_or(Ok(()), Err)
 }
 
@@ -64,9 +89,18 @@ fn print(text: &str) -> Result<()> {
     }
 }
 
-/// Writes a line to standard error, without the control characters that a file may have brought.
+fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell(&format!("warning: {warning}")));
+}
+
+/// A control character from a file must not reach the terminal.
+fn is_unprintable(c: char) -> bool {
+    c.is_control() && c != '\n'
+}
+
+/// Writes a line to standard error.
 fn tell(line: &str) {
-    let line = line.replace(|c: char| c.is_control() && c != '\n', " ");
+    let line = line.replace(is_unprintable, " ");
     // If this fails there is nowhere left to say so.
     let _ = writeln!(io::stderr(), "{line}");
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{FilePath, Node, Override, Read, Schema, Shape, schema};
 use crate::error::Result;
+use crate::expr::names_in;
 use crate::source::Text;
 
 /// The keys whose value may be the path of another YAML file.
@@ -18,6 +19,8 @@ pub(crate) struct Document {
     pub root: Node,
     pub path: PathBuf,
     included: Arc<Mutex<HashMap<PathBuf, Node>>>,
+    /// The parameters that changes have added. A slip of the pen would add one that has no effect.
+    added: Vec<Text>,
 }
 
 impl Document {
@@ -27,12 +30,22 @@ impl Document {
             let error = root.expected("a pipeline, with keys such as `model` and `experiments`");
             return Err(error.remedy("`fermfit init` writes one to start from"));
         }
-        Ok(Self { root, path: path.into(), included: Arc::default() })
+        Ok(Self { root, path: path.into(), included: Arc::default(), added: Vec::new() })
     }
 
-    /// Puts the content of included files in place of their paths.
-    pub fn include_files(&mut self) -> Result<()> {
-        INCLUDES.into_iter().try_for_each(|key| self.include(key))
+    /// Puts the content of included files in place of their paths, once the changes are made.
+    pub fn resolve(&mut self) -> Result<()> {
+        INCLUDES.into_iter().try_for_each(|key| self.include(key))?;
+        let Some(stray) = self.added.iter().find(|name| !mentions(&self.root, name)) else { return Ok(()) };
+        let error = stray.error(format!("the model has no parameter `{stray}`, and no formula uses one"));
+        let declared =
+            self.parameters().iter().map(|(name, _)| name).filter(|name| !self.added.contains(name));
+        Err(error.suggest(stray, declared.map(Text::as_str)))
+    }
+
+    fn parameters(&self) -> &[(Text, Node)] {
+        let parameters = self.root.get("model").and_then(|model| model.get("parameters"));
+        parameters.and_then(|parameters| parameters.entries().ok()).unwrap_or_default()
     }
 
     fn include(&mut self, key: &str) -> Result<()> {
@@ -57,6 +70,12 @@ impl Document {
             && INCLUDES.contains(&first.as_str())
         {
             self.include(first)?;
+        }
+        if let [model, parameters, name, ..] = &change.steps[..]
+            && [model.as_str(), parameters] == ["model", "parameters"]
+            && self.parameters().iter().all(|(declared, _)| declared != name)
+        {
+            self.added.push(name.clone());
         }
         change.apply(&mut self.root)
     }
@@ -85,6 +104,15 @@ impl Document {
         let mut seen = std::collections::HashSet::new();
         files.retain(|path| seen.insert(path.clone()) && path.is_file());
         files
+    }
+}
+
+fn mentions(node: &Node, name: &str) -> bool {
+    match &node.shape {
+        Shape::Empty => false,
+        Shape::Scalar(text) => names_in(text).any(|other| other == name),
+        Shape::List(items) => items.iter().any(|item| mentions(item, name)),
+        Shape::Map(entries) => entries.iter().any(|(_, value)| mentions(value, name)),
     }
 }
 

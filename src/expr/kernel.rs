@@ -1,7 +1,7 @@
 //! Evaluates a list of expressions, by interpretation or as machine code.
 
 use std::collections::HashMap;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::graph::{Binary, Graph, Id, Node, Unary};
 use super::jit::Compiled;
@@ -76,14 +76,15 @@ impl Tape {
 
 /// Expressions for inner loops: compiled on first use, and interpreted only on a processor that
 /// Cranelift has no back end for. Both ways give the same bits.
+#[derive(Clone)]
 pub(crate) struct Kernel {
     tape: Tape,
-    compiled: OnceLock<Option<Compiled>>,
+    compiled: Arc<OnceLock<Option<Compiled>>>,
 }
 
 impl Kernel {
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
-        Self { tape: Tape::new(graph, roots), compiled: OnceLock::new() }
+        Self { tape: Tape::new(graph, roots), compiled: Arc::default() }
     }
 
     /// The number of expressions.

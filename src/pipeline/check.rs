@@ -1,17 +1,69 @@
-//! `fermfit check`: says how the files were understood.
+//! `fermfit check`: reads everything, says how it was understood, and fits nothing.
 
 use super::Request;
-use super::plan::{Plan, Shared};
-use crate::error::Result;
+use super::batch::{Batch, is_batch};
+use super::plan::{Loaded, Plan};
+use crate::error::{Error, Result};
+use crate::identify::Problem;
+use crate::identify::identifiability::Assessment;
+use crate::report::Description;
+use crate::report::terminal::{Table, paragraph};
+
+/// What `check` has to say. It grows until an error is met, since it helps to find that one.
+#[derive(Debug, Default)]
+pub(crate) struct Findings {
+    pub text: String,
+    pub warnings: Vec<String>,
+}
 
 impl Request {
-    pub fn check(&self) -> Result<String> {
-        let shared = Shared::default();
-        let mut text = String::new();
-        for pipeline in self.load(&mut Vec::new())? {
-            let problem = Plan::new(&pipeline.document, &shared)?.load(&shared)?.problem;
-            text += &format!("{} unknowns, {} points\n", problem.unknowns.len(), problem.points());
+    pub fn check(&self, findings: &mut Findings) -> Result<()> {
+        let pipelines = self.load()?;
+        let batch = Batch::new(&pipelines)?;
+        for (index, pipeline) in pipelines.iter().enumerate() {
+            if pipelines.len() > 1 {
+                findings.text += &format!("== {} ==\n\n", pipeline.document.path.display());
+            }
+            if is_batch(&pipeline.document) {
+                findings.add("batch", &format!("{}\nwhat follows is one of them", batch.describe(index)))?;
+            }
+            let (plan, loaded) = batch.example(index)?;
+            findings.describe(&plan, &loaded)?;
         }
-        Ok(text)
+        findings.text += "no mistake found\n";
+        Ok(())
     }
+}
+
+impl Findings {
+    fn add(&mut self, heading: &str, text: &str) -> Result<()> {
+        paragraph(&mut self.text, heading, text).map_err(|cause| Error::computation(cause.to_string()))
+    }
+
+    fn describe(&mut self, plan: &Plan, Loaded { problem, records }: &Loaded) -> Result<()> {
+        self.text +=
+            &Description { problem, tables: records.iter().map(ToString::to_string).collect() }.to_string();
+        self.warnings.extend(records.iter().flat_map(|record| record.warnings.iter().cloned()));
+        if !problem.model.reactions.is_empty() {
+            self.add("identifiability", &identifiability(problem)?)?;
+        }
+        let stages: Vec<&str> = plan.steps.iter().map(|step| step.label.as_str()).collect();
+        self.add("stages", &stages.join(", "))?;
+        for run in problem.experiments.iter().filter(|_| !problem.model.is_static()) {
+            run.data.times.last().map(|&end| run.schedule(end)).transpose()?;
+        }
+        // After `measure` the data are those that it will make.
+        let on_files = plan.steps.iter().take_while(|step| step.name != "measure");
+        on_files.into_iter().try_for_each(|step| step.check_data(problem))
+    }
+}
+
+fn identifiability(problem: &Problem) -> Result<String> {
+    let assessment = Assessment::of(problem, None)?;
+    let mut table = Table::new(["yield", "determined", "why"]);
+    for verdict in &assessment.verdicts {
+        table.row([verdict.name.as_str(), if verdict.determined { "yes" } else { "no" }, &verdict.reason]);
+    }
+    let table = if assessment.verdicts.is_empty() { String::new() } else { table.to_string() };
+    Ok(format!("{}\n{table}{}", assessment.summary(), assessment.hints().collect::<Vec<_>>().join("\n")))
 }

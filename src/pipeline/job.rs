@@ -7,14 +7,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use indexmap::IndexMap;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use rayon::ThreadPoolBuilder;
-use rayon::prelude::*;
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 
 use super::output::File;
-use super::progress::Progress;
+use super::progress::{Progress, Unwatched};
 use super::stage::Step;
+use super::threads::Threads;
 use crate::error::{Error, Result};
 use crate::identify::{Estimate, Problem};
 use crate::model::Noise;
@@ -42,7 +41,9 @@ pub(crate) struct Job<'a> {
     pub(super) history: Vec<Finished>,
     pub(super) files: Vec<File>,
     running: Finished,
-    warnings: Vec<String>,
+    pub(super) warnings: Vec<String>,
+    /// Whether a validation has failed. That fails a whole batch, and not just this job.
+    pub(super) invalid: bool,
     kept: Vec<Arc<dyn Any + Send + Sync>>,
 }
 
@@ -54,6 +55,8 @@ pub(crate) struct Context<'a> {
     pub draw: &'a str,
     /// Whether the job's files are written. In a batch they are not, unless asked for.
     pub keeps_files: bool,
+    /// Whether the job is one of a `repeat`.
+    pub repeated: bool,
     /// What is needed to repeat the run, as under `provenance` in `result.json`.
     pub provenance: &'a Json,
     /// The threads that a stage may use, through [`Context::map`].
@@ -62,8 +65,21 @@ pub(crate) struct Context<'a> {
 }
 
 impl Context<'_> {
+    /// One thread, no files and nobody watching.
+    pub fn plain(seed: u64) -> Self {
+        Self {
+            seed,
+            draw: "",
+            keeps_files: false,
+            repeated: false,
+            provenance: &Json::Null,
+            threads: 1,
+            progress: &Unwatched,
+        }
+    }
+
     /// The results of `task(0)` to `task(count − 1)`, worked out on the job's threads behind a
-    /// progress bar. Threads start only here, so that a plain fit does not pay for them.
+    /// progress bar.
     pub fn map<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let done = AtomicUsize::new(0);
         let counted = |index| {
@@ -71,11 +87,7 @@ impl Context<'_> {
             self.progress.advance(done.fetch_add(1, Ordering::Relaxed) + 1, count);
             result
         };
-        let threads = self.threads.min(count);
-        match (threads > 1).then(|| ThreadPoolBuilder::new().num_threads(threads).build()) {
-            Some(Ok(pool)) => pool.install(|| (0..count).into_par_iter().map(counted).collect()),
-            _ => (0..count).map(counted).collect(),
-        }
+        Threads::new(self.threads.min(count)).map(count, counted)
     }
 }
 
@@ -90,6 +102,7 @@ pub(crate) struct Truth {
 /// What one stage has left.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Finished {
+    pub name: &'static str,
     pub label: String,
     /// Starts the names of its files, so that a stage can run twice.
     prefix: String,
@@ -113,6 +126,7 @@ impl<'a> Job<'a> {
             files: Vec::new(),
             running: Finished::default(),
             warnings: Vec::new(),
+            invalid: false,
             kept: Vec::new(),
         }
     }
@@ -187,9 +201,8 @@ impl<'a> Job<'a> {
         self.context.progress.begin(&step.label);
         self.rng = stream(&self.context, &step.label);
         let prefix = if step.label == step.name { String::new() } else { format!("{}-", step.label) };
-        self.running = Finished { label: step.label.clone(), prefix, ..Finished::default() };
-        let ready = if step.stage.needs_data() { self.check_data(step) } else { Ok(()) };
-        let outcome = ready.and_then(|()| step.stage.run(self));
+        self.running = Finished { name: step.name, label: step.label.clone(), prefix, ..Finished::default() };
+        let outcome = step.check_data(&self.problem).and_then(|()| step.stage.run(self));
         let mut finished = std::mem::take(&mut self.running);
         let (entry, outcome) = match outcome {
             Ok(entry) => (entry, Ok(())),
@@ -208,14 +221,6 @@ impl<'a> Job<'a> {
     pub fn fail(&mut self, entry: Json, error: Error) -> Result<Json> {
         self.running.entry = entry;
         Err(error)
-    }
-
-    fn check_data(&self, step: &Step) -> Result<()> {
-        if self.problem.points() == 0 {
-            let error = Error::input("there are no measurements to work on").at(step.place.clone());
-            return Err(error.remedy("give an experiment `data`, or run `simulate` and `measure` first"));
-        }
-        self.problem.check_initial_values()
     }
 
     /// The last estimate of each unknown that has one, by name.

@@ -1,5 +1,6 @@
 //! Stages, the jobs that they work on, and where those run.
 
+mod batch;
 mod check;
 mod job;
 mod output;
@@ -9,13 +10,16 @@ mod provenance;
 mod run;
 mod stage;
 mod stages;
+mod threads;
 
 use std::path::Path;
 
+pub(crate) use batch::Shard;
+pub(crate) use check::Findings;
 pub(crate) use job::Job;
 pub(crate) use plan::schema;
 pub(crate) use progress::{Progress, Unwatched};
-pub(crate) use run::{Outcome, Request, Settings};
+pub(crate) use run::{Executor, Outcome, Request, Settings};
 pub(crate) use stage::{Stage, entry};
 
 use crate::config::{Document, Node, Override};
@@ -57,10 +61,27 @@ impl Pipeline {
         Ok(self)
     }
 
-    /// Runs the stages on this thread, and writes no files.
+    /// Runs the stages on this thread, and writes no files. A batch needs [`Pipeline::run_into`].
     pub fn run(&self) -> Result<RunResult> {
-        let mut pipeline = self.clone();
-        pipeline.document.include_files()?;
-        run::in_memory(&pipeline)
+        run::in_memory(&self.clone().resolved()?)
+    }
+
+    /// Does what `fermfit run` does on this many threads, and writes its files into `folder`.
+    pub fn run_into(&self, folder: impl AsRef<Path>, threads: usize) -> Result<()> {
+        let settings = Settings { out: folder.as_ref(), threads: threads.max(1), progress: &Unwatched };
+        let outcome = run::replace_results(
+            self.clone().resolved().map(|one| vec![one]),
+            &[],
+            &settings,
+            &Executor::Local,
+        )?;
+        outcome.failure.map_or(Ok(()), Err)
+    }
+
+    /// With the files that it and its sweep include.
+    fn resolved(mut self) -> Result<Self> {
+        self.document.resolve()?;
+        batch::axes(&self.document)?;
+        Ok(self)
     }
 }

@@ -66,7 +66,7 @@ impl Folder {
 
     /// Removes the files that the last run's `result.json` lists, and then that file itself.
     /// Returns whether there was such a run.
-    pub fn clear(&self) -> Result<bool> {
+    pub fn clear(&self, except: &[&str]) -> Result<bool> {
         let result = fs::read(self.path.join(RESULT)).ok();
         let result: Option<Json> = result.and_then(|bytes| serde_json::from_slice(&bytes).ok());
         let Some(files) =
@@ -74,14 +74,16 @@ impl Folder {
         else {
             return Ok(false);
         };
-        for name in files.iter().filter_map(Json::as_str).chain([RESULT]) {
+        for name in
+            files.iter().filter_map(Json::as_str).filter(|name| !except.contains(name)).chain([RESULT])
+        {
             self.remove(name)?;
         }
         Ok(true)
     }
 
     /// A name that ends in `/` stands for the results in each folder inside that folder.
-    fn remove(&self, name: &str) -> Result<()> {
+    pub fn remove(&self, name: &str) -> Result<()> {
         let path = self.path.join(name);
         let is_plain = |part| matches!(part, Component::Normal(_));
         let inside =
@@ -94,7 +96,7 @@ impl Folder {
         if name.ends_with('/') {
             let entries = fs::read_dir(&path).into_iter().flatten().flatten();
             for entry in entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir())) {
-                self.inner(&format!("{name}{}", entry.file_name().display())).clear()?;
+                self.inner(&format!("{name}{}", entry.file_name().display())).clear(&[])?;
                 // These succeed only on an empty folder; one with the user's files in it stays.
                 let _ = fs::remove_dir(entry.path());
             }

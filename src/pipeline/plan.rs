@@ -2,15 +2,17 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::batch::{BatchSection, SlurmSection};
 use super::stage::{Step, number_repeats};
 use crate::config::{
-    Document, ExperimentSection, Files, Included, ModelSection, Named, Node, NoiseSection, Placed, Read,
-    Record, Schema, Sources, read_model, section,
+    Document, ExperimentSection, Files, Group, Included, ModelSection, Named, Node, NoiseSection, Placed,
+    Read, Record, Schema, Sources, read_model, section,
 };
 use crate::error::Result;
 use crate::identify::Problem;
-use crate::model::Noise;
+use crate::model::{Definition, Model, Noise};
 use crate::simulate::Kernels;
+use crate::source::Text;
 
 const MAX_STAGES: usize = 200;
 
@@ -27,6 +29,16 @@ section! {
         seed: u64 = 0,
         /// What to do, in order.
         stages: Option<Placed<Vec<Step>>>,
+        /// The header of a data column: one job for each of its values.
+        each: Option<Text>,
+        /// Dotted keys, each with a list of values: one job for each combination.
+        sweep: Named<Placed<Vec<Node>>>,
+        /// This many jobs, each with its own seed.
+        repeat: Option<Placed<usize>>,
+        /// What a batch writes.
+        batch: Option<BatchSection>,
+        /// How `--executor slurm` submits a batch.
+        slurm: Option<SlurmSection>,
     }
 }
 
@@ -53,7 +65,13 @@ impl Shared {
         if let Some((_, kernels)) = models().iter().rev().find(|(other, _)| other == model) {
             return Ok(kernels.clone());
         }
-        let kernels = Arc::new(Kernels::new(read_model(model)?));
+        let read = read_model(model)?;
+        let twin =
+            models().iter().map(|(_, kernels)| kernels).find(|k| same_formulas(&k.model, &read)).cloned();
+        let kernels = Arc::new(match twin {
+            Some(twin) => twin.with_model(read),
+            None => Kernels::new(read),
+        });
         let mut models = models();
         if models.len() == KEPT {
             models.remove(0);
@@ -63,6 +81,13 @@ impl Shared {
     }
 }
 
+/// Whether two models differ at most in what they say about the values of their parameters.
+fn same_formulas(a: &Model, b: &Model) -> bool {
+    let names = |model: &Model| model.parameters().iter().map(|p| p.name.text.clone()).collect::<Vec<_>>();
+    let rest = |model: &Model| Definition { parameters: Vec::new(), ..model.definition.clone() };
+    names(a) == names(b) && rest(a) == rest(b)
+}
+
 pub(super) struct Plan {
     pub kernels: Arc<Kernels>,
     pub steps: Vec<Step>,
@@ -70,6 +95,7 @@ pub(super) struct Plan {
     experiments: Named<ExperimentSection>,
     noise_section: NoiseSection,
     noise: Noise,
+    each: Option<Text>,
 }
 
 /// A problem with its data, and how the files were understood.
@@ -101,16 +127,31 @@ impl Plan {
             noise: section.noise.for_fitting(&kernels.model)?,
             noise_section: section.noise,
             seed: section.seed,
+            each: section.each,
             kernels,
             steps,
         })
     }
 
-    /// Reads the tables, and lets each stage check its options.
-    pub fn load(&self, shared: &Shared) -> Result<Loaded> {
+    /// Whether any stage estimates from measurements.
+    pub fn estimates(&self) -> bool {
+        self.steps.iter().any(|step| step.stage.needs_data())
+    }
+
+    /// The distinct values of a column of the data.
+    pub fn each_values(&self, header: &Text, shared: &Shared) -> Result<Vec<String>> {
         let model = &self.kernels.model;
         let sd_columns = self.noise_section.sd_columns(model);
-        let sources = Sources::new(model, &sd_columns, &shared.files, None);
+        let runs = self.experiments.iter().map(|(_, section)| section);
+        Sources::new(model, &sd_columns, &shared.files, None).groups(header, runs)
+    }
+
+    /// Reads the tables, or their rows for one value of `each`, and lets each stage check its options.
+    pub fn load(&self, each: Option<&str>, shared: &Shared) -> Result<Loaded> {
+        let model = &self.kernels.model;
+        let sd_columns = self.noise_section.sd_columns(model);
+        let group = self.each.clone().zip(each).map(|(header, value)| Group { header, value: value.into() });
+        let sources = Sources::new(model, &sd_columns, &shared.files, group.as_ref());
         let read = self.experiments.iter().map(|(name, section)| section.experiment(name, &sources));
         let (experiments, records) = read.collect::<Result<(Vec<_>, Vec<_>)>>()?;
         let problem = Problem::new(self.kernels.clone(), experiments, self.noise.clone());

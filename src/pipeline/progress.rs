@@ -7,6 +7,14 @@ pub(crate) trait Progress: Sync {
 
     /// It has done this many of its parts.
     fn advance(&self, _done: usize, _total: usize) {}
+
+    /// Something that the user should hear now, and not only at the end.
+    fn note(&self, _text: &str) {}
+
+    /// Whether the user has asked a batch to stop.
+    fn should_stop(&self) -> bool {
+        false
+    }
 }
 
 /// Shows nothing.

@@ -11,7 +11,7 @@ use super::Pipeline;
 use crate::error::{Error, Result};
 
 /// The version, and for the pipeline its seed, its resolved configuration and its inputs' hashes.
-pub(super) fn provenance(pipeline: &Pipeline, seed: u64) -> Result<Json> {
+pub(super) fn provenance(pipeline: &Pipeline) -> Result<Json> {
     let input = |path: &Path| {
         let hash = hash_file(path)
             .map_err(|cause| Error::input(format!("cannot read `{}`: {cause}", path.display())))?;
@@ -20,7 +20,7 @@ pub(super) fn provenance(pipeline: &Pipeline, seed: u64) -> Result<Json> {
     let inputs: Result<Vec<Json>> = pipeline.document.files().iter().map(|path| input(path)).collect();
     Ok(json!({
         "version": env!("CARGO_PKG_VERSION"),
-        "seed": seed,
+        "seed": pipeline.document.root.field("seed", || Some(0_u64))?,
         "configuration": pipeline.document.root.to_json(),
         "inputs": inputs?,
     }))

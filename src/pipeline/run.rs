@@ -4,12 +4,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value as Json, json};
 
+use super::batch::{Batch, JOB_FOLDER, Shard, is_batch};
 use super::job::{Context, Job};
 use super::output::{File, Folder};
 use super::plan::{Loaded, Plan, Shared};
 use super::provenance::provenance;
-use super::{Pipeline, Progress, Unwatched};
-use crate::config::Override;
+use super::{Pipeline, Progress};
 use crate::error::{Error, Result};
 use crate::report::{FORMAT, RunResult};
 
@@ -38,72 +38,97 @@ pub(crate) struct Outcome {
     pub failure: Option<Error>,
 }
 
+/// Where the jobs of a batch run.
+pub(crate) enum Executor<'a> {
+    Local,
+    /// Each task repeats this request for its shard.
+    Slurm(&'a Request),
+    /// They have run: these shard files hold them or, if there are none, those in the output folder.
+    Merge(&'a [PathBuf]),
+}
+
 impl Request {
-    /// Reads the pipelines. `inputs` gains the files that they name, even if they have mistakes.
-    pub(super) fn load(&self, inputs: &mut Vec<PathBuf>) -> Result<Vec<Pipeline>> {
+    pub(super) fn load(&self) -> Result<Vec<Pipeline>> {
         let seed = self.seed.map(|seed| format!("seed={seed}"));
-        let changes = self.changes.iter().chain(&seed).map(|change| Override::parse(change));
-        let changes = changes.collect::<Result<Vec<_>>>()?;
         let load = |path: &PathBuf| {
-            let mut pipeline = Pipeline::load(path)?;
-            changes.iter().try_for_each(|change| pipeline.document.set(change))?;
-            pipeline.document.include_files()?;
-            inputs.extend(pipeline.document.files());
-            Ok(pipeline)
+            let mut changes = self.changes.iter().chain(&seed);
+            changes.try_fold(Pipeline::load(path)?, |pipeline, change| pipeline.set(change))?.resolved()
         };
         self.paths.iter().map(load).collect()
     }
 
     /// Runs the pipelines into the output folder, in place of the results that it held.
-    pub fn run(&self, settings: &Settings) -> Result<Outcome> {
-        let mut inputs = self.paths.clone();
-        let pipelines = self.load(&mut inputs);
-        if pipelines.is_err() {
-            // The inputs are not known, and this is the one result that is meant to serve as data.
-            inputs.push(settings.out.join("measurements.csv"));
-        }
-        let mut folder = Folder::new(settings.out, &inputs);
-        let held_results = folder.clear()?;
-        let outcome = pipelines.and_then(|pipelines| single(&pipelines[0], settings, &mut folder));
-        if let (Err(error), true) = (&outcome, held_results) {
-            // The first error is the one to report, whether or not this succeeds.
-            let _ = folder.finish(&mut json!({"format": FORMAT}), Some(error));
-        }
-        outcome
+    pub fn run(&self, settings: &Settings, executor: &Executor) -> Result<Outcome> {
+        replace_results(self.load(), &self.paths, settings, executor)
     }
+
+    /// Runs one share of the jobs, and leaves only its shard file.
+    pub fn run_shard(&self, shard: Shard, settings: &Settings) -> Result<()> {
+        let pipelines = self.load()?;
+        let folder = Folder::new(settings.out, &inputs(&pipelines));
+        Batch::new(&pipelines)?.run_shard(shard, settings, &folder)
+    }
+}
+
+fn inputs(pipelines: &[Pipeline]) -> Vec<PathBuf> {
+    pipelines.iter().flat_map(|pipeline| pipeline.document.files()).collect()
+}
+
+/// The old results go first, so that none can pass for those of a run that fails or is killed.
+pub(super) fn replace_results(
+    pipelines: Result<Vec<Pipeline>>,
+    named: &[PathBuf],
+    settings: &Settings,
+    executor: &Executor,
+) -> Result<Outcome> {
+    // Where the inputs are not known, the results that are meant to serve as data are spared.
+    let data = || ["csv", "parquet"].map(|format| settings.out.join("measurements").with_extension(format));
+    let inputs = pipelines.as_deref().map_or_else(|_| [named, &data()].concat(), inputs);
+    let mut folder = Folder::new(settings.out, &inputs);
+    let held_results =
+        folder.clear(if matches!(executor, Executor::Merge(_)) { &[JOB_FOLDER] } else { &[] })?;
+    let outcome = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
+        ([one], Executor::Local) if !is_batch(&one.document) => single(one, settings, &mut folder),
+        (_, Executor::Merge(shards)) => Batch::new(&pipelines)?.merge(shards, settings, &mut folder),
+        _ => Batch::new(&pipelines)?.run(executor, settings, &mut folder),
+    });
+    if let (Err(error), true) = (&outcome, held_results) {
+        // The first error is the one to report, whether or not this succeeds.
+        let _ = folder.finish(&mut json!({"format": FORMAT}), Some(error));
+    }
+    outcome
 }
 
 fn single(pipeline: &Pipeline, settings: &Settings, folder: &mut Folder) -> Result<Outcome> {
     let shared = Shared::default();
     let plan = Plan::new(&pipeline.document, &shared)?;
-    let loaded = plan.load(&shared)?;
-    let provenance = provenance(pipeline, plan.seed)?;
+    let loaded = plan.load(None, &shared)?;
+    let provenance = provenance(pipeline)?;
     folder.create()?;
-    let context = Context {
-        seed: plan.seed,
-        draw: "",
-        keeps_files: true,
-        provenance: &provenance,
-        threads: settings.threads,
-        progress: settings.progress,
-    };
-    let mut job = start(&loaded, context);
+    let Settings { threads, progress, .. } = *settings;
+    let mut job = start(
+        &loaded,
+        Context {
+            keeps_files: true,
+            provenance: &provenance,
+            threads,
+            progress,
+            ..Context::plain(plan.seed)
+        },
+    );
     let failure = job.run(&plan.steps).err();
-    write(&job, failure, folder)
+    let written = write_files(&job, folder);
+    finish(&job, failure.or(written.err()), folder)
 }
 
 pub(super) fn in_memory(pipeline: &Pipeline) -> Result<RunResult> {
+    if is_batch(&pipeline.document) {
+        let error = Error::input("`each`, `sweep` and `repeat` make many runs, which have no single result");
+        return Err(error.remedy("call `run_into`"));
+    }
     let shared = Shared::default();
     let plan = Plan::new(&pipeline.document, &shared)?;
-    let context = Context {
-        seed: plan.seed,
-        draw: "",
-        keeps_files: false,
-        provenance: &Json::Null,
-        threads: 1,
-        progress: &Unwatched,
-    };
-    let mut job = start(&plan.load(&shared)?, context);
+    let mut job = start(&plan.load(None, &shared)?, Context::plain(plan.seed));
     job.run(&plan.steps)?;
     Ok(job.result())
 }
@@ -115,15 +140,20 @@ pub(super) fn start<'a>(loaded: &Loaded, context: Context<'a>) -> Job<'a> {
     job
 }
 
-/// Writes a job's files and its `result.json`, also where a stage has failed.
-pub(super) fn write(job: &Job, failure: Option<Error>, folder: &mut Folder) -> Result<Outcome> {
+/// Writes what the stages have made, also where a later one has failed.
+pub(super) fn write_files(job: &Job, folder: &mut Folder) -> Result<()> {
+    if job.estimates.iter().any(Option::is_some) {
+        folder.write(&File::table("parameters.csv", job.result().parameter_table()))?;
+    }
+    job.files.iter().try_for_each(|file| folder.write(file))
+}
+
+/// Writes a job's `result.json`.
+pub(super) fn finish(job: &Job, failure: Option<Error>, folder: &Folder) -> Result<Outcome> {
     let result = job.result();
-    let parameters =
-        (!result.parameters.is_empty()).then(|| File::table("parameters.csv", result.parameter_table()));
-    let written = job.files.iter().chain(&parameters).try_for_each(|file| folder.write(file));
-    let failure = failure.or(written.err());
     let mut json = result.to_json();
     json["provenance"] = job.context.provenance.clone();
+    json["provenance"]["seed"] = job.context.seed.into();
     folder.finish(&mut json, failure.as_ref())?;
     Ok(Outcome { json, text: result.to_string(), warnings: result.warnings, failure })
 }

@@ -11,6 +11,7 @@ use super::stages::REGISTRY;
 use crate::config::{Node, Read, Schema, Shape, schema};
 use crate::error::{Error, Result};
 use crate::identify::Problem;
+use crate::report::{BatchResult, GroupStudy};
 use crate::source::{Place, Text};
 
 /// One step of a pipeline. The implementing type is the stage's options, declared with `section!`.
@@ -29,6 +30,16 @@ pub(crate) trait Stage: Debug + Send + Sync {
     /// The problem may have no data yet.
     fn check(&self, _problem: &Problem) -> Result<()> {
         Ok(())
+    }
+
+    /// What is wrong with the study of a `repeat`. Any fault fails the batch.
+    fn judge(&self, _study: &GroupStudy) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The name and the text of a file about a whole batch.
+    fn overview(&self, _batch: &BatchResult) -> Option<(&'static str, String)> {
+        None
     }
 }
 
@@ -57,6 +68,20 @@ pub(crate) struct Step {
     pub label: String,
     pub place: Option<Place>,
     pub stage: Arc<dyn Stage>,
+}
+
+impl Step {
+    /// Refuses a problem that this stage cannot estimate from.
+    pub fn check_data(&self, problem: &Problem) -> Result<()> {
+        if !self.stage.needs_data() {
+            return Ok(());
+        }
+        if problem.points() == 0 {
+            let error = Error::input("there are no measurements to work on").at(self.place.clone());
+            return Err(error.remedy("give an experiment `data`, or run `simulate` and `measure` first"));
+        }
+        problem.check_initial_values()
+    }
 }
 
 impl Read for Step {

@@ -6,7 +6,7 @@ use crate::expr::{Binary, Graph, Id, Kernel};
 use crate::model::{Model, Symbol};
 
 /// Compiled once for a model, and shared by every experiment and job that uses it.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Kernels {
     pub model: Arc<Model>,
     /// The rates, then the exchange terms.
@@ -21,7 +21,7 @@ pub(crate) struct Kernels {
 }
 
 /// A kernel whose results are `count` values, and then their slopes that are not always zero.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Formulas {
     pub kernel: Kernel,
     pub count: usize,
@@ -62,6 +62,11 @@ impl Kernels {
             entries,
             model: Arc::new(model),
         }
+    }
+
+    /// The same compiled code for a model that differs only in its parameters' values and bounds.
+    pub fn with_model(&self, model: Model) -> Self {
+        Self { model: Arc::new(model), ..self.clone() }
     }
 
     /// The words for one of `terms`.

@@ -56,6 +56,16 @@ impl Frame {
         self.height += 1;
     }
 
+    /// Adds the rows of a frame that has the same columns.
+    pub fn append(&mut self, other: Self) {
+        for (name, entries) in other.columns {
+            let column = self.columns.entry(name).or_default();
+            column.resize(self.height, Entry::Null);
+            column.extend(entries);
+        }
+        self.height += other.height;
+    }
+
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
         self.columns.keys().map(String::as_str)
     }

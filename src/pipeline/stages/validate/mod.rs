@@ -1,12 +1,16 @@
 //! The `validate` stage: fails the run where estimates miss the simulated truth or stated values.
 
+mod study;
+
 use indexmap::IndexMap;
 use serde_json::{Value as Json, json};
 
-use crate::config::{Named, NonNegative, Positive, ShortOr, section};
+use self::study::Limits;
+use crate::config::{Named, NonNegative, Placed, Positive, ShortOr, section};
 use crate::error::{Error, Result};
 use crate::identify::{Estimate, Problem, Status};
 use crate::pipeline::{Job, Stage};
+use crate::report::GroupStudy;
 use crate::report::terminal::{Table, plain, significant, to_error};
 use crate::source::Text;
 
@@ -32,6 +36,8 @@ section! {
         parameters: Vec<Text>,
         /// The label of the stage whose estimates are judged; by default the last of each.
         stage: Option<Text>,
+        /// Limits on the study of a `repeat`.
+        study: Option<Placed<Limits>>,
     }
 }
 
@@ -119,6 +125,15 @@ impl Stage for Validate {
     }
 
     fn run(&self, job: &mut Job) -> Result<Json> {
+        match &self.study {
+            Some(limits) if !job.context.repeated => {
+                return Err(limits
+                    .error("these limits need a study")
+                    .remedy("add `repeat: 200` to the pipeline"));
+            }
+            Some(_) if !self.is_strict() => return job.skip("the study is judged as a whole"),
+            _ => {}
+        }
         let verdicts = self.verdicts(job)?;
         let describe = |verdict: &Verdict| Some(format!("{}: {}", verdict.name, verdict.fault.as_ref()?));
         let mut faults: Vec<String> = verdicts.iter().filter_map(describe).collect();
@@ -133,11 +148,25 @@ impl Stage for Validate {
         let entry =
             json!({"passed": faults.is_empty(), "checks": verdicts.iter().map(check).collect::<Json>()});
         job.say(table(&verdicts));
+        job.invalid |= !faults.is_empty() && (self.is_strict() || !job.context.repeated);
         if faults.is_empty() { Ok(entry) } else { job.fail(entry, Error::computation(faults.join("; "))) }
+    }
+
+    fn judge(&self, study: &GroupStudy) -> Vec<String> {
+        match &self.study {
+            Some(limits) => limits.faults(study, self.stage.as_deref(), &self.parameters),
+            None => Vec::from_iter(study::too_many_failed(study, study::FAILURE_RATE)),
+        }
     }
 }
 
 impl Validate {
+    /// Whether values or tolerances are stated. Then each job of a `repeat` must meet them, while
+    /// the default is bound to be missed by chance now and then.
+    fn is_strict(&self) -> bool {
+        !self.values.is_empty() || Tolerance::stated(self.std_errors, self.relative, self.absolute).is_some()
+    }
+
     /// The unknowns that the options name.
     fn named(&self) -> impl Iterator<Item = &Text> {
         self.values.iter().map(|(name, _)| name).chain(&self.parameters)

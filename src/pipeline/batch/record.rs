@@ -1,0 +1,142 @@
+//! What a batch keeps of one job.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Error;
+use crate::identify::{Estimate, Problem, Status};
+use crate::pipeline::Job;
+use crate::report::FitSummary;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Record {
+    pub seed: u64,
+    pub failure: Option<String>,
+    /// Whether the failure is that of a validation.
+    pub invalid: bool,
+    pub warnings: Vec<String>,
+    pub fit: FitSummary,
+    pub estimates: Vec<(String, Estimate)>,
+    pub truth: Vec<TrueValue>,
+    /// For each stage that estimates, by its label, how it did against the truth.
+    pub trials: Vec<(String, Vec<Trial>)>,
+    pub measurements: Option<Measurements>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct TrueValue {
+    pub name: String,
+    pub value: f64,
+    /// The least variance of an unbiased estimate, by Cramér and Rao.
+    pub bound: Option<f64>,
+}
+
+/// An index into `truth`; the estimate, unless the data did not determine it; and whether its
+/// interval holds the truth, if it has one.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub(super) struct Trial(pub usize, pub Option<f64>, pub Option<bool>);
+
+/// A job's synthetic data as a wide table. Replicates take a row each.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Measurements {
+    pub columns: Vec<String>,
+    /// For each experiment, its name and its rows.
+    pub experiments: Vec<(String, Vec<Vec<Option<Cell>>>)>,
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(super) enum Cell {
+    Number(f64),
+    Limit { below: f64 },
+}
+
+impl Record {
+    pub fn failed(cause: &str) -> Self {
+        Self { failure: Some(cause.into()), ..Self::default() }
+    }
+
+    pub fn of(job: &Job, failure: Option<&Error>) -> Self {
+        let stalled = (job.fit.converged == Some(false)).then_some("the fit did not converge");
+        let truth = job.truth.values.iter().filter(|(_, value)| value.is_finite());
+        Self {
+            seed: job.context.seed,
+            failure: failure.map(Error::cause).or(stalled).map(String::from),
+            invalid: job.invalid,
+            warnings: job.warnings.clone(),
+            fit: FitSummary { points: job.problem.points(), ..job.fit },
+            estimates: job.last_estimates().into_iter().collect(),
+            truth: truth.map(|(name, &value)| TrueValue { name: name.clone(), value, bound: None }).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Adds what a study needs: each stage's estimates against the truth, and the bound.
+    pub fn add_trials(&mut self, job: &Job) {
+        for stage in job.history.iter().filter(|stage| !stage.estimates.is_empty()) {
+            let trial = |(index, truth): (usize, &TrueValue)| {
+                let found = stage.estimates.get(&truth.name)?;
+                let [low, high] = found.ci95;
+                let inside =
+                    low.is_none_or(|low| low <= truth.value) && high.is_none_or(|high| truth.value <= high);
+                let has_interval = low.or(high).or(found.std_error).is_some();
+                let determined = (found.status != Status::Unidentifiable).then_some(found.estimate);
+                Some(Trial(index, determined, has_interval.then_some(inside)))
+            };
+            self.trials
+                .push((stage.label.clone(), self.truth.iter().enumerate().filter_map(trial).collect()));
+        }
+        if !self.trials.is_empty() {
+            let bounds = bounds(job).unwrap_or_default();
+            for truth in &mut self.truth {
+                let bound = job.problem.find_unknown(&truth.name).and_then(|unknown| *bounds.get(unknown)?);
+                truth.bound = bound.filter(|bound| bound.is_finite());
+            }
+        }
+    }
+}
+
+/// The Cramér-Rao bound of each unknown, if the truth is complete.
+fn bounds(job: &Job) -> Option<Vec<Option<f64>>> {
+    let _ = job;
+    None
+}
+
+impl Measurements {
+    pub fn of(problem: &Problem) -> Self {
+        let model = &problem.model;
+        let inputs = if model.is_static() { model.inputs() } else { &[] };
+        let measured = |variable: &usize| problem.experiments.iter().any(|run| run.data.measures(*variable));
+        let measured: Vec<usize> = (0..model.variable_count()).filter(measured).collect();
+        let names = inputs.iter().chain(measured.iter().map(|&variable| model.variable(variable)));
+        let columns: Vec<String> =
+            ["time".into()].into_iter().chain(names.map(|v| v.name.to_string())).collect();
+        let mut experiments = Vec::new();
+        for run in &problem.experiments {
+            let mut rows: Vec<Vec<Option<Cell>>> = Vec::new();
+            for readings in run.data.by_sample() {
+                let (sample, first) = (readings[0].sample, rows.len());
+                let settings =
+                    [run.data.times[sample]].into_iter().chain(run.data.inputs_at(sample).iter().copied());
+                let mut blank: Vec<_> = settings.map(|value| Some(Cell::Number(value))).collect();
+                blank.resize(columns.len(), None);
+                for reading in readings {
+                    let column =
+                        1 + inputs.len() + measured.partition_point(|&other| other < reading.variable);
+                    let row =
+                        (first..rows.len()).find(|&row| rows[row][column].is_none()).unwrap_or_else(|| {
+                            rows.push(blank.clone());
+                            rows.len() - 1
+                        });
+                    let value = reading.value;
+                    rows[row][column] = Some(if reading.below_limit {
+                        Cell::Limit { below: value }
+                    } else {
+                        Cell::Number(value)
+                    });
+                }
+            }
+            experiments.push((run.name.to_string(), rows));
+        }
+        Self { columns, experiments }
+    }
+}

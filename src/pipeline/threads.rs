@@ -1,0 +1,22 @@
+//! Work on several threads. They start only here and in batches, so a plain fit does not pay for them.
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// A pool, or just the calling thread.
+pub(super) struct Threads(Option<ThreadPool>);
+
+impl Threads {
+    pub fn new(count: usize) -> Self {
+        let pool = || ThreadPoolBuilder::new().num_threads(count).stack_size(8 << 20).build().ok();
+        Self((count > 1).then(pool).flatten())
+    }
+
+    /// The results of `task(0)` to `task(count − 1)`.
+    pub fn map<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        match &self.0 {
+            Some(pool) => pool.install(|| (0..count).into_par_iter().map(&task).collect()),
+            None => (0..count).map(task).collect(),
+        }
+    }
+}

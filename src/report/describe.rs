@@ -1,0 +1,250 @@
+//! A problem in words and tables, so that a user sees how the files were understood.
+
+use std::fmt::{self, Write};
+
+use super::terminal::{Table, paragraph, plain};
+use crate::experiment::{Experiment, Flow, Outflow, Setting};
+use crate::expr::{Binary, Id, Node, Unary};
+use crate::identify::Problem;
+use crate::model::{Model, NoiseLaw};
+use crate::simulate::Binding;
+
+/// Of feeds, boluses and the like, this many are listed one by one.
+const LISTED: usize = 8;
+
+/// Shows the yield matrix, the balances, each experiment, the unknowns and the noise.
+pub(crate) struct Description<'a> {
+    pub problem: &'a Problem,
+    /// For each experiment, how its tables were read.
+    pub tables: Vec<String>,
+}
+
+impl fmt::Display for Description<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Problem { model, experiments, .. } = self.problem;
+        if !model.reactions.is_empty() {
+            paragraph(f, "yield matrix", &yield_matrix(model).to_string())?;
+        }
+        paragraph(f, if model.is_static() { "static law" } else { "balances" }, &self.equations()?)?;
+        for (index, run) in experiments.iter().enumerate() {
+            let operation = if model.is_static() { String::new() } else { self.operation(index)? };
+            let text = format!("{operation}{}{}", self.tables[index], points(run, model));
+            paragraph(f, &format!("experiment {}", run.name), &text)?;
+        }
+        paragraph(f, "parameters", &self.parameters()?)?;
+        if self.problem.points() > 0 {
+            paragraph(f, "noise", &self.noise()?)?;
+        }
+        Ok(())
+    }
+}
+
+impl Description<'_> {
+    fn equations(&self) -> Result<String, fmt::Error> {
+        let Problem { model, experiments, .. } = self.problem;
+        let definition = &model.definition;
+        let fed = experiments.iter().any(|run| !run.feeds.is_empty());
+        let mut text = String::new();
+        for (i, species) in model.species().iter().map(|species| &species.name).enumerate() {
+            let reactions = model.reactions.iter().zip(&definition.reactions);
+            let terms = reactions.filter(|(reaction, _)| reaction.yields[i] != Id::ZERO).map(
+                |(reaction, written)| match formula(model, reaction.yields[i], PRODUCT, 0).as_str() {
+                    "1" => format!("r({})", written.name),
+                    "-1" => format!("-r({})", written.name),
+                    factor => format!("{factor}*r({})", written.name),
+                },
+            );
+            let exchange = definition.exchange.iter().filter(|(name, _)| name == species);
+            let terms: Vec<String> = (terms.chain(exchange.map(|(_, term)| format!("({term})"))))
+                .chain(fed.then(|| format!("F/V*({species}_feed - {species})")))
+                .collect();
+            let sum = if terms.is_empty() { "0".into() } else { terms.join(" + ").replace(" + -", " - ") };
+            writeln!(text, "d{species}/dt = {sum}")?;
+        }
+        for reaction in &definition.reactions {
+            writeln!(text, "r({}) = {}", reaction.name, reaction.rate.as_deref().unwrap_or("not given"))?;
+        }
+        let outputs = definition.outputs.iter().map(|(output, formula)| (&output.name, formula));
+        for (name, formula) in definition.lets.iter().map(|(name, formula)| (name, formula)).chain(outputs) {
+            writeln!(text, "{name} = {formula}")?;
+        }
+        Ok(text)
+    }
+
+    fn operation(&self, index: usize) -> Result<String, fmt::Error> {
+        let (model, run) = (&self.problem.model, &self.problem.experiments[index]);
+        let initial = model.species().iter().zip(&self.problem.bindings[index].initial);
+        let initial = initial.map(|(species, binding)| match binding {
+            Binding::Known(value) => format!(", {} = {}", species.name, plain(*value)),
+            Binding::Unknown(_) => format!(", {} unknown", species.name),
+        });
+        let mut text = format!("at t = 0: volume {}{}\n", plain(run.volume), initial.collect::<String>());
+        list(&mut text, "feeds", &run.feeds, |feed| {
+            let end = if feed.end.is_finite() { format!("to {}", plain(feed.end)) } else { "on".into() };
+            let content = composition(&feed.composition, model);
+            format!("feed from t = {} {end}: {}, with {content}", plain(feed.start), flow(&feed.flow))
+        })?;
+        match &run.outflow {
+            Outflow::None => {}
+            Outflow::Balanced => writeln!(text, "outflow: as much as is fed")?,
+            Outflow::Flow(outflow) => writeln!(text, "outflow: {}", flow(outflow))?,
+        }
+        list(&mut text, "boluses", &run.boluses, |bolus| {
+            let content = composition(&bolus.composition, model);
+            format!("bolus at t = {}: volume {}, with {content}", plain(bolus.time), plain(bolus.volume))
+        })?;
+        list(&mut text, "withdrawals", &run.withdrawals, |taken| {
+            format!("withdrawal at t = {}: volume {}", plain(taken.time), plain(taken.volume))
+        })?;
+        if run.sample_volume > 0.0 {
+            writeln!(text, "each sample withdraws {}", plain(run.sample_volume))?;
+        }
+        let name = |parameter: usize| model.parameters()[parameter].name.to_string();
+        list(&mut text, "changes", &run.changes, |change| {
+            let value = match change.to {
+                Setting::Number(value) => plain(value),
+                Setting::Parameter(other) => name(other),
+            };
+            format!("from t = {} on: {} = {value}", plain(change.time), name(change.parameter))
+        })?;
+        Ok(text)
+    }
+
+    fn parameters(&self) -> Result<String, fmt::Error> {
+        let Problem { model, experiments, unknowns, .. } = self.problem;
+        let mut table = Table::new(["unknown", "unit", "range", "start"]);
+        for unknown in unknowns {
+            let freedom = unknown.freedom;
+            let range = match (freedom.min.or((!freedom.signed).then_some(0.0)), freedom.max) {
+                (Some(min), Some(max)) => format!("{} to {}", plain(min), plain(max)),
+                (Some(min), None) => format!("above {}", plain(min)),
+                (None, Some(max)) => format!("below {}", plain(max)),
+                (None, None) => "any".into(),
+            };
+            let start = freedom.start.map(plain).unwrap_or_default();
+            table.row([unknown.name.clone(), unknown.unit.clone().unwrap_or_default(), range, start]);
+        }
+        let mut text = if unknowns.is_empty() { "nothing is unknown\n".into() } else { table.to_string() };
+        let shared = model.parameters().iter().map(|parameter| (parameter.name.to_string(), parameter.value));
+        let own = experiments.iter().flat_map(|run| {
+            run.parameters
+                .iter()
+                .map(|(i, value)| (format!("{}.{}", run.name, model.parameters()[*i].name), *value))
+        });
+        let known =
+            shared.chain(own).filter_map(|(name, value)| Some(format!("{name} = {}", plain(value.known()?))));
+        let known: Vec<String> = known.collect();
+        if !known.is_empty() {
+            writeln!(text, "known: {}", known.join(", "))?;
+        }
+        Ok(text)
+    }
+
+    fn noise(&self) -> Result<String, fmt::Error> {
+        let Problem { model, experiments, noise, .. } = self.problem;
+        let mut text = String::new();
+        for (index, (variable, law)) in model.variables().zip(&noise.variables).enumerate() {
+            let law = match *law {
+                _ if !experiments.iter().any(|run| run.data.measures(index)) => continue,
+                NoiseLaw::Estimated if noise.pooled => "the one σ that is estimated for all".into(),
+                NoiseLaw::Estimated => "σ is estimated".into(),
+                NoiseLaw::Known { absolute, relative: 0.0 } => format!("σ = {}", plain(absolute)),
+                NoiseLaw::Known { absolute, relative } => {
+                    format!("σ² = {}² + ({}·y)²", plain(absolute), plain(relative))
+                }
+                NoiseLaw::Column => "each reading's σ from its column".into(),
+                NoiseLaw::Power => "σ² = a·|y|^b, with a and b estimated".into(),
+            };
+            writeln!(text, "{}: {law}", variable.name)?;
+        }
+        Ok(text)
+    }
+}
+
+fn yield_matrix(model: &Model) -> Table {
+    let reactions = model.definition.reactions.iter().map(|reaction| reaction.name.as_str());
+    let mut table = Table::new([""].into_iter().chain(reactions));
+    for (i, species) in model.species().iter().enumerate() {
+        let entries = model.reactions.iter().map(|reaction| formula(model, reaction.yields[i], 0, 0));
+        table.row([species.name.to_string()].into_iter().chain(entries));
+    }
+    table
+}
+
+fn points(run: &Experiment, model: &Model) -> String {
+    if run.data.readings.is_empty() {
+        return "no data".into();
+    }
+    let mut table =
+        Table::new(["variable", "points", "below a limit", "first t", "last t", "lowest", "highest"]);
+    for (index, variable) in model.variables().enumerate() {
+        let readings = run.data.of(index);
+        let times =
+            readings.clone().map(|reading| run.data.times[reading.sample]).filter(|_| !model.is_static());
+        let values = readings.clone().map(|reading| reading.value);
+        let ends = [
+            times.clone().reduce(f64::min),
+            times.reduce(f64::max),
+            values.clone().reduce(f64::min),
+            values.reduce(f64::max),
+        ];
+        let below = readings.clone().filter(|reading| reading.below_limit).count();
+        let below = if below > 0 { below.to_string() } else { String::new() };
+        let counts = [variable.name.to_string(), readings.count().to_string(), below];
+        table.row(counts.into_iter().chain(ends.map(|end| end.map(plain).unwrap_or_default())));
+    }
+    table.to_string()
+}
+
+fn list<T>(text: &mut String, what: &str, items: &[T], line: impl Fn(&T) -> String) -> fmt::Result {
+    items.iter().take(LISTED).try_for_each(|item| writeln!(text, "{}", line(item)))?;
+    if items.len() > LISTED { writeln!(text, "and {} more {what}", items.len() - LISTED) } else { Ok(()) }
+}
+
+fn flow(flow: &Flow) -> String {
+    match flow {
+        Flow::Constant(flow) => format!("flow {}", plain(*flow)),
+        Flow::Formula(formula) => format!("flow {}", formula.text),
+        Flow::Logged(log) => {
+            format!("logged flow of at most {}", plain(log.values().iter().copied().fold(0.0, f64::max)))
+        }
+    }
+}
+
+fn composition(concentrations: &[f64], model: &Model) -> String {
+    let present = model.species().iter().zip(concentrations).filter(|(_, value)| **value != 0.0);
+    let present: Vec<String> =
+        present.map(|(species, value)| format!("{} = {}", species.name, plain(*value))).collect();
+    if present.is_empty() { "none of the species".into() } else { present.join(", ") }
+}
+
+/// How tightly operators bind.
+const SUM: u8 = 1;
+const PRODUCT: u8 = 2;
+const POWER: u8 = 3;
+
+/// A yield as a formula, in brackets if it binds less tightly than `least`. Written out, shared
+/// parts could grow without end, so what lies very deep is left out.
+fn formula(model: &Model, id: Id, least: u8, depth: usize) -> String {
+    const DEEPEST: usize = 8;
+    let part = |id, least| formula(model, id, least, depth + 1);
+    let (text, binding) = match model.graph.node(id) {
+        Node::Number(value) => (plain(value), if value < 0.0 { PRODUCT } else { u8::MAX }),
+        Node::Slot(slot) => return model.name_of(model.slots.symbol(slot)).into(),
+        _ if depth > DEEPEST => return "…".into(),
+        Node::Unary(Unary::Neg, x) => (format!("-{}", part(x, PRODUCT)), PRODUCT),
+        Node::Unary(function, x) => {
+            return format!("{}({})", format!("{function:?}").to_lowercase(), part(x, 0));
+        }
+        Node::Binary(operator, a, b) => match operator {
+            Binary::Add => (format!("{} + {}", part(a, SUM), part(b, SUM)), SUM),
+            Binary::Sub => (format!("{} - {}", part(a, SUM), part(b, PRODUCT)), SUM),
+            Binary::Mul => (format!("{}*{}", part(a, PRODUCT), part(b, PRODUCT)), PRODUCT),
+            Binary::Div => (format!("{}/{}", part(a, PRODUCT), part(b, POWER)), PRODUCT),
+            Binary::Pow => (format!("{}^{}", part(a, POWER + 1), part(b, POWER)), POWER),
+            Binary::Min => return format!("min({}, {})", part(a, 0), part(b, 0)),
+            Binary::Max => return format!("max({}, {})", part(a, 0), part(b, 0)),
+        },
+    };
+    if binding < least { format!("({text})") } else { text }
+}
