@@ -19,6 +19,8 @@ pub(super) struct Bar {
     shown: Option<Mutex<State>>,
     start: Instant,
     quiet: bool,
+    /// Whether standard output is kept for `result.json`.
+    json: bool,
 }
 
 #[derive(Default)]
@@ -28,8 +30,13 @@ struct State {
 }
 
 impl Bar {
-    pub fn new(quiet: bool) -> Self {
-        Self { shown: (!quiet && stderr().is_terminal()).then(Mutex::default), start: Instant::now(), quiet }
+    pub fn new(quiet: bool, json: bool) -> Self {
+        Self {
+            shown: (!quiet && stderr().is_terminal()).then(Mutex::default),
+            start: Instant::now(),
+            quiet,
+            json,
+        }
     }
 
     fn update(&self, change: impl FnOnce(&mut State)) {
@@ -73,6 +80,13 @@ impl Progress for Bar {
             }
             _ => {}
         });
+    }
+
+    fn line(&self, text: &str) {
+        self.update(State::hide);
+        if self.json || super::print(&format!("{text}\n")).is_err() {
+            super::tell(text);
+        }
     }
 
     fn note(&self, text: &str) {

@@ -50,7 +50,11 @@ fn execute(command: Command) -> Result<()> {
 
 /// Does the work behind a progress bar, which is gone before anything is printed.
 fn watched<T>(output: &Output, work: impl FnOnce(&Settings) -> T) -> T {
-    work(&Settings { out: &output.out, threads: output.threads(), progress: &Bar::new(output.quiet) })
+    work(&Settings {
+        out: &output.out,
+        threads: output.threads(),
+        progress: &Bar::new(output.quiet, output.json),
+    })
 }
 
 fn check(request: &Request) -> Result<()> {

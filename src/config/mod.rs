@@ -8,7 +8,7 @@ mod noise;
 mod yaml;
 
 pub(crate) use crate::table::Files;
-pub(crate) use data::{Group, Record, Sources};
+pub(crate) use data::{Group, LiveRows, Record, Sources};
 pub(crate) use document::{Document, Included};
 pub(crate) use experiment::ExperimentSection;
 pub(crate) use model::{ModelSection, read_model};

@@ -23,7 +23,8 @@ pub(crate) struct Experiment {
     pub initial: Vec<Option<Value>>,
     /// Parameters, by index, that are known or estimated for this run alone.
     pub parameters: Vec<(usize, Value)>,
-    /// At t = 0.
+    /// The time at which `initial` and `volume` hold: 0, unless a run is taken up again midway.
+    pub start: f64,
     pub volume: f64,
     pub feeds: Vec<Feed>,
     pub outflow: Outflow,

@@ -92,11 +92,11 @@ impl<'a> Stretch<'a> {
 }
 
 impl Experiment {
-    /// The instants from t = 0 to `end`. Refuses an operation that empties the vessel by then.
+    /// The instants from the start to `end`. Refuses an operation that empties the vessel by then.
     pub fn schedule(&self, end: f64) -> Result<Vec<Instant<'_>>> {
         let mut times = self.jump_times();
-        times.retain(|&time| time > 0.0 && !not_after(end, time));
-        times.push(0.0);
+        times.retain(|&time| time > self.start && !not_after(end, time));
+        times.push(self.start);
         times.sort_unstable_by(f64::total_cmp);
         times.dedup_by(|next, kept| not_after(*next, *kept));
         let ends = times[1..].iter().copied().chain([end]);
@@ -107,7 +107,7 @@ impl Experiment {
             .collect();
         let find = |time: f64| {
             let index = times.partition_point(|&other| !not_after(time, other));
-            (time >= 0.0 && index < times.len()).then_some(index)
+            (not_after(self.start, time) && index < times.len()).then_some(index)
         };
         let samples = self.sampling_times.iter().map(|&time| (time, self.sample_volume));
         for (time, volume) in self.withdrawals.iter().map(|out| (out.time, out.volume)).chain(samples) {

@@ -49,7 +49,8 @@ impl Experiment {
         let (n, end) = (self.initial.len(), times.last().copied().unwrap_or(0.0));
         let mut y = [vec![0.0; n], vec![self.volume, 0.0]].concat();
         let state = |y: &[f64]| Transport { volume: y[n], log_dilution: y[n + 1], fed: y[..n].to_vec() };
-        let mut states: Vec<Transport> = times.iter().take_while(|&&t| t <= 0.0).map(|_| state(&y)).collect();
+        let mut states: Vec<Transport> =
+            times.iter().take_while(|&&t| t <= self.start).map(|_| state(&y)).collect();
         let mut stretch = Stretch::default();
         for instant in self.schedule(end)? {
             y[n] -= instant.withdrawn;

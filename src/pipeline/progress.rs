@@ -15,6 +15,9 @@ pub(crate) trait Progress: Sync {
     fn should_stop(&self) -> bool {
         false
     }
+
+    /// A line of results that must not wait for the end of the run.
+    fn line(&self, _text: &str) {}
 }
 
 /// Shows nothing.

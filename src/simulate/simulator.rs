@@ -103,7 +103,17 @@ impl<'a> Simulator<'a> {
         };
         let (floors, tolerance) = (first_floors(&y[..layout.species]), accuracy.tolerance());
         let (experiment, times) = (self.experiment, self.times);
-        Run { balance, experiment, t: 0.0, y, tolerance, floors, longest: f64::INFINITY, times, trajectory }
+        Run {
+            balance,
+            experiment,
+            t: experiment.start,
+            y,
+            tolerance,
+            floors,
+            longest: f64::INFINITY,
+            times,
+            trajectory,
+        }
     }
 
     /// Withdraws, mixes in the boluses, changes parameters, and sets the flows that follow.

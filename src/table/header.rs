@@ -225,7 +225,7 @@ fn unbracketed(text: &str) -> Option<&str> {
 }
 
 /// `S [g/L]`, `S (g/L)`, `S / g/L`, `S in g/L`, `S, g/L` and `time/h` into name and unit.
-fn split_unit(title: &str) -> (&str, Option<&str>) {
+pub(super) fn split_unit(title: &str) -> (&str, Option<&str>) {
     let bracketed = BRACKETS.iter().find_map(|&(open, close)| title.strip_suffix(close)?.split_once(open));
     let divided =
         || [" / ", " in ", ", "].iter().find_map(|mark| title.split_once(mark)).filter(|it| is_unit(it.1));

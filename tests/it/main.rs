@@ -2,4 +2,7 @@
 
 mod support;
 
+mod identifiability;
+mod pqr;
 mod run;
+mod track;

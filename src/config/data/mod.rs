@@ -9,6 +9,7 @@ mod matching;
 mod measurements;
 mod record;
 mod source;
+mod stream;
 mod units;
 
 use indexmap::IndexSet;
@@ -18,6 +19,7 @@ pub(crate) use keys::OrLog;
 pub(crate) use logs::{BolusLog, FlowLog, InputLog, WithdrawalLog};
 pub(crate) use measurements::DataFile;
 pub(crate) use record::Record;
+pub(crate) use stream::LiveRows;
 
 use self::clock::Clock;
 use self::source::Source;

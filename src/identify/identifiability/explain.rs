@@ -1,13 +1,12 @@
 //! The reason for each verdict, and the further facts that would settle the rest.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 use super::generic::{Pattern, Point, outside_range};
-use super::{NEGLIGIBLE, Slack, verdicts};
+use super::{NEGLIGIBLE, Slack, known_values, verdicts};
 use crate::error::{Error, Result};
-use crate::identify::{Problem, Role};
+use crate::identify::Problem;
 use crate::model::{Model, Symbol};
-use crate::simulate::Binding;
 
 /// Each unmeasured species costs a whole analysis, so only this many are tried one by one.
 const MAX_TRIED: usize = 30;
@@ -83,12 +82,7 @@ impl Assessment {
     /// For the `stated` species; by default for those in the data or, with no data, for all.
     pub fn of(problem: &Problem, stated: Option<&[usize]>) -> Result<Self> {
         let model = &problem.model;
-        let value = |i: usize| match problem.bindings.first().map(|bindings| bindings.parameters[i]) {
-            _ if problem.unknowns.iter().any(|unknown| unknown.role == Role::Parameter(i)) => None,
-            Some(Binding::Known(value)) => Some(value),
-            _ => model.parameters()[i].value.known(),
-        };
-        let known: Vec<Option<f64>> = (0..model.parameters().len()).map(value).collect();
+        let known = known_values(problem);
         let in_data =
             |i: usize| problem.points() == 0 || problem.experiments.iter().any(|run| run.data.measures(i));
         let measured = |i: usize| stated.map_or_else(|| in_data(i), |stated| stated.contains(&i));
@@ -256,24 +250,16 @@ impl Analysis<'_> {
 
     /// Each yield whose value would settle others, and a smallest set whose values would settle all.
     fn known_values(&self) -> Vec<Advice> {
-        // Fixing yield k takes its direction out of the slack.
-        let fix = |projector: &DMatrix<f64>, k: usize| {
-            projector - projector.column(k) * projector.row(k) / projector[(k, k)]
+        let alone = |k: usize| {
+            let slack = self.slack.given(k);
+            self.advice(&[], &[k], &(0..self.names.len()).map(|other| slack.fixes(other)).collect::<Vec<_>>())
         };
-        let fixed = |projector: &DMatrix<f64>| -> Vec<bool> {
-            projector.column_iter().map(|column| column.norm() < NEGLIGIBLE).collect()
-        };
-        let (mut advice, mut left, mut needed) = (Vec::new(), self.slack.projector.clone(), Vec::new());
-        for k in (0..self.names.len()).filter(|&k| !self.slack.fixes(k)) {
-            advice.push(self.advice(&[], &[k], &fixed(&fix(&self.slack.projector, k))));
-            if left.column(k).norm() >= NEGLIGIBLE {
-                left = fix(&left, k);
-                needed.push(k);
-            }
-        }
+        let mut advice: Vec<Advice> =
+            (0..self.names.len()).filter(|&k| !self.slack.fixes(k)).map(alone).collect();
+        let needed = self.slack.pivots();
         advice.retain(|advice| !advice.settles.is_empty());
         if !needed.is_empty() && !advice.iter().any(|advice| advice.settles_all) {
-            advice.push(self.advice(&[], &needed, &fixed(&left)));
+            advice.push(self.advice(&[], &needed, &vec![true; self.names.len()]));
         }
         advice
     }

@@ -11,7 +11,9 @@ pub(crate) use explain::{Assessment, Verdict};
 use generic::{Pattern, Point, outside_range};
 use nalgebra::DMatrix;
 
+use super::{Problem, Role};
 use crate::model::Model;
+use crate::simulate::Binding;
 
 /// A share of a unit vector that is only rounding.
 const NEGLIGIBLE: f64 = 1e-6;
@@ -29,6 +31,23 @@ pub(crate) fn determined(model: &Model, known: &[Option<f64>], measured: &[bool]
     determined
 }
 
+/// A smallest set of unknown yields that may take any value, because the others can make up for them.
+pub(crate) fn arbitrary(model: &Model, known: &[Option<f64>], measured: &[bool]) -> Vec<usize> {
+    let pattern = Pattern::new(model, known);
+    let pivots = |point: &Point| Slack::new(point, measured, &vec![false; pattern.yields.len()]).pivots();
+    pattern.points().first().map(pivots).into_iter().flatten().map(|k| pattern.yields[k]).collect()
+}
+
+/// The value of each parameter that no experiment estimates.
+pub(crate) fn known_values(problem: &Problem) -> Vec<Option<f64>> {
+    let value = |i: usize| match problem.bindings.first().map(|bindings| bindings.parameters[i]) {
+        _ if problem.unknowns.iter().any(|unknown| unknown.role == Role::Parameter(i)) => None,
+        Some(Binding::Known(value)) => Some(value),
+        _ => problem.model.parameters()[i].value.known(),
+    };
+    (0..problem.model.parameters().len()).map(value).collect()
+}
+
 /// For each yield, whether it is fixed at every point, if those that are `given` were known.
 fn verdicts(points: &[Point], measured: &[bool], given: &[bool]) -> Vec<bool> {
     let slack: Vec<Slack> = points.iter().map(|point| Slack::new(point, measured, given)).collect();
@@ -36,6 +55,7 @@ fn verdicts(points: &[Point], measured: &[bool], given: &[bool]) -> Vec<bool> {
 }
 
 /// The changes of the yields that no measurement would show.
+#[derive(Clone)]
 struct Slack {
     /// The projector onto those changes, in the logarithms of the yields times `sizes`.
     projector: DMatrix<f64>,
@@ -76,6 +96,24 @@ impl Slack {
 
     fn fixes(&self, k: usize) -> bool {
         self.projector.column(k).norm() < NEGLIGIBLE
+    }
+
+    /// What is left once an open yield is known.
+    fn given(&self, k: usize) -> Self {
+        let own = self.projector.column(k) * self.projector.row(k) / self.projector[(k, k)];
+        Self { projector: &self.projector - own, ..self.clone() }
+    }
+
+    /// A smallest set of yields whose values would leave no slack.
+    fn pivots(&self) -> Vec<usize> {
+        let (mut left, mut pivots) = (self.clone(), Vec::new());
+        for k in 0..self.sizes.len() {
+            if !left.fixes(k) {
+                left = left.given(k);
+                pivots.push(k);
+            }
+        }
+        pivots
     }
 }
 

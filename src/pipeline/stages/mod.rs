@@ -2,6 +2,7 @@
 
 mod identifiability;
 mod pqr;
+mod track;
 mod validate;
 
 use super::stage::{Registered, stage};
@@ -13,5 +14,6 @@ pub(super) const DEFAULT: &str = "[yields, kinetics, refine]";
 pub(super) const REGISTRY: &[Registered] = &[
     stage::<identifiability::Identifiability>("identifiability"),
     stage::<pqr::Pqr>("pqr"),
+    stage::<track::Track>("track"),
     stage::<validate::Validate>("validate"),
 ];

@@ -1,0 +1,105 @@
+//! Rows of measurements from a stream, matched to the model by their headers.
+
+use std::io::BufRead;
+
+use super::units::{Converter, Units};
+use crate::config::Named;
+use crate::error::Result;
+use crate::experiment::{Reading, Row};
+use crate::model::{Model, Variable};
+use crate::source::Text;
+use crate::table::{Cell, Stream, loose};
+
+type Column = Option<(usize, Converter)>;
+
+pub(crate) struct LiveRows<R> {
+    stream: Stream<R>,
+    time: Column,
+    inputs: Vec<Column>,
+    variables: Vec<Column>,
+    is_static: bool,
+    latest: f64,
+}
+
+impl<R: BufRead> LiveRows<R> {
+    /// `headers` gives the header for a name of the model, where the two differ.
+    pub fn new(stream: Stream<R>, model: &Model, headers: &Named<Text>) -> Result<Self> {
+        let units = Units::of(model);
+        let names = || model.variables().chain(model.inputs()).map(|variable| variable.name.as_str());
+        let column = |name: &str, variable: Option<&Variable>| -> Result<Column> {
+            let stated = headers.iter().find(|(other, _)| other.as_str() == name).map(|(_, header)| header);
+            let wanted = stated.map_or(name, Text::as_str);
+            let matching = |same: &dyn Fn(&str) -> bool| -> Vec<usize> {
+                (0..stream.headings.len()).filter(|&at| same(&stream.headings[at].0)).collect()
+            };
+            let mut found = matching(&|header| header == wanted);
+            if found.is_empty() && names().all(|other| other == name || loose(other) != loose(wanted)) {
+                found = matching(&|header| loose(header) == loose(wanted));
+            }
+            match found[..] {
+                [] if stated.is_none() => Ok(None),
+                [at] => {
+                    let unit = stream.headings[at].1.as_deref();
+                    Ok(Some((at, variable.map_or_else(|| units.time(unit), |it| units.variable(it, unit))?)))
+                }
+                _ => Err(stream.error(format!("the header has {} columns `{wanted}`", found.len()))),
+            }
+        };
+        let of = |variable: &Variable| column(&variable.name, Some(variable));
+        let (time, is_static) = (column("time", None)?, model.is_static());
+        let inputs: Vec<Column> = model.inputs().iter().map(of).collect::<Result<_>>()?;
+        let variables: Vec<Column> = model.variables().map(of).collect::<Result<_>>()?;
+        let lacking = match inputs.iter().position(Option::is_none) {
+            Some(input) if is_static => Some(format!("`{}`", model.inputs()[input].name)),
+            _ if !is_static && time.is_none() => Some("`time`".to_owned()),
+            _ => variables.iter().all(Option::is_none).then(|| "for any species or output".to_owned()),
+        };
+        if let Some(lacking) = lacking {
+            let error = stream.error(format!("the header has no column {lacking}"));
+            return Err(
+                error.remedy("name the columns as the model does, or map them with the stage's `columns`")
+            );
+        }
+        Ok(Self { stream, time, inputs, variables, is_static, latest: 0.0 })
+    }
+
+    /// For each species and output, whether it has a column.
+    pub fn measured(&self) -> Vec<bool> {
+        self.variables.iter().map(Option::is_some).collect()
+    }
+
+    /// Waits for the next row. An input that the row of a time course leaves out is NaN.
+    pub fn next_row(&mut self) -> Result<Option<Row>> {
+        if !self.stream.advance()? {
+            return Ok(None);
+        }
+        let time = self.number(&self.time, !self.is_static)?.unwrap_or(0.0);
+        if !self.is_static && time < self.latest {
+            let error = self.stream.error(format!("the time falls from {} to {time}", self.latest));
+            return Err(error.remedy("send the rows in order, with times since the start of the run"));
+        }
+        self.latest = time;
+        let input = |column| Ok(self.number(column, self.is_static)?.unwrap_or(f64::NAN));
+        let mut row =
+            Row { time, inputs: self.inputs.iter().map(input).collect::<Result<_>>()?, readings: Vec::new() };
+        for (variable, column) in self.variables.iter().enumerate() {
+            let Some((at, converter)) = column else { continue };
+            if let cell @ (Cell::Number(value) | Cell::Below(value)) = self.stream.cell(*at)? {
+                let below_limit = matches!(cell, Cell::Below(_));
+                row.readings.push(Reading { below_limit, ..Reading::new(variable, converter.apply(value)) });
+            }
+        }
+        Ok(Some(row))
+    }
+
+    fn number(&self, column: &Column, required: bool) -> Result<Option<f64>> {
+        let Some((at, converter)) = column else { return Ok(None) };
+        match self.stream.cell(*at)? {
+            Cell::Number(value) => Ok(Some(converter.apply(value))),
+            Cell::Missing if !required => Ok(None),
+            _ => Err(self
+                .stream
+                .error(format!("this row needs a number for `{}`", self.stream.headings[*at].0))),
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! The square-root information form of recursive least squares.
+
+use nalgebra::{DMatrix, DVector};
+
+/// A triangle [R b] such that ‖R·θ − b‖² is the weighted sum of squares of all equations so far.
+///
+/// RᵀR is the P⁻¹ of the textbook update P ← (P − gain·xᵀP)/α. Unlike P it needs no large first value,
+/// stays positive, and cannot overflow while the data say nothing.
+#[derive(Debug, Clone)]
+pub(super) struct Memory {
+    triangle: DMatrix<f64>,
+    /// The sum of the equations' weights.
+    pub count: f64,
+}
+
+impl Memory {
+    pub fn new(unknowns: usize) -> Self {
+        Self { triangle: DMatrix::zeros(unknowns + 1, unknowns + 1), count: 0.0 }
+    }
+
+    /// Multiplies the weight of every equation by α.
+    pub fn forget(&mut self, factor: f64) {
+        self.triangle *= factor.sqrt();
+        self.count *= factor;
+    }
+
+    /// Adds slopes·(θ − at) = residual, by Givens rotations.
+    pub fn add(&mut self, weight: f64, slopes: &DVector<f64>, at: &[f64], residual: f64) {
+        let target = residual + slopes.iter().zip(at).map(|(slope, value)| slope * value).sum::<f64>();
+        let mut row = slopes.push(target) * weight.sqrt();
+        for i in 0..row.len() {
+            let length = self.triangle[(i, i)].hypot(row[i]);
+            if length.is_normal() {
+                let (cos, sin) = (self.triangle[(i, i)] / length, row[i] / length);
+                for j in i..row.len() {
+                    let old = self.triangle[(i, j)];
+                    (self.triangle[(i, j)], row[j]) = (cos * old + sin * row[j], cos * row[j] - sin * old);
+                }
+            }
+        }
+        self.count += weight;
+    }
+
+    /// The rows of R, each with its residual at `values`.
+    pub fn equations(&self, values: &[f64]) -> impl Iterator<Item = (DVector<f64>, f64)> {
+        let rows = if self.count > 0.0 { values.len() + 1 } else { 0 };
+        self.triangle.row_iter().take(rows).map(move |row| {
+            let fitted: f64 = row.iter().zip(values).map(|(slope, value)| slope * value).sum();
+            (row.columns(0, values.len()).transpose(), row[values.len()] - fitted)
+        })
+    }
+}

@@ -1,0 +1,369 @@
+//! Recursive least squares with a forgetting factor α: estimates that follow a run row by row.
+//!
+//! After each row the estimate minimises Σ α^age·(residual/σ)² over all rows so far. Old rows live on
+//! only in a triangle of fixed size, linearised where the estimate stood when they entered it. For a
+//! law that is linear in its unknowns that is exact. For any other, a first linearisation at a poor guess
+//! would never be undone, so rows wait in a window of bounded length until the estimates are sharp.
+
+mod memory;
+mod noise;
+mod roles;
+mod window;
+
+use std::collections::VecDeque;
+
+use memory::Memory;
+use noise::Weights;
+use roles::{Part, parts, with_forgettable_start};
+use window::{Equation, Window, Yields};
+
+use super::{Estimate, Problem, Role, Status, Unknown};
+use crate::error::{Error, Result};
+use crate::experiment::{Reading, Row};
+use crate::model::Freedom;
+use crate::numeric::{
+    Axis, Block, Covariance, Linearised, Minimum, Objective, Stopping, minimise, quantile_95,
+};
+
+/// The rows in the window: at least so many once it has filled, and at most so many.
+const WINDOW: [usize; 2] = [32, 400];
+/// An estimate is sharp if its error is below this share of it. Linearising there errs by its square.
+const SHARP: f64 = 0.02;
+/// While a positive unknown's error is above this share, its logarithm is held to `LOOSELY` of the start.
+const VAGUE: f64 = 0.3;
+const LOOSELY: f64 = 4.0;
+const STOPPING: Stopping = Stopping { decrease: 1e-9, step: 1e-9, iterations: 30 };
+
+/// What is tracked.
+enum Target {
+    /// The yields, from the balances alone.
+    Yields(Yields),
+    /// All unknowns, from the model's predictions.
+    All,
+}
+
+pub(crate) struct Options<'a> {
+    /// α.
+    pub forgetting: f64,
+    pub yields_only: bool,
+    /// Whether the rows come from outside the problem's data, and so bring sampling times and inputs.
+    pub live: bool,
+    /// For each variable, whether the rows may hold it.
+    pub measured: Vec<bool>,
+    /// For each variable, a σ that an earlier stage estimated.
+    pub noise: Vec<Option<f64>>,
+    /// Finds values for the unknowns of a problem that holds the first rows.
+    pub starter: &'a dyn Fn(&Problem) -> Vec<Option<f64>>,
+}
+
+pub(crate) struct Tracker<'a> {
+    /// The problem as tracked. Its unknowns are not the caller's where α < 1.
+    pub problem: Problem,
+    /// The unknowns that are reported.
+    pub followed: Vec<usize>,
+    pub notes: Vec<String>,
+    parts: Vec<Part>,
+    options: Options<'a>,
+    target: Target,
+    /// The known initial values of each experiment that count as first readings.
+    first_rows: Vec<Vec<Reading>>,
+    windows: VecDeque<Window>,
+    /// One for each group of `weights`.
+    memories: Vec<Memory>,
+    weights: Weights,
+    start: Vec<f64>,
+    /// Empty until there is a first estimate.
+    values: Vec<f64>,
+    errors: Vec<Option<f64>>,
+    /// Whether rows that were linearised at one point have ever determined the unknown. The triangles
+    /// mix many points, and so seem to tell a from b even in a·b.
+    seen: Vec<bool>,
+    /// The rows in all, and their number at which a fresh start is next tried.
+    rows: usize,
+    next_start: usize,
+}
+
+impl<'a> Tracker<'a> {
+    pub fn new(problem: &Problem, options: Options<'a>) -> Result<Self> {
+        let (problem, first_rows) = with_forgettable_start(problem, &options);
+        let target = if options.yields_only { Target::Yields(Yields::new(&problem)) } else { Target::All };
+        let weights = Weights::new(&problem.noise, &options);
+        let unknowns = problem.unknowns.len();
+        let parts = parts(&problem, &target, &options)?;
+        Ok(Self {
+            followed: (0..unknowns).filter(|&i| parts[i] == Part::Followed).collect(),
+            seen: vec![false; unknowns],
+            parts,
+            notes: weights.note().into_iter().collect(),
+            memories: vec![Memory::new(unknowns); weights.groups()],
+            errors: vec![None; unknowns],
+            windows: VecDeque::new(),
+            start: Vec::new(),
+            values: Vec::new(),
+            rows: 0,
+            next_start: 2,
+            problem,
+            options,
+            target,
+            first_rows,
+            weights,
+        })
+    }
+
+    /// Takes the next row. The times of one experiment must not fall.
+    pub fn push(&mut self, experiment: usize, mut row: Row) -> Result<()> {
+        if self.windows.back().is_none_or(|window| window.experiment != experiment) {
+            self.windows.push_back(Window::new(&self.problem, experiment));
+            let readings = std::mem::take(&mut self.first_rows[experiment]);
+            self.carry_over(experiment, &[&readings[..], &row.readings].concat());
+            if !readings.is_empty() {
+                self.take(Row { time: 0.0, inputs: row.inputs.clone(), readings });
+            }
+        }
+        if row.readings.iter().any(|reading| reading.below_limit) {
+            self.note("readings below a detection limit are left out");
+        }
+        row.readings.retain(|reading| !reading.below_limit);
+        self.take(row);
+        if self.rows >= self.next_start && self.rows == self.held() {
+            self.start_afresh();
+        }
+        self.update()?;
+        self.release_old_rows()
+    }
+
+    /// Gives all of a short record the chance to choose the start.
+    pub fn finish(&mut self) -> Result<()> {
+        if self.rows == self.held() {
+            self.start_afresh();
+        }
+        self.update()
+    }
+
+    /// The present estimate of an unknown, once there is one.
+    pub fn estimate(&self, unknown: usize) -> Option<Estimate> {
+        let (value, freedom) = (*self.values.get(unknown)?, self.problem.unknowns[unknown].freedom);
+        let Some(error) = self.errors[unknown] else {
+            let status = if self.weights.is_settled() { Status::Unidentifiable } else { Status::Weak };
+            return Some(Estimate { status, ..Estimate::rough(value) });
+        };
+        let axis = self.axis(unknown);
+        if value <= axis.lower || value >= axis.upper {
+            return Some(Estimate { status: Status::AtBound, ..Estimate::rough(value) });
+        }
+        Some(Estimate::normal(value, error, quantile_95(self.weights.freedom()), !freedom.signed))
+    }
+
+    /// Starts a later experiment's own unknowns at its first readings, or where the last one's ended.
+    fn carry_over(&mut self, experiment: usize, readings: &[Reading]) {
+        let unknowns = &self.problem.unknowns;
+        for own in (0..self.values.len()).filter(|&i| unknowns[i].experiment == Some(experiment)) {
+            let Unknown { role, freedom, .. } = unknowns[own];
+            let read =
+                readings.iter().find(|reading| role == Role::Initial(reading.variable)).map(|it| it.value);
+            let before = unknowns[..own].iter().rposition(|other| other.role == role).map(|i| self.values[i]);
+            if let Some(start) = read.into_iter().chain(before).find(|&x| x > 0.0 || freedom.signed) {
+                (self.start[own], self.values[own]) = (start, start);
+            }
+        }
+    }
+
+    fn note(&mut self, note: &str) {
+        if !self.notes.iter().any(|other| other == note) {
+            self.notes.push(note.to_owned());
+        }
+    }
+
+    fn held(&self) -> usize {
+        self.windows.iter().map(|window| window.rows.len()).sum()
+    }
+
+    fn take(&mut self, mut row: Row) {
+        if let Target::Yields(yields) = &self.target {
+            row.readings.retain(|reading| yields.usable.get(reading.variable) == Some(&true));
+        }
+        row.readings.iter_mut().for_each(|reading| self.weights.admit(reading));
+        self.memories.iter_mut().for_each(|memory| memory.forget(self.options.forgetting));
+        self.rows += 1;
+        if let Some(window) = self.windows.back_mut() {
+            window.push(row, self.options.live, self.problem.model.is_static());
+        }
+    }
+
+    /// Asks for a start from the rows so far, and goes on from it if it leads to the better fit.
+    fn start_afresh(&mut self) {
+        self.next_start = self.rows + self.rows.div_ceil(2);
+        let runs = self.windows.iter().map(|window| window.as_experiment(self.problem.model.is_static()));
+        let early = self.problem.with_experiments(runs.collect());
+        let found = (self.options.starter)(&early);
+        let value = |(i, unknown): (usize, &Unknown)| {
+            let first_reading = || match (unknown.role, early.experiments.get(unknown.experiment?)) {
+                (Role::Initial(species), Some(run)) => {
+                    run.data.of(species).next().map(|reading| reading.value)
+                }
+                _ => None,
+            };
+            let found = early.find_unknown(&unknown.name).and_then(|at| found.get(at).copied()?);
+            let candidates = [found, unknown.freedom.start, first_reading(), self.start.get(i).copied()];
+            let usable = |x: &f64| x.is_finite() && (*x > 0.0 || unknown.freedom.signed);
+            candidates.into_iter().flatten().find(usable).unwrap_or(1.0)
+        };
+        self.start = self.problem.unknowns.iter().enumerate().map(value).collect();
+        let fits = [&self.start, &self.values].map(|from| self.solve(from));
+        if let Some(best) = fits.into_iter().flatten().min_by(|a, b| a.cost.total_cmp(&b.cost)) {
+            self.values = best.values;
+        }
+    }
+
+    fn axis(&self, unknown: usize) -> Axis {
+        let Freedom { signed, min, max, .. } = self.problem.unknowns[unknown].freedom;
+        let start = self.start[unknown];
+        let value = self.values.get(unknown).copied().unwrap_or(start);
+        let vague = self.errors[unknown].is_none_or(|error| error > VAGUE * value.abs());
+        let size = Some(value.abs().max(start.abs())).filter(|size| *size > 0.0).unwrap_or(1.0);
+        let axis = match signed {
+            _ if self.parts[unknown] == Part::Fixed => return Axis::linear(size).fixed_at(start),
+            _ if self.parts[unknown] == Part::Slack => return Axis::linear(size),
+            true => Axis::linear(size.max(self.errors[unknown].unwrap_or(0.0))),
+            false if vague => Axis::log(1e-3 * start).held_near(start, LOOSELY),
+            false => Axis::log(1e-3 * start),
+        };
+        axis.within(min, max)
+    }
+
+    fn axes(&self) -> Vec<Axis> {
+        (0..self.start.len()).map(|unknown| self.axis(unknown)).collect()
+    }
+
+    fn solve(&self, from: &[f64]) -> Option<Minimum> {
+        if from.is_empty() { None } else { minimise(self, &self.axes(), from, STOPPING) }
+    }
+
+    /// Moves the estimate and the noise in turn, until the noise has settled.
+    fn update(&mut self) -> Result<()> {
+        for _ in 0..if self.values.is_empty() { 0 } else { 5 } {
+            let Some(minimum) = self.solve(&self.values).or_else(|| self.solve(&self.start)) else {
+                self.visit(&self.values, |_, _, _, _| ())?;
+                return Err(Error::computation("the model has no finite value at the present estimates"));
+            };
+            let covariance = Covariance::new(&minimum.linearised, &self.axes(), &minimum.values);
+            self.values = minimum.values;
+            let active = (0..self.values.len())
+                .filter(|&i| covariance.has_effect(i) && self.parts[i] != Part::Fixed)
+                .count();
+            let change = self.estimate_noise(active)?;
+            let scale = self.weights.is_settled().then_some(change.common);
+            self.review_seen(&covariance);
+            let error = |i: usize| Some(covariance.std_error(i).filter(|_| self.seen[i])? * scale?);
+            self.errors = (0..self.values.len()).map(error).collect();
+            if change.settled {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn review_seen(&mut self, covariance: &Covariance) {
+        if (0..self.seen.len()).any(|i| !self.seen[i] && covariance.std_error(i).is_some()) {
+            let axes = self.axes();
+            let units: Vec<f64> =
+                axes.iter().zip(&self.values).map(|(axis, &value)| axis.unit(value)).collect();
+            if let Some(recent) = self.linearised(&[], &self.values, &units) {
+                let recent = Covariance::new(&recent, &axes, &self.values);
+                self.seen.iter_mut().enumerate().for_each(|(i, seen)| *seen |= recent.std_error(i).is_some());
+            }
+        }
+    }
+
+    fn estimate_noise(&mut self, unknowns: usize) -> Result<noise::Change> {
+        let squares =
+            |memory: &Memory| memory.equations(&self.values).map(|(_, residual)| residual * residual).sum();
+        let mut sums: Vec<[f64; 2]> =
+            self.memories.iter().map(|memory| [squares(memory), memory.count]).collect();
+        let mut residuals = Vec::new();
+        self.visit(&self.values, |window, group, weight, equation| {
+            sums[group] = [sums[group][0] + weight * equation.residual.powi(2), sums[group][1] + weight];
+            residuals
+                .extend(equation.reading.map(|reading| (window, equation.row, reading, equation.residual)));
+        })?;
+        for (window, row, reading, residual) in residuals {
+            self.weights.follow_model(&mut self.windows[window].rows[row].readings[reading], residual);
+        }
+        Ok(self.weights.estimate(&sums, unknowns))
+    }
+
+    /// Calls `each` with the window, the noise group and α^age of every equation in the windows.
+    fn visit(&self, values: &[f64], mut each: impl FnMut(usize, usize, f64, &Equation)) -> Result<()> {
+        let mut age = self.held();
+        for (at, window) in self.windows.iter().enumerate() {
+            for equation in window.equations(&self.problem, &self.target, values)? {
+                let (group, weight) = self.standing(&window.rows, &equation, age);
+                each(at, group, weight, &equation);
+            }
+            age -= window.rows.len();
+        }
+        Ok(())
+    }
+
+    /// The noise group and α^age of an equation, where `held` rows count from the first of `rows` on.
+    fn standing(&self, rows: &[Row], equation: &Equation, held: usize) -> (usize, f64) {
+        let variable = equation.reading.map(|reading| rows[equation.row].readings[reading].variable);
+        (self.weights.group(variable), self.options.forgetting.powi((held - 1 - equation.row) as i32))
+    }
+
+    /// Moves rows into the triangles: half of the shortest window at a time, as soon as may be.
+    fn release_old_rows(&mut self) -> Result<()> {
+        let [shortest, longest] = WINDOW;
+        let sharp = |&i: &usize| self.errors[i].is_some_and(|error| error <= SHARP * self.values[i].abs());
+        let remembered = (3.0 / (1.0 - self.options.forgetting)) as usize;
+        let wanted =
+            if self.followed.iter().all(sharp) { shortest } else { remembered.clamp(shortest, longest) };
+        while self.held() >= wanted + shortest / 2 {
+            let (held, last) = (self.held(), self.windows.len() == 1);
+            if self.values.is_empty() {
+                self.visit(&self.start, |_, _, _, _| ())?;
+                return Err(Error::computation("no start was found at which the model has a finite value"));
+            }
+            let count = self.windows[0].rows.len().min(shortest / 2);
+            let (rows, equations) =
+                self.windows[0].release(&self.problem, &self.target, &self.values, count)?;
+            for equation in equations {
+                let (group, weight) = self.standing(&rows, &equation, held);
+                self.memories[group].add(weight, &equation.slopes, &self.values, equation.residual);
+            }
+            if self.windows[0].rows.is_empty() && !last {
+                self.windows.pop_front();
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Objective for Tracker<'_> {
+    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
+        self.linearised(&self.memories, values, units)
+    }
+}
+
+impl Tracker<'_> {
+    /// The equations of `memories` and of the windows, with the slopes along the axes.
+    fn linearised(&self, memories: &[Memory], values: &[f64], units: &[f64]) -> Option<Linearised> {
+        let count = values.len();
+        let (mut block, mut cost) = (Block::new(&(0..count).collect::<Vec<_>>(), count), 0.0);
+        let mut scaled = vec![0.0; count];
+        let mut add = |weight: f64, slopes: &[f64], residual: f64| {
+            (0..count).for_each(|i| scaled[i] = slopes[i] * units[i]);
+            block.push(weight, &scaled, weight * residual);
+            cost += (weight * residual).powi(2);
+        };
+        for (group, memory) in memories.iter().enumerate() {
+            let weight = self.weights.sd(group).recip();
+            memory.equations(values).for_each(|(slopes, residual)| add(weight, slopes.as_slice(), residual));
+        }
+        self.visit(values, |_, group, weight, equation| {
+            add(weight.sqrt() / self.weights.sd(group), equation.slopes.as_slice(), equation.residual);
+        })
+        .ok()?;
+        Linearised::new(cost, count, count, vec![block])
+    }
+}

@@ -1,0 +1,150 @@
+//! The σ of each reading: stated, or estimated from the residuals as they come.
+
+use super::Options;
+use crate::experiment::Reading;
+use crate::model::{Noise, NoiseLaw};
+
+/// Until a σ has this many degrees of freedom, it leans on a guess and no errors are given.
+const ENOUGH: f64 = 2.0;
+/// That guess, and the floor under any σ, as shares of the largest reading.
+const GUESS: f64 = 0.05;
+const FLOOR: f64 = 1e-7;
+
+/// Equations fall into groups. Those of group 0 are divided by their stated σ, and each other group has
+/// one factor on its σ that is estimated.
+pub(super) struct Weights {
+    /// For each variable, the law that gives a reading its σ, its group, and its largest reading.
+    laws: Vec<NoiseLaw>,
+    group_of: Vec<usize>,
+    largest: Vec<f64>,
+    /// The group of equations that combine several variables.
+    combined: usize,
+    factors: Vec<Option<f64>>,
+    /// The fewest degrees of freedom of an estimated factor.
+    freedom: Option<f64>,
+    note: Option<&'static str>,
+}
+
+/// What an estimate of the noise did.
+pub(super) struct Change {
+    /// The geometric mean of the factors by which the σ grew.
+    pub common: f64,
+    /// Whether their ratios stayed, so that the same estimate is still the best.
+    pub settled: bool,
+}
+
+impl Weights {
+    pub fn new(noise: &Noise, options: &Options) -> Self {
+        let constant = |absolute| NoiseLaw::Known { absolute, relative: 0.0 };
+        let stated = |v: usize| matches!(noise.variables[v], NoiseLaw::Known { .. } | NoiseLaw::Column);
+        let (variables, mut laws, mut note) = (0..noise.variables.len(), noise.variables.clone(), None);
+        let open: Vec<usize> = variables.clone().filter(|&v| options.measured[v] && !stated(v)).collect();
+        if open.iter().any(|&v| laws[v] == NoiseLaw::Power) {
+            note = Some("`power` noise is taken as constant");
+        }
+        // A balance mixes the errors of its species, so their ratios cannot be told from its residuals.
+        if options.yields_only && open.iter().all(|&v| options.noise[v].is_some()) {
+            open.iter().for_each(|&v| laws[v] = options.noise[v].map_or(laws[v], constant));
+        } else if options.yields_only {
+            laws.fill(constant(1.0));
+            note = (!noise.pooled)
+                .then_some("all species are taken to have the same σ; state `noise` if they do not");
+        }
+        let group = |v: usize| match open.iter().position(|&other| other == v) {
+            _ if options.yields_only => usize::from(!open.is_empty()),
+            Some(_) if noise.pooled => 1,
+            position => position.map_or(0, |at| 1 + at),
+        };
+        Self {
+            group_of: variables.map(group).collect(),
+            largest: vec![0.0; laws.len()],
+            combined: usize::from(!open.is_empty()),
+            factors: [vec![Some(1.0)], vec![None; open.len()]].concat(),
+            freedom: (!open.is_empty()).then_some(0.0),
+            laws,
+            note,
+        }
+    }
+
+    pub fn note(&self) -> Option<String> {
+        self.note.map(str::to_owned)
+    }
+
+    pub fn groups(&self) -> usize {
+        self.factors.len()
+    }
+
+    pub fn group(&self, variable: Option<usize>) -> usize {
+        variable.map_or(self.combined, |variable| self.group_of[variable])
+    }
+
+    pub fn sd(&self, group: usize) -> f64 {
+        self.factors[group].unwrap_or_else(|| GUESS * self.size(group))
+    }
+
+    pub fn freedom(&self) -> Option<f64> {
+        self.freedom
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.freedom.is_none_or(|freedom| freedom >= ENOUGH)
+    }
+
+    /// Gives a new reading its σ.
+    pub fn admit(&mut self, reading: &mut Reading) {
+        let (law, largest) = (self.laws[reading.variable], &mut self.largest[reading.variable]);
+        *largest = largest.max(reading.value.abs());
+        let sd = match law {
+            NoiseLaw::Column => reading.sd.unwrap_or(GUESS * *largest),
+            _ => law.sd(reading.value).unwrap_or(1.0),
+        };
+        reading.sd = Some(self.floored(reading.variable, sd));
+    }
+
+    /// Takes a relative σ from the model's value: from the reading, it would favour the low ones.
+    pub fn follow_model(&self, reading: &mut Reading, residual: f64) {
+        let fitted = reading.value - residual * reading.sd.unwrap_or(1.0);
+        if let Some(sd) = self.laws[reading.variable].sd(fitted) {
+            reading.sd = Some(self.floored(reading.variable, sd));
+        }
+    }
+
+    /// A σ that is purely relative, or a zero in a column, must not give one reading all the weight.
+    fn floored(&self, variable: usize, sd: f64) -> f64 {
+        let largest = if self.largest[variable] > 0.0 { self.largest[variable] } else { 1.0 };
+        match self.laws[variable] {
+            NoiseLaw::Known { absolute: 0.0, relative } => sd.max((1e-3 * relative).max(FLOOR) * largest),
+            _ if sd > 0.0 => sd,
+            _ => GUESS * largest,
+        }
+    }
+
+    /// The largest reading of a group, over its σ.
+    fn size(&self, group: usize) -> f64 {
+        let members = (0..self.laws.len()).filter(|&v| self.group_of[v] == group);
+        let size = |v: usize| self.largest[v] / self.laws[v].sd(self.largest[v]).unwrap_or(1.0);
+        members.map(size).filter(|size| size.is_normal()).reduce(f64::max).unwrap_or(1.0)
+    }
+
+    /// σ̂² = (mean squared residual)·M/(M − P), from each group's weighted sum of squares and count.
+    pub fn estimate(&mut self, sums: &[[f64; 2]], unknowns: usize) -> Change {
+        let points: f64 = sums.iter().map(|[_, count]| count).sum();
+        let share = (1.0 - unknowns as f64 / points).max(0.0);
+        let mut growth = if sums[0][1] > 0.0 { vec![0.0] } else { Vec::new() };
+        self.freedom = self.freedom.map(|_| points * share);
+        for (group, &[squares, count]) in sums.iter().enumerate().skip(1).filter(|(_, sum)| sum[1] > 0.0) {
+            let (freedom, size) = (count * share, self.size(group));
+            let lacking = (ENOUGH - freedom).max(0.0);
+            let sd =
+                ((squares + lacking * (GUESS * size).powi(2)) / (freedom + lacking)).sqrt().max(FLOOR * size);
+            growth.push((sd / self.sd(group)).ln());
+            self.factors[group] = Some(sd);
+            self.freedom = self.freedom.map(|fewest| fewest.min(freedom));
+        }
+        let mean = growth.iter().sum::<f64>() / growth.len().max(1) as f64;
+        Change {
+            common: mean.exp(),
+            settled: growth.iter().all(|log| (log - mean).abs() < 5e-3) && mean.abs() < 0.5,
+        }
+    }
+}

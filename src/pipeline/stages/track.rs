@@ -1,0 +1,255 @@
+//! The `track` stage: recursive estimates over time, from the data or from standard input.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use serde_json::{Value as Json, json};
+
+use crate::config::{LiveRows, Named, Placed, Positive, section, words};
+use crate::error::{Error, Result};
+use crate::experiment::{Experiment, Row};
+use crate::identify::track::{Options, Tracker};
+use crate::identify::{Estimate, Problem};
+use crate::model::NoiseLaw;
+use crate::pipeline::{Job, Stage};
+use crate::report::NoiseResult;
+use crate::source::Text;
+use crate::table::{Frame, Stream};
+
+/// Of standard input, the history keeps at most this many rows, evenly thinned.
+const MAX_KEPT: usize = 10_000;
+
+section! {
+    /// Recursive least squares: the estimates and their errors after each row of the data.
+    pub(crate) struct Track {
+        /// What to follow; by default `all`, or `yields` if a reaction has no rate.
+        of: Option<Subject>,
+        /// The factor α ≤ 1 on the weight of all earlier rows at each new one. By default 1.
+        forgetting: Option<Placed<Positive>>,
+        /// Read the rows from standard input as they come, and print the estimates after each.
+        stdin: bool = false,
+        /// With `stdin`, the header of each column that is not named as in the model.
+        columns: Named<Text>,
+    }
+}
+
+words! {
+    /// What `track` follows.
+    pub(crate) enum Subject {
+        /// Every unknown, by the model's predictions.
+        All = "all",
+        /// The yields that the balances determine; no rate law is used.
+        Yields = "yields",
+    }
+}
+
+/// The course of the estimates.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct History {
+    pub names: Vec<String>,
+    pub steps: Vec<TrackStep>,
+    rows: usize,
+    /// Every 2ⁿ-th row is kept.
+    halvings: u32,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct TrackStep {
+    pub experiment: usize,
+    /// Counts all rows, from 1.
+    pub row: usize,
+    pub time: f64,
+    /// One for each name, once there are any.
+    pub estimates: Vec<Option<Estimate>>,
+}
+
+impl Stage for Track {
+    fn needs_data(&self) -> bool {
+        !self.stdin
+    }
+
+    fn check(&self, problem: &Problem) -> Result<()> {
+        let model = &problem.model;
+        if let Some(forgetting) = self.forgetting.as_ref().filter(|forgetting| forgetting.0 > 1.0) {
+            let error = forgetting.error("`forgetting` is at most 1");
+            return Err(
+                error.remedy("1 forgets nothing; to remember about N rows, write the value of 1 − 1/N")
+            );
+        }
+        let known = || model.variables().chain(model.inputs()).map(|it| it.name.as_str()).chain(["time"]);
+        for (name, _) in self.columns.iter() {
+            if !self.stdin {
+                return Err(name
+                    .error("the stage's `columns` are those of standard input")
+                    .remedy("add `stdin: true`"));
+            } else if known().all(|other| other != name.as_str()) {
+                return Err(name.error(format!("`{name}` is not in the model")).suggest(name, known()));
+            }
+        }
+        if self.stdin && problem.experiments.len() > 1 {
+            return Err(Error::input("standard input is one run, but the pipeline has several experiments"));
+        }
+        if self.stdin && problem.noise.variables.contains(&NoiseLaw::Column) {
+            return Err(Error::input("a σ cannot come from a column of standard input")
+                .remedy("state it as a number"));
+        }
+        if self.of == Some(Subject::All) { model.rates().map(drop) } else { Ok(()) }
+    }
+
+    fn run(&self, job: &mut Job) -> Result<Json> {
+        static INPUT_TAKEN: AtomicBool = AtomicBool::new(false);
+        if self.stdin && INPUT_TAKEN.swap(true, Ordering::Relaxed) {
+            return Err(Error::input("standard input can feed only one stage of one job"));
+        }
+        if job.problem.experiments.is_empty() {
+            let run = Experiment::batch("run", job.problem.model.species().len());
+            job.set_problem(job.problem.with_experiments(vec![run]));
+        }
+        let (problem, best) = (job.problem.clone(), job.best.clone());
+        let starter = |early: &Problem| {
+            let earlier = |name: &str| best[problem.find_unknown(name)?];
+            starts(early, early.unknowns.iter().map(|unknown| earlier(&unknown.name)).collect())
+        };
+        let known_sd =
+            |noise: &NoiseResult| if let NoiseResult::Constant { sd } = noise { *sd } else { None };
+        let options = Options {
+            forgetting: self.forgetting.as_ref().map_or(1.0, |forgetting| forgetting.0),
+            yields_only: self.of.map_or(problem.model.rates().is_err(), |of| of == Subject::Yields),
+            live: self.stdin,
+            measured: (0..job.noise.len())
+                .map(|v| problem.experiments.iter().any(|run| run.data.measures(v)))
+                .collect(),
+            noise: job.noise.iter().map(known_sd).collect(),
+            starter: &starter,
+        };
+        let entry = json!({"of": if options.yields_only { "yields" } else { "all" }, "forgetting": options.forgetting});
+        let (tracker, history) =
+            if self.stdin { self.follow_input(job, options)? } else { follow_data(job, options)? };
+        conclude(job, &tracker, history, entry)
+    }
+}
+
+impl Track {
+    fn follow_input<'a>(&self, job: &Job, options: Options<'a>) -> Result<(Tracker<'a>, History)> {
+        let stream = Stream::open(std::io::stdin().lock(), "standard input")?;
+        let mut rows = LiveRows::new(stream, &job.problem.model, &self.columns)?;
+        let options = Options { measured: rows.measured(), ..options };
+        let initial = &job.problem.experiments[0].initial;
+        if let Some(species) =
+            (0..initial.len()).find(|&i| initial[i].is_none() && !options.measured[i] && !options.yields_only)
+        {
+            let name = &job.problem.model.species()[species].name;
+            let error = Error::input(format!("`{name}` has neither a column nor an initial value"));
+            return Err(error.remedy(format!("give the experiment `initial: {{{name}: VALUE}}`")));
+        }
+        let mut tracker = Tracker::new(&job.problem, options)?;
+        let mut history = History::new(&tracker);
+        let header: String = history.names.iter().map(|name| format!(",{name},{name}_std_error")).collect();
+        job.context.progress.line(&format!("row,time{header}"));
+        while let Some(row) = rows.next_row()? {
+            let time = row.time;
+            tracker.push(0, row)?;
+            job.context.progress.line(&history.add(&tracker, 0, time).line());
+            history.thin();
+        }
+        if history.rows == 0 {
+            return Err(Error::input("standard input has a header, but no rows"));
+        }
+        tracker.finish()?;
+        Ok((tracker, history))
+    }
+}
+
+fn follow_data<'a>(job: &Job, options: Options<'a>) -> Result<(Tracker<'a>, History)> {
+    let mut tracker = Tracker::new(&job.problem, options)?;
+    let mut history = History::new(&tracker);
+    let total = job.problem.experiments.iter().map(|run| run.data.times.len()).sum();
+    for (experiment, run) in job.problem.experiments.iter().enumerate() {
+        for readings in run.data.by_sample() {
+            let (time, inputs) = (run.data.times[readings[0].sample], run.data.inputs_at(readings[0].sample));
+            tracker.push(experiment, Row { time, inputs: inputs.to_vec(), readings: readings.to_vec() })?;
+            history.add(&tracker, experiment, time);
+            job.context.progress.advance(history.rows, total);
+        }
+    }
+    tracker.finish()?;
+    Ok((tracker, history))
+}
+
+/// Records the last estimates, and writes the history.
+fn conclude(job: &mut Job, tracker: &Tracker, mut history: History, mut entry: Json) -> Result<Json> {
+    let last: Vec<Option<Estimate>> = tracker.followed.iter().map(|&i| tracker.estimate(i)).collect();
+    if last.iter().all(Option::is_none) {
+        return Err(Error::computation("no start was found at which the model has a finite value")
+            .remedy("give the unknowns a `start`"));
+    }
+    for (name, estimate) in history.names.iter().zip(&last) {
+        job.problem
+            .find_unknown(name)
+            .zip(*estimate)
+            .into_iter()
+            .for_each(|(i, estimate)| job.record(i, estimate));
+    }
+    history.steps.last_mut().into_iter().for_each(|step| step.estimates = last.clone());
+    tracker.notes.iter().for_each(|note| job.warn(format!("track: {note}")));
+    job.say(format!("followed {} over {} rows", history.names.join(", "), history.rows));
+    let problem = job.problem.clone();
+    job.write_table("track.csv", || history.frame(&problem));
+    entry["rows"] = history.rows.into();
+    job.keep(history);
+    Ok(entry)
+}
+
+fn starts(_early: &Problem, earlier: Vec<Option<f64>>) -> Vec<Option<f64>> {
+    earlier
+}
+
+impl History {
+    fn new(tracker: &Tracker) -> Self {
+        let names = tracker.followed.iter().map(|&i| tracker.problem.unknowns[i].name.clone()).collect();
+        Self { names, ..Self::default() }
+    }
+
+    fn add(&mut self, tracker: &Tracker, experiment: usize, time: f64) -> &TrackStep {
+        self.steps.pop_if(|last| last.row % (1 << self.halvings) != 0);
+        self.rows += 1;
+        let estimates = tracker.followed.iter().map(|&i| tracker.estimate(i)).collect();
+        self.steps.push_mut(TrackStep { experiment, row: self.rows, time, estimates })
+    }
+
+    fn thin(&mut self) {
+        if self.steps.len() > MAX_KEPT {
+            self.halvings += 1;
+            self.steps.retain(|step| step.row % (1 << self.halvings) == 0 || step.row == self.rows);
+        }
+    }
+
+    fn frame(&self, problem: &Problem) -> Frame {
+        let mut frame = Frame::default()
+            .column(
+                "experiment",
+                self.steps.iter().map(|step| problem.experiments[step.experiment].name.as_str()),
+            )
+            .column("row", self.steps.iter().map(|step| step.row))
+            .column("time", self.steps.iter().map(|step| step.time));
+        for (at, name) in self.names.iter().enumerate() {
+            let cells = |part: usize| self.steps.iter().map(move |step| step.cells(at)[part]);
+            frame = frame.column(name, cells(0)).column(&format!("{name}_std_error"), cells(1));
+        }
+        frame
+    }
+}
+
+impl TrackStep {
+    /// An estimate and its error. A value with no error is only a guess, and is not shown.
+    pub fn cells(&self, at: usize) -> [Option<f64>; 2] {
+        let shown = |it: &Estimate| it.std_error.is_some() || it.status == crate::identify::Status::AtBound;
+        self.estimates[at].filter(shown).map_or([None; 2], |it| [Some(it.estimate), it.std_error])
+    }
+
+    fn line(&self) -> String {
+        let cells = (0..self.estimates.len()).flat_map(|at| self.cells(at));
+        let cells: String =
+            cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{value:?}"))).collect();
+        format!("{},{}{cells}", self.row, self.time)
+    }
+}
