@@ -6,9 +6,10 @@ use std::io::Cursor;
 use std::sync::Arc;
 
 use polars_core::prelude::ArrowField;
-use polars_core::utils::arrow::array::{Array, PrimitiveArray, get_display};
+use polars_core::utils::arrow::array::{Array, PrimitiveArray, Utf8ViewArray, get_display};
 use polars_core::utils::arrow::datatypes::{ArrowDataType, TimeUnit};
 use polars_core::utils::arrow::types::NativeType;
+use polars_parquet::parquet::page::CompressedPage;
 use polars_parquet::read::{self, BasicDecompressor, PageReader, RowGroupMetadata};
 
 use super::grid::{Grid, MAX_BYTES, spell_duration, spell_number};
@@ -60,7 +61,16 @@ fn arrays(
     let pages = bytes
         .get(range.start as usize..range.end as usize)
         .ok_or_else(|| damaged(name, "it is cut short"))?;
-    let pages = PageReader::new(Cursor::new(pages.to_vec().into()), chunk, Vec::new(), MAX_BYTES);
+    let pages = || PageReader::new(Cursor::new(pages.to_vec().into()), chunk, Vec::new(), MAX_BYTES);
+    // The decoder reserves room for as many values as a page claims, and aborts if there is none.
+    let count = |page: Result<CompressedPage, _>| match page {
+        Ok(CompressedPage::Data(page)) if page.uncompressed_size() <= MAX_BYTES => Some(page.num_values()),
+        Ok(CompressedPage::Dict(_)) => Some(0),
+        _ => None,
+    };
+    if pages().try_fold(0_usize, |sum, page| sum.checked_add(count(page)?)) != Some(group.num_rows()) {
+        return Err(damaged(name, "its pages do not add up to its rows"));
+    }
     let dtype = match &field.dtype {
         ArrowDataType::Dictionary(_, values, _) => (**values).clone(),
         other => other.clone(),
@@ -68,12 +78,8 @@ fn arrays(
     let field = ArrowField::new(field.name.clone(), dtype, field.is_nullable);
     let types = vec![&chunk.descriptor().descriptor.primitive_type];
     let read =
-        read::column_iter_to_arrays(vec![BasicDecompressor::new(pages, Vec::new())], types, field, None);
-    let (arrays, _) = read.map_err(|cause| damaged(name, cause))?;
-    match arrays.iter().map(|array| array.len()).sum::<usize>() == group.num_rows() {
-        true => Ok(arrays),
-        false => Err(damaged(name, "its columns differ in length")),
-    }
+        read::column_iter_to_arrays(vec![BasicDecompressor::new(pages(), Vec::new())], types, field, None);
+    Ok(read.map_err(|cause| damaged(name, cause))?.0)
 }
 
 fn cells(array: &dyn Array) -> impl Iterator<Item = String> + '_ {
@@ -101,6 +107,9 @@ fn spell(array: &dyn Array, row: usize) -> Option<String> {
         Some(i128::from(value::<i64>(array, row)?) * factor)
     };
     Some(match array.dtype() {
+        ArrowDataType::Utf8View if array.is_valid(row) => {
+            array.as_any().downcast_ref::<Utf8ViewArray>()?.value(row).to_owned()
+        }
         ArrowDataType::Float64 => spell_number(value(array, row)?),
         ArrowDataType::Float32 => spell_number(value::<f32>(array, row)?.to_string().parse().ok()?),
         ArrowDataType::Decimal(_, scale) => format!("{}e-{scale}", value::<i128>(array, row)?),

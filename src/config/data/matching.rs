@@ -128,6 +128,8 @@ impl<'a> Matcher<'a> {
         let mut columns = free(source.table.named(name));
         if columns.is_empty() && self.is_distinct(quantity) {
             columns = free(source.table.loosely_named(name));
+            // A small `t` is a time, even where another column serves as the clock.
+            columns.retain(|&column| source.table.heading(column).name != "t");
         }
         if columns.len() < 2 {
             return Ok(columns.pop());

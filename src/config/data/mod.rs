@@ -91,3 +91,6 @@ impl<'a> Reader<'a> {
         Ok(Self { sources, clock: Clock::new(start, time_zone)?, record: Record::default() })
     }
 }
+
+#[cfg(test)]
+mod tests;

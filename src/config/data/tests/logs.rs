@@ -1,0 +1,78 @@
+//! Operation from logged tables.
+
+use super::*;
+use crate::experiment::{Flow, Signal};
+use crate::testing::assert_close;
+
+#[track_caller]
+fn flow(lab: &Lab, keys: &str) -> Signal {
+    let run = lab.run(&format!("feeds: {{flow: {{file: d.csv, {keys}}}}}"));
+    let Flow::Logged(signal) = &run.feeds[0].flow else { panic!("not a log") };
+    signal.clone()
+}
+
+/// The integral from 0 to `end`, which the midpoint rule gives exactly between knots.
+fn fed(signal: &Signal, end: f64) -> f64 {
+    let inner = signal.knots().iter().copied().filter(|&t| 0.0 < t && t < end);
+    let cuts: Vec<f64> = [0.0].into_iter().chain(inner).chain([end]).collect();
+    cuts.windows(2).map(|cut| (cut[1] - cut[0]) * signal.at((cut[0] + cut[1]) / 2.0)).sum()
+}
+
+#[test]
+fn rates_and_totals_give_the_right_volume() {
+    let lab = lab("time,rate,sum\n1,2,100\n2,,\n3,4,104\n4,0,108\n");
+    assert_eq!(fed(&flow(&lab, ""), 9.0), 8.0);
+    assert_eq!(fed(&flow(&lab, "interpolate: true"), 9.0), 8.0);
+    assert_eq!(fed(&flow(&lab, "interpolate: true"), 3.0), 6.0);
+    assert_eq!([0.5, 3.0, 9.0].map(|end| fed(&flow(&lab, "total: sum"), end)), [0.0, 4.0, 8.0]);
+    lab.refuses("feeds: {flow: {file: d.csv, total: rate}}", &["d.csv:5:3", "total falls"]);
+}
+
+#[test]
+fn a_long_log_of_a_steady_pump_has_few_knots() {
+    let rows: String = (0..10_000).map(|row| format!("{row},{},0.15\n", f64::from(row) * 0.15)).collect();
+    let lab = Lab::new("species: [X, S], time_unit: h, volume_unit: L")
+        .with("d.csv", format!("time [min],total [mL],F [mL/min]\n{rows}"));
+    for keys in ["", "rate: F", "rate: F, interpolate: true"] {
+        let signal = flow(&lab, keys);
+        assert_close(fed(&signal, 9999.0 / 60.0), 9999.0 * 0.15e-3, 1e-9);
+        assert!(signal.knots().len() <= 3, "{}", signal.knots().len());
+    }
+}
+
+#[test]
+fn a_log_in_other_units_needs_the_models() {
+    lab("time,total [mL]\n0,0\n1,5\n").refuses("feeds: {flow: {file: d.csv}}", &["volume_unit"]);
+    lab("time,rate [L/min]\n0,1\n").refuses("feeds: {flow: {file: d.csv}}", &["time_unit"]);
+    let balance = lab("time,W [g]\n0,1000\n1,900\n2,900.5\n2,850\n3,800\n");
+    balance.refuses("feeds: {flow: {file: d.csv, total: W}}", &["scale"]);
+    assert_close(fed(&flow(&balance, "total: W, scale: -0.001"), 5.0), 0.2, 1e-12);
+}
+
+#[test]
+fn boluses_and_withdrawals() {
+    let lab = lab("time,volume,glc,taken\n0,,,0\n2,0.1,500,0.25\n1,0.2,400,0\n3,0,,1\n");
+    let run = lab.run("boluses: [{file: d.csv, composition: {S: glc, X: 1}}, {time: 0, volume: 1}], withdrawals: {file: d.csv, total: taken}");
+    let boluses = Vec::from_iter(run.boluses.into_iter().map(|it| (it.time, it.volume, it.composition)));
+    assert_eq!(
+        boluses,
+        [(0.0, 1.0, vec![0.0, 0.0]), (1.0, 0.2, vec![1.0, 400.0]), (2.0, 0.1, vec![1.0, 500.0])]
+    );
+    assert_eq!(
+        Vec::from_iter(run.withdrawals.iter().map(|it| (it.time, it.volume))),
+        [(2.0, 0.25), (3.0, 0.75)]
+    );
+    assert_eq!(lab.run("withdrawals: d.csv").withdrawals.len(), 2);
+}
+
+#[test]
+fn inputs_come_from_a_log_or_from_the_data() {
+    let lab = Lab::new("species: [X, S], inputs: {T: {unit: K}}")
+        .with("d.csv", "time,X,T [°C]\n0,1,29\n0,1,31\n1,2,\n2,3,40\n");
+    let at = |run: &str| lab.run(run).inputs[0].at(1.0) - 273.15;
+    assert_close(at("data: d.csv"), 35.0, 1e-12);
+    assert_close(at("inputs: {T: d.csv}"), 35.5, 1e-12);
+    assert_close(at("inputs: {T: {file: d.csv, column: 3, interpolate: false}}"), 31.0, 1e-12);
+    assert_close(at("data: d.csv, inputs: {T: 273.15}"), 0.0, 0.0);
+    lab.refuses("data: {file: d.csv, ignore: T}", &["no values of the input `T`"]);
+}
