@@ -71,12 +71,12 @@ impl Body {
             if skip.iter().any(|lines| lines.contains(&line)) {
                 body.notes.add("skipped, as `skip` says", line);
             } else if is_comment(grid, row) && (has_comments || row < header.end) {
-                body.notes.add("skipped as a comment", line);
+                let is_data = grid.cells(row).skip(1).any(is_number) && row >= header.end;
+                body.remarks(is_data).add("skipped as a comment", line);
             } else if row < header.end {
                 let is_data = grid.cells(row).all(|cell| is_value(cell) || is_missing(cell))
                     && used_width(grid, row) > 1;
-                let remarks = if is_data { &mut body.warnings } else { &mut body.notes };
-                remarks.add("skipped, above the header", line);
+                body.remarks(is_data).add("skipped, above the header", line);
             } else if header.rows.iter().any(repeats) {
                 body.warnings.add("the header comes again; the rows below it count as the same table", line);
             } else {
@@ -98,13 +98,16 @@ impl Body {
         self.rows.iter().map(|&row| row as usize)
     }
 
+    fn remarks(&mut self, could_be_data: bool) -> &mut Remarks {
+        if could_be_data { &mut self.warnings } else { &mut self.notes }
+    }
+
     fn cut_footer(&mut self, grid: &Grid) {
         let Some(last) = self.rows.iter().rposition(|&row| !self.is_footer(grid, row as usize)) else {
             return;
         };
         for row in self.rows.split_off(last + 1).into_iter().map(|row| row as usize) {
-            let remarks = if grid.cells(row).any(is_number) { &mut self.warnings } else { &mut self.notes };
-            remarks.add("skipped as a footer", grid.line(row));
+            self.remarks(grid.cells(row).any(is_number)).add("skipped as a footer", grid.line(row));
         }
     }
 

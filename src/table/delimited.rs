@@ -32,9 +32,9 @@ pub(super) fn read(
     let (text, encoding) = decode(bytes, encoding).map_err(|error| error.at(Place::whole_file(name)))?;
     let separator =
         separator.or_else(|| declared_separator(&text)).unwrap_or_else(|| likely_separator(&text));
-    if separator != SPACES {
-        grid.check_limit(count(text.as_bytes(), separator), MAX_CELLS, "cells")?;
-    }
+    let word_ends = || text.as_bytes().windows(2).filter(|pair| pair[0] > b' ' && pair[1] <= b' ').count();
+    let cells = if separator == SPACES { word_ends() } else { count(text.as_bytes(), separator) };
+    grid.check_limit(cells, MAX_CELLS, "cells")?;
     grid.format = format!("{} text, separated by {}", encoding.name(), describe(separator));
     grid.text = text;
     split(&mut grid, separator)?;

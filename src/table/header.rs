@@ -168,11 +168,19 @@ fn best_row(grid: &Grid, rows: impl Iterator<Item = usize>, wanted: &[String]) -
         match best {
             Some((_, (2.., true))) if data_rows >= 3 => break,
             Some((_, best)) if best >= rank => {}
-            _ if matches > 0 => (best, data_rows) = (Some((row, rank)), 0),
+            _ if matches > 0 && !is_labelled_data(grid, row) => (best, data_rows) = (Some((row, rank)), 0),
             _ => {}
         }
     }
     best.map(|(row, (matches, _))| (row, matches))
+}
+
+/// Like `0,X,1.2` in a long table: it holds a wanted name, but has its values where data have them.
+fn is_labelled_data(grid: &Grid, row: usize) -> bool {
+    let pattern = |row: usize| grid.cells(row).map(is_value);
+    let mut neighbours = [row.wrapping_sub(1), row + 1].into_iter().filter(|&other| other < grid.height());
+    is_value(grid.cell(row, 0))
+        || (pattern(row).any(|it| it) && neighbours.any(|other| pattern(other).eq(pattern(row))))
 }
 
 fn filled(grid: &Grid, row: usize) -> usize {

@@ -177,6 +177,9 @@ fn split_power(word: &str) -> Option<(&str, i8)> {
 
 fn look_up(word: &str) -> Option<(f64, Powers)> {
     let lower = word.to_lowercase();
+    // In a header written in capitals, `MG` is a milligram. `MM` could be two things.
+    let is_capitals = !word.chars().any(char::is_lowercase) && word.ends_with(['G', 'L']);
+    let word = if is_capitals { &lower } else { word };
     let named = WORDS.iter().find(|(words, ..)| words.contains(&lower.as_str()));
     named.map(|&(_, scale, powers)| (scale, powers)).or_else(|| {
         PREFIXES.iter().find_map(|(prefix, factor)| {
@@ -199,6 +202,7 @@ mod tests {
             ("µg mL-1", "g·L⁻¹", 0.003),
             ("kg/m3", "g.L-1", 3.0),
             ("mM", "mol/L", 0.003),
+            ("MG/ML", "g/L", 3.0),
             ("mg/l/min", "g/(L h)", 0.18),
             ("g/100 mL", "g/L", 30.0),
             ("10^6 cells/mL", "1e9 cells/L", 3.0),

@@ -85,7 +85,35 @@ impl<'a> Matcher<'a> {
             let error = source.header_error(format!("nothing in this table is called {}", names.join(", ")));
             return Err(error.remedy(format!("say which column holds what, as in {proposal}")));
         }
+        self.warn_of_unused_replicates(source);
         Ok(series)
+    }
+
+    /// Columns such as `X_1` and `X_2` are not taken for replicates of `X`, but it is said.
+    fn warn_of_unused_replicates(&self, source: &mut Source) {
+        for (variable, _) in
+            self.sources.model.variables().zip(&self.by_name).filter(|(_, by_name)| **by_name)
+        {
+            let name = loose(&variable.name);
+            let is_numbered = |&column: &usize| {
+                let heading = loose(&source.table.heading(column).name);
+                let rest =
+                    heading.strip_prefix(&name).unwrap_or_default().trim_start_matches(['_', '.', '-']);
+                rest.trim_start_matches("rep")
+                    .trim_start_matches('_')
+                    .parse::<u8>()
+                    .is_ok_and(|number| number > 0)
+            };
+            let unused: Vec<usize> =
+                (0..source.table.width()).filter(|&it| !source.is_used(it)).filter(is_numbered).collect();
+            let columns = [source.table.named(&variable.name), unused.clone()].concat();
+            if !unused.is_empty() && columns.len() > 1 {
+                let (name, unused, all) =
+                    (&variable.name, source.keys(unused).join(", "), source.keys(columns).join(", "));
+                let remark = format!("{unused} ignored; for replicates write `columns: {{{name}: [{all}]}}`");
+                source.warnings.add(&remark, source.table.header_place(None).line);
+            }
+        }
     }
 
     fn stated(&self, quantity: usize) -> &'a [Text] {

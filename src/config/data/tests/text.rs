@@ -82,10 +82,10 @@ fn the_record_says_what_was_done() {
   S: column `S [mg/L]`, converted from mg/L to g/L
   ignored columns: `pH`
   line 1: skipped, above the header
-  line 4: skipped as a comment
   line 5: S is excluded\n";
     assert!(record.to_string().ends_with(expected), "{record}");
-    assert!(matches!(&record.warnings[..], [only] if only.ends_with("line 6: skipped as a footer")));
+    assert!(matches!(&record.warnings[..], [comment, footer]
+        if comment.ends_with("line 4: skipped as a comment") && footer.ends_with("line 6: skipped as a footer")));
 }
 
 #[test]
@@ -158,6 +158,8 @@ fn units_convert_or_are_refused() {
 fn long_tables() {
     let long = "time,variable,value,unit\n0,X,100,mg/L\n0,s,10,g/L\n0,pH,7,\n1.5,X,0.25,g/L\n1.5,s,9.5,g/L\n3,X,1.125,\n3,s,7,\n";
     assert_eq!(Lab::new(WITH_UNITS).with("d.csv", long).points(DATA), clean());
+    let bare = "data: {file: d.csv, variable: 1, time: 2, value: 3}";
+    assert_eq!(lab("X,0,1\nS,0,2\n").points(bare), [(0.0, 0, 1.0), (0.0, 1, 2.0)]);
     let lab = lab("Analyte;Result;Age\nCDW;0,5;2\nS;4;2\n");
     let keys = "file: d.csv, time: Age, variable: Analyte, value: Result";
     assert_eq!(lab.points(&format!("data: {{{keys}, columns: {{X: CDW}}}}")), [(2.0, 0, 0.5), (2.0, 1, 4.0)]);
@@ -171,6 +173,8 @@ fn replicates_with_and_without_a_header() {
     bare.refuses(DATA, &["no header", "time: 1"]);
     assert_eq!(bare.points("data: {file: d.csv, time: 1, columns: {X: [2, 3], S: 4}}"), expected);
     lab("time,X,X,S\n2,1.5,1,8\n").refuses(DATA, &["columns: {X: [2, 3]}"]);
+    let warnings = lab("time,X,X.1,S2\n2,1.5,1,8\n").load(DATA).unwrap().1.warnings;
+    assert!(matches!(&warnings[..], [only] if only.ends_with("`columns: {X: [X, X.1]}`")));
     let merged = lab("time,X,,S\n,rep 1,rep 2,\n2,1.5,1,8\n");
     merged.refuses(DATA, &["columns: {X: [X rep 1, X rep 2]}"]);
     assert_eq!(merged.points("data: {file: d.csv, columns: {X: [X rep 1, X rep 2]}}"), expected);
