@@ -119,7 +119,10 @@ impl Body {
         if is_value(label) || is_quantity(label) {
             return false;
         }
-        if !grid.cells(row).any(is_number) {
+        // `Exported,2024-01-02` is a remark, but `vial 4,9 h,n.d.` is data.
+        let is_wide = grid.cells(row).filter(|cell| !cell.is_empty()).count() > 2;
+        if !grid.cells(row).any(|cell| is_number(cell) || (is_wide && (is_value(cell) || is_quantity(cell))))
+        {
             return true;
         }
         let word = label.trim_end_matches([':', '.']).to_lowercase();
@@ -145,7 +148,8 @@ impl Body {
             let count = grid.cells(row).len();
             let mut surplus = grid.cells(row).skip(expected).filter(|cell| !cell.is_empty()).peekable();
             let remedy = if grid.alignment == Alignment::Spaces && count != expected {
-                "where spaces separate the cells, write `NA` in each gap and put quotes around names with spaces"
+                "where spaces separate the cells, write `NA` in each gap and put quotes around \
+                 names with spaces"
             } else if count < expected {
                 self.notes
                     .add("fewer cells than the header; the last columns count as empty", grid.line(row));
@@ -156,7 +160,8 @@ impl Body {
                 self.notes.add("more cells than the header; names are matched from the left", grid.line(row));
                 continue;
             } else {
-                "give every column a name, and put quotes around a cell that holds the separator, such as a decimal comma"
+                "give every column a name, and put quotes around a cell that holds the separator, \
+                 such as a decimal comma"
             };
             let model = if named.is_some() { "the header" } else { "the first row" };
             let error = Error::input(format!("this row has {count} cells, but {model} has {expected}"));

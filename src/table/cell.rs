@@ -120,7 +120,7 @@ fn with_mark(text: &str, mark: char) -> Option<f64> {
     if let (Some(value), '.') = (finite(text), mark) {
         return Some(value);
     }
-    if !text.ends_with(|c: char| c.is_ascii_digit()) {
+    if !text.ends_with(char::is_numeric) {
         return None;
     }
     let other = if mark == '.' { ',' } else { '.' };
@@ -131,6 +131,8 @@ fn with_mark(text: &str, mark: char) -> Option<f64> {
     }
     let plain = |c: char| match c {
         '−' => '-',
+        // Full-width forms, as East Asian keyboards type them.
+        '－' | '．' | '０'..='９' => char::from((u32::from(c) - 0xFEE0) as u8),
         _ if c == mark => '.',
         _ => c,
     };
@@ -155,6 +157,7 @@ mod tests {
             ("0,234", 0.234),
             ("8,5E-02", 0.085),
             ("−2.5", -2.5),
+            ("０．５", 0.5),
             ("1,234.5", 1234.5),
             ("1.234,5", 1234.5),
             ("1\u{a0}234,5", 1234.5),

@@ -154,7 +154,8 @@ fn words(text: &str) -> Vec<(String, i32)> {
     let part = |(index, part): (usize, &str)| -> Vec<(String, i32)> {
         // A point multiplies in `g.L-1`, but not in `1.5` or `vol.%`.
         let dotted = part.contains('-') && !part.trim_start().starts_with(|c: char| c.is_ascii_digit());
-        let words = part.split(|c: char| c.is_whitespace() || "*·⋅×()[]".contains(c) || (dotted && c == '.'));
+        let multiplies = |c: char| "*·⋅×()[]".contains(c) || (dotted && c == '.');
+        let words = part.split(|c: char| c.is_whitespace() || multiplies(c));
         words
             .filter(|word| !word.is_empty())
             .map(|word| (word.to_owned(), if index == 0 { 1 } else { -1 }))

@@ -10,7 +10,7 @@ use polars_io::prelude::{CsvSerializer, ParquetWriter, SerializeOptions, csv_hea
 
 use super::atomic::{Draft, cannot_write};
 use super::frame::{Frame, defused};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 impl Frame {
     /// Writes the whole file or nothing: Parquet if the name ends in `.parquet`, else CSV.
@@ -29,10 +29,9 @@ impl Frame {
         file.finish()
     }
 
-    pub fn to_csv(&self) -> Result<String> {
-        let bytes =
-            self.csv(true).map_err(|cause| Error::computation(format!("cannot write CSV: {cause}")))?;
-        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    #[cfg(test)]
+    pub fn to_csv(&self) -> String {
+        String::from_utf8(self.csv(true).unwrap()).unwrap()
     }
 
     /// Uses the serialiser itself, because polars' `CsvWriter` starts a thread pool even for one row.
@@ -88,7 +87,7 @@ mod tests {
             .column("S", [Entry::Number(-0.5), Entry::Below(0.02), Entry::Null])
             .column("x", [-1.5, f64::NAN, 2.0])
             .column("n", [Some(-3_i64), None]);
-        assert_eq!(frame.to_csv().unwrap(), "'=name,S,x,n\n'@a,-0.5,-1.5,-3\n'-1,<0.02,,\n\"b, c\",,2.0,\n");
+        assert_eq!(frame.to_csv(), "'=name,S,x,n\n'@a,-0.5,-1.5,-3\n'-1,<0.02,,\n\"b, c\",,2.0,\n");
     }
 
     #[test]
@@ -97,7 +96,7 @@ mod tests {
         frame.push_row([("status", "failed".into())]);
         frame.push_row([("status", "ok".into()), ("Ks", 0.5.into())]);
         frame.push_row([("status", "failed".into())]);
-        assert_eq!(frame.to_csv().unwrap(), "status,Ks\nfailed,\nok,0.5\nfailed,\n");
+        assert_eq!(frame.to_csv(), "status,Ks\nfailed,\nok,0.5\nfailed,\n");
     }
 
     #[test]

@@ -87,8 +87,15 @@ impl<'a> Clock<'a> {
         let stamp = |&row: &u32| {
             let Some(text) = text(source, row, columns) else { return Ok(None) };
             Stamp::parse(&text, format).map(Some).ok_or_else(|| {
-                let error = source.table.error(row, columns[0], format!("`{text}` is not a timestamp of the form `{format}`"));
-                error.remedy("write all timestamps in one way, or state it beside `file`, as in `time_format: \"%d.%m.%Y %H:%M\"`")
+                let error = source.table.error(
+                    row,
+                    columns[0],
+                    format!("`{text}` is not a timestamp of the form `{format}`"),
+                );
+                error.remedy(
+                    "write all timestamps in one way, or state it beside `file`, as in \
+                 `time_format: \"%d.%m.%Y %H:%M\"`",
+                )
             })
         };
         self.since_start(source, columns[0], units, source.rows.iter().map(stamp).collect::<Result<_>>()?)
@@ -226,7 +233,10 @@ impl<'a> Clock<'a> {
         if let Some(pair) = timed.windows(2).find(|pair| !is_elapsed && pair[1].1 < pair[0].1) {
             let error =
                 source.table.error(pair[1].0, column, "the time of day goes back, so the day is not known");
-            return Err(error.remedy("beside `file`, name a column of dates too, as in `time: [Date, Time]`, or add `time_format: elapsed`"));
+            return Err(error.remedy(
+                "beside `file`, name a column of dates too, as in `time: [Date, Time]`, or add \
+             `time_format: elapsed`",
+            ));
         }
         let (unit, conversion) = from_seconds(source, column, units)?;
         let times = seconds.into_iter().map(|seconds| Some(conversion.apply(seconds? - start))).collect();

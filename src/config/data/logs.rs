@@ -282,7 +282,8 @@ impl<'a> Log<'a> {
             if entry.value < highest - TREMBLE * range {
                 let error = self.source.table.error(entry.row, self.column, "the running total falls");
                 return Err(error.remedy(
-                    "for a balance under the feed bottle add a negative `scale`; for a counter that was reset, give each stretch its own feed with `skip`",
+                    "for a balance under the feed bottle add a negative `scale`; for a counter that \
+                     was reset, give each stretch its own feed with `skip`",
                 ));
             }
             if entry.value < highest {

@@ -166,7 +166,8 @@ impl<'a> Matcher<'a> {
             .at(source.table.header_place(Some(columns[1])));
         let keys = source.keys(columns);
         Err(error.remedy(format!(
-            "beside `file`, add `columns: {{{name}: [{}]}}` if they are replicates, or `columns: {{{name}: {}}}` to use one",
+            "beside `file`, add `columns: {{{name}: [{}]}}` if they are replicates, or \
+             `columns: {{{name}: {}}}` to use one",
             keys.join(", "),
             keys[0]
         )))

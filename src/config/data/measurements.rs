@@ -214,7 +214,8 @@ impl Part<'_> {
                     return Err(error);
                 }
                 let remedy = format!(
-                    "beside `file`, add `detection_limit: {{{name}: …}}` if it means too low to detect, or `missing: [{text:?}]` if not measured"
+                    "beside `file`, add `detection_limit: {{{name}: …}}` if it means too low to \
+                     detect, or `missing: [{text:?}]` if not measured"
                 );
                 limit.map(|limit| (Some(limit), true)).ok_or_else(|| error.remedy(remedy))
             }
@@ -305,7 +306,8 @@ fn courses(run: &Text, model: &Model, given: Vec<Option<Signal>>, parts: &[Part]
         given.or_else(|| course(parts, input)).ok_or_else(|| {
             let name = &model.inputs()[input].name;
             run.error(format!("`{run}` has no values of the input `{name}`")).remedy(format!(
-                "give its data a column `{name}`, or add `inputs: {{{name}: NUMBER}}` or `inputs: {{{name}: {{file: log.csv}}}}`"
+                "give its data a column `{name}`, or add `inputs: {{{name}: NUMBER}}` or \
+                 `inputs: {{{name}: {{file: log.csv}}}}`"
             ))
         })
     };

@@ -185,19 +185,33 @@ impl<'a> Source<'a> {
         if self.is_stated_missing(text) {
             return Ok(Cell::Missing);
         }
-        match self.table.cell(row, column) {
+        // A cell may repeat its column's unit, as in `5 g/L`.
+        let bare =
+            || text.strip_suffix(&self.unit(column, "")?).map(str::trim_end).filter(|it| !it.is_empty());
+        let cell = match self.table.cell(row, column) {
+            Cell::Text => bare().map_or(Cell::Text, |number| self.table.read(number, column)),
+            cell => cell,
+        };
+        match cell {
             Cell::Ambiguous => {
                 let error = self.table.error(
                     row,
                     column,
                     format!("`{text}` may have a decimal mark or one for thousands"),
                 );
-                Err(error.remedy("say which mark is the decimal one: add `decimal: comma` or `decimal: point` beside `file`"))
+                Err(error.remedy(
+                    "say which mark is the decimal one: add `decimal: comma` or `decimal: point` \
+                 beside `file`",
+                ))
             }
             Cell::Text => {
                 let text: String = text.chars().take(60).collect();
                 let error = self.table.error(row, column, format!("`{text}` is not a number"));
-                Err(error.remedy(format!("correct it; or beside `file`, add `missing: [{text:?}]` to read it as a gap, or `skip: [{}]`", self.table.line(row))))
+                Err(error.remedy(format!(
+                    "correct it; or beside `file`, add `missing: [{text:?}]` to read it as a gap, or \
+                 `skip: [{}]`",
+                    self.table.line(row)
+                )))
             }
             cell => Ok(cell),
         }

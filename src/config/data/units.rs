@@ -101,9 +101,13 @@ impl Units {
         let Some(stated) = stated else { return Ok(Converter::none()) };
         if let Some(wanted) = wanted {
             return converter(stated, wanted).ok_or_else(|| {
-                let error = Error::input(format!("`{name}` is in {stated} here, which does not convert to the model's {wanted}"));
+                let error = Error::input(format!(
+                    "`{name}` is in {stated} here, which does not convert to the \
+                 model's {wanted}"
+                ));
                 error.remedy(format!(
-                    "change the model's unit; or beside `file`, say what the numbers mean, as in `units: {{{name}: {wanted}}}`, \
+                    "change the model's unit; or beside `file`, say what the numbers mean, as in \
+                     `units: {{{name}: {wanted}}}`, \
                      with a factor before the unit if one is needed"
                 ))
             });

@@ -52,7 +52,10 @@ fn a_log_in_other_units_needs_the_models() {
 #[test]
 fn boluses_and_withdrawals() {
     let lab = lab("time,volume,glc,taken\n0,,,0\n2,0.1,500,0.25\n1,0.2,400,0\n3,0,,1\n");
-    let run = lab.run("boluses: [{file: d.csv, composition: {S: glc, X: 1}}, {time: 0, volume: 1}], withdrawals: {file: d.csv, total: taken}");
+    let run = lab.run(
+        "boluses: [{file: d.csv, composition: {S: glc, X: 1}}, {time: 0, volume: 1}], \
+     withdrawals: {file: d.csv, total: taken}",
+    );
     let boluses = Vec::from_iter(run.boluses.into_iter().map(|it| (it.time, it.volume, it.composition)));
     assert_eq!(
         boluses,

@@ -61,6 +61,7 @@ fn what_surrounds_the_table_changes_nothing() {
         format!("time,X,S\nh,g/L,g/L\n{rows}"),
         format!("time,X,S\n,Value,Value\n(h),(g/L),(g/L)\n{rows}"),
         format!("Time (h),x,S [g/L]\n\n,,\n{rows},,\n"),
+        "run,time [h],X [g/L],S\na,0 h,0.1 g/L,10\nb,1.5h,0.25 g/L,9.5\nc,3 h,1.125 g/L,7\n".into(),
         format!(",Analytes,\n{CLEAN}"),
         format!("{CLEAN}\nMeasured by HPLC\nExported,2024-01-02\n"),
         format!("{CLEAN}Mean,0.49,8.8\nSD,0.5,1.6\n"),
@@ -118,6 +119,7 @@ fn other_text_is_an_error_at_its_cell() {
     }
     lab(format!("{CLEAN}overnight,5,0\n")).refuses(DATA, &["d.csv:5:1", "skip: [5]"]);
     lab(format!("{CLEAN}4h,5 g,0 g\n")).refuses(DATA, &["d.csv:5:1"]);
+    lab("vial,time,X\na,0,1\nb,9 h,n.d.\n").refuses(DATA, &["d.csv:3:3"]);
     lab(format!("{CLEAN},5,0\n")).refuses(DATA, &["d.csv:5:1", "no time"]);
     assert_eq!(lab(format!("{CLEAN}overnight,5,0\n")).points("data: {file: d.csv, skip: 5}"), clean());
 }
@@ -207,7 +209,7 @@ fn our_own_measurements_read_back() {
         .column("experiment", ["=a", "b \"2\"", "=a"])
         .column("time", [0.0, 0.0, 1.125])
         .column("S", [Entry::Number(-0.5), Entry::Number(3.0), Entry::Below(1e-7)]);
-    let lab = lab(frame.to_csv().unwrap());
+    let lab = lab(frame.to_csv());
     assert_eq!(
         lab.points("data: {file: d.csv, where: {experiment: =a}}"),
         [(0.0, 1, -0.5), (1.125, 1, 1e-7)]
