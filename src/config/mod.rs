@@ -5,6 +5,7 @@ mod document;
 mod experiment;
 mod model;
 mod noise;
+mod synthetic;
 mod yaml;
 
 pub(crate) use crate::table::Files;
@@ -13,6 +14,7 @@ pub(crate) use document::{Document, Included};
 pub(crate) use experiment::ExperimentSection;
 pub(crate) use model::{ModelSection, read_model};
 pub(crate) use noise::NoiseSection;
+pub(crate) use synthetic::{Draw, Grid, MAX_SAMPLES};
 pub(crate) use yaml::{
     FilePath, Named, Node, NonNegative, OneOrMany, Override, Placed, Positive, Read, Schema, Shape, ShortOr,
     schema, section, words,

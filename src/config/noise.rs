@@ -1,8 +1,11 @@
 //! The `noise` section.
 
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
 use serde_json::json;
 
-use super::{Named, Node, NonNegative, Placed, Read, Schema, schema, section};
+use super::{Named, Node, NonNegative, Placed, Positive, Read, Schema, Shape, schema, section};
 use crate::error::Result;
 use crate::model::{Model, Noise, NoiseLaw};
 use crate::source::Text;
@@ -12,6 +15,17 @@ use crate::source::Text;
 pub(crate) struct NoiseSection {
     pooled: bool,
     laws: Named<Placed<Law>>,
+    covariance: Option<Placed<Covariance>>,
+}
+
+section! {
+    /// The known covariance of the errors within one sample.
+    struct Covariance {
+        /// The names of its rows and columns.
+        variables: Vec<Text>,
+        /// Row by row, with the variances on the diagonal.
+        matrix: Vec<Vec<f64>>,
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -28,6 +42,10 @@ section! {
         relative: Option<NonNegative>,
         /// The header of a data column that holds each reading's σ.
         column: Option<Text>,
+        /// The a of σ² = a·|y|^b, where that law is known.
+        a: Option<Positive>,
+        /// The b of σ² = a·|y|^b.
+        b: Option<NonNegative>,
     }
 }
 
@@ -38,13 +56,22 @@ impl Read for Law {
             Some("power") => NoiseLaw::Power,
             Some("unknown") => NoiseLaw::Estimated,
             _ if node.is_map() => match node.read()? {
-                LawSection { absolute: None, relative: None, column: column @ Some(_) } => {
+                LawSection { absolute: None, relative: None, column: column @ Some(_), a: None, b: None } => {
                     return Ok(Self { law: NoiseLaw::Column, column });
                 }
-                LawSection { absolute, relative, column: None } if absolute.or(relative).is_some() => {
+                LawSection { absolute: None, relative: None, column: None, a: Some(a), b: Some(b) } => {
+                    NoiseLaw::KnownPower { a: a.0, b: b.0 }
+                }
+                LawSection { absolute, relative, column: None, a: None, b: None }
+                    if absolute.or(relative).is_some() =>
+                {
                     NoiseLaw::Known { absolute: size(absolute), relative: size(relative) }
                 }
-                _ => return Err(node.error("give either `column`, or `absolute` and `relative`")),
+                _ => {
+                    return Err(
+                        node.error("give either `column`, or `absolute` and `relative`, or `a` and `b`")
+                    );
+                }
             },
             _ => match node.read() {
                 Ok(NonNegative(absolute)) => NoiseLaw::Known { absolute, relative: 0.0 },
@@ -67,16 +94,26 @@ impl Read for Law {
 impl Read for NoiseSection {
     fn read(node: &Node) -> Result<Self> {
         match node.scalar() {
-            Some("pooled") => Ok(Self { pooled: true, laws: Named::default() }),
+            Some("pooled") => Ok(Self { pooled: true, ..Self::default() }),
             Some(_) => Err(node
                 .expected("`pooled` or the noise of each variable")
                 .remedy("write it as in `{X: 0.1, S: {relative: 0.03}}`")),
-            None => Ok(Self { pooled: false, laws: node.read()? }),
+            None => {
+                let laws = node.entries()?.iter().filter(|(name, _)| name.as_str() != "covariance").cloned();
+                let laws = node.with(Shape::Map(Arc::new(laws.collect()))).read()?;
+                Ok(Self {
+                    pooled: false,
+                    laws,
+                    covariance: node.get("covariance").map(Node::read).transpose()?,
+                })
+            }
         }
     }
 
     fn schema() -> Schema {
-        schema::any_of([json!({"const": "pooled"}), Named::<Law>::schema()])
+        let mut each = Named::<Law>::schema();
+        each["properties"] = json!({"covariance": Covariance::schema()});
+        schema::any_of([json!({"const": "pooled"}), each])
     }
 
     fn absent() -> Option<Self> {
@@ -99,6 +136,7 @@ impl NoiseSection {
             variables: vec![NoiseLaw::Estimated; model.variable_count()],
             inputs: vec![0.0; model.inputs().len()],
             pooled: self.pooled,
+            correlations: Vec::new(),
         };
         self.laid_over(estimated, model)
     }
@@ -112,7 +150,45 @@ impl NoiseSection {
                 (Err(_), law) => noise.variables[model.find_variable(name)?] = law,
             }
         }
+        if let Some(covariance) = &self.covariance {
+            self.lay_covariance(covariance, &mut noise, model)?;
+        }
         Ok(noise)
+    }
+
+    fn lay_covariance(&self, stated: &Placed<Covariance>, noise: &mut Noise, model: &Model) -> Result<()> {
+        let (names, count) = (&stated.variables, stated.variables.len());
+        if stated.matrix.len() != count || stated.matrix.iter().any(|row| row.len() != count) {
+            return Err(
+                stated.error(format!("for {count} `variables` the `matrix` needs {count} rows of {count}"))
+            );
+        }
+        let matrix = DMatrix::from_fn(count, count, |i, j| stated.matrix[i][j]);
+        if matrix != matrix.transpose() || matrix.clone().cholesky().is_none() {
+            let error =
+                stated.error("a covariance matrix is symmetric and positive definite, and this is not");
+            return Err(
+                error.remedy("put variances, not σ, on the diagonal, and keep each correlation within ±1")
+            );
+        }
+        let (sd, mut indices) = (matrix.diagonal().map(f64::sqrt), Vec::new());
+        noise.correlations.clear();
+        for (i, name) in names.iter().enumerate() {
+            if names[..i].contains(name) || self.laws.iter().any(|(other, _)| other == name) {
+                return Err(name.error(format!("the noise of `{name}` is stated twice")));
+            }
+            if let Ok(input) = model.find_input(name) {
+                noise.inputs[input] = sd[i];
+                indices.push(model.variable_count() + input);
+            } else {
+                indices.push(model.find_variable(name)?);
+                noise.variables[indices[i]] = NoiseLaw::Known { absolute: sd[i], relative: 0.0 };
+            }
+            noise
+                .correlations
+                .extend((0..i).map(|j| (indices[j], indices[i], matrix[(i, j)] / (sd[i] * sd[j]))));
+        }
+        Ok(())
     }
 
     /// For each variable, the header of the column that holds its σ.

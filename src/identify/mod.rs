@@ -1,11 +1,20 @@
 //! Estimators: identifiability, yields, kinetics and the refinement.
 
+mod curves;
 mod estimate;
 pub(crate) mod identifiability;
+pub(crate) mod kinetics;
+mod likelihood;
 pub(crate) mod lsrat;
 pub(crate) mod pqr;
 mod problem;
+pub(crate) mod refine;
+mod survey;
 pub(crate) mod track;
+mod typical;
+pub(crate) mod yields;
 
 pub use estimate::{Estimate, Status};
+pub(crate) use likelihood::{Criterion, Spread};
 pub(crate) use problem::{Problem, Role, Unknown};
+pub(crate) use refine::cramer_rao;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::experiment::{Experiment, Reading};
 use crate::model::{Freedom, Model, Noise, Value};
-use crate::simulate::{Binding, Bindings, Kernels};
+use crate::numeric::Axis;
+use crate::simulate::{Binding, Bindings, Kernels, Simulator};
 
 /// A model, experiments and noise, with the list of unknowns that follows from them.
 ///
@@ -38,6 +39,15 @@ pub(crate) enum Role {
     Parameter(usize),
     /// The initial value of a species.
     Initial(usize),
+}
+
+impl Unknown {
+    /// Its axis within its bounds: a logarithm, or for a signed unknown steps of `size`.
+    pub fn axis(&self, size: f64) -> Axis {
+        let size = if size.is_normal() { size.abs() } else { 1.0 };
+        let axis = if self.freedom.signed { Axis::linear(size) } else { Axis::log(0.0) };
+        axis.within(self.freedom.min, self.freedom.max)
+    }
 }
 
 impl Problem {
@@ -120,6 +130,24 @@ impl Problem {
 
     pub fn points(&self) -> usize {
         self.experiments.iter().map(|experiment| experiment.data.readings.len()).sum()
+    }
+
+    /// The number of unknowns that all experiments share.
+    pub fn shared(&self) -> usize {
+        self.unknowns.partition_point(|unknown| unknown.experiment.is_none())
+    }
+
+    /// The unknowns that stand for any of these parameters, in rising order.
+    pub fn unknowns_for(&self, parameters: &[usize]) -> Vec<usize> {
+        let wanted =
+            |j: &usize| matches!(self.unknowns[*j].role, Role::Parameter(p) if parameters.contains(&p));
+        (0..self.unknowns.len()).filter(wanted).collect()
+    }
+
+    /// A simulator for each experiment, at the times of its data.
+    pub fn simulators(&self) -> Result<Vec<Simulator<'_>>> {
+        let pairs = self.experiments.iter().zip(&self.bindings);
+        pairs.map(|(run, bindings)| Simulator::new(&self.kernels, run, bindings, &run.data.times)).collect()
     }
 
     pub fn find_unknown(&self, name: &str) -> Option<usize> {

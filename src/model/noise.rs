@@ -1,5 +1,7 @@
 //! What is known about the measurement errors.
 
+use nalgebra::DMatrix;
+
 /// The errors of one measured variable.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) enum NoiseLaw {
@@ -12,6 +14,8 @@ pub(crate) enum NoiseLaw {
     Column,
     /// σ² = a·|y|^b, with a and b to be estimated.
     Power,
+    /// The same with a and b given.
+    KnownPower { a: f64, b: f64 },
 }
 
 /// The errors of all variables.
@@ -23,13 +27,32 @@ pub(crate) struct Noise {
     pub inputs: Vec<f64>,
     /// Whether all estimated σ are one and the same.
     pub pooled: bool,
+    /// Pairs whose errors in one sample are correlated, and by how much. Inputs count after the variables.
+    pub correlations: Vec<(usize, usize, f64)>,
+}
+
+impl Noise {
+    /// The correlation matrix of the errors of these variables in one sample.
+    pub fn correlation_matrix(&self, variables: &[usize]) -> DMatrix<f64> {
+        DMatrix::from_fn(variables.len(), variables.len(), |i, j| {
+            let pair = [variables[i], variables[j]];
+            let stated = self.correlations.iter().find(|&&(a, b, _)| [a, b] == pair || [b, a] == pair);
+            stated.map_or(f64::from(i == j), |&(.., correlation)| correlation)
+        })
+    }
 }
 
 impl NoiseLaw {
+    /// Whether nothing of it is left to estimate.
+    pub fn is_stated(self) -> bool {
+        matches!(self, Self::Known { .. } | Self::KnownPower { .. } | Self::Column)
+    }
+
     /// The σ of a reading whose true value is `y`, where the law alone settles it.
     pub fn sd(self, y: f64) -> Option<f64> {
         match self {
             Self::Known { absolute, relative } => Some(absolute.hypot(relative * y)),
+            Self::KnownPower { a, b } => Some((a * y.abs().powf(b)).sqrt()),
             _ => None,
         }
     }

@@ -47,13 +47,6 @@ impl Covariance {
         Self { rows, alone }
     }
 
-    /// The covariance for errors that are `factor` times as large.
-    pub fn scaled(mut self, factor: f64) -> Self {
-        let entries = self.rows.iter_mut().flat_map(|row| row.shared.iter_mut().chain(&mut row.own));
-        entries.chain(&mut self.alone).for_each(|entry| *entry *= factor);
-        self
-    }
-
     pub fn between(&self, i: usize, j: usize) -> f64 {
         let (a, b) = (&self.rows[i], &self.rows[j]);
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
@@ -68,6 +61,11 @@ impl Covariance {
 
     pub fn has_effect(&self, j: usize) -> bool {
         self.alone[j].is_finite()
+    }
+
+    /// The share of an unknown that the data resolve, from 0 to 1. The shares add up to the rank of F.
+    pub fn resolved(&self, j: usize) -> f64 {
+        if self.has_effect(j) { 1.0 - self.between(j, j) * (RIDGE / self.alone[j]).powi(2) } else { 0.0 }
     }
 
     pub fn correlation(&self, i: usize, j: usize) -> f64 {

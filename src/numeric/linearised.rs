@@ -112,6 +112,27 @@ impl Linearised {
         (cost.is_finite() && blocks.iter().all(finite)).then_some(Self { cost, shared, count, blocks })
     }
 
+    /// From each block's unknowns and its rows [slopes, residual], one after the other. `weigh`
+    /// turns the sum of squared residuals into the cost and a weight for all rows.
+    pub fn from_rows(
+        tables: &[(&[usize], Vec<f64>)],
+        count: usize,
+        shared: usize,
+        weigh: impl Fn(f64) -> (f64, f64),
+    ) -> Option<Self> {
+        let residuals = tables
+            .iter()
+            .flat_map(|(unknowns, rows)| rows.iter().skip(unknowns.len()).step_by(unknowns.len() + 1));
+        let (cost, weight) = weigh(residuals.map(|e| e * e).sum());
+        let block = |(unknowns, rows): &(&[usize], Vec<f64>)| {
+            let mut block = Block::new(unknowns, shared);
+            rows.chunks(unknowns.len() + 1)
+                .for_each(|row| block.push(weight, row, weight * row[unknowns.len()]));
+            block
+        };
+        Self::new(cost, count, shared, tables.iter().map(block).collect())
+    }
+
     /// For each unknown, the sum of `term(slope, residual)` over its column.
     fn by_column(&self, term: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         let mut sums = vec![0.0; self.count];

@@ -7,12 +7,14 @@ mod distribution;
 mod interpolate;
 mod levenberg_marquardt;
 mod linearised;
+mod range;
 mod triangle;
 
-pub(crate) use axis::{Axis, Prior};
+pub(crate) use axis::Axis;
 pub(crate) use columns::independent_columns;
 pub(crate) use covariance::Covariance;
 pub(crate) use distribution::{chi_squared_tail, log_normal_cdf, median, quantile_95};
 pub(crate) use interpolate::Pchip;
 pub(crate) use levenberg_marquardt::{Minimum, Objective, Stopping, minimise};
 pub(crate) use linearised::{Block, Linearised};
+pub(crate) use range::Range;

@@ -65,6 +65,11 @@ pub(crate) struct Context<'a> {
 }
 
 impl Context<'_> {
+    /// Runs `work`, inside a pool of the job's threads if that is `worthwhile`, and tells it whether it is in one.
+    pub fn with_threads<T: Send>(&self, worthwhile: bool, work: impl FnOnce(bool) -> T + Send) -> T {
+        Threads::new(if worthwhile { self.threads } else { 1 }).within(work)
+    }
+
     /// One thread, no files and nobody watching.
     pub fn plain(seed: u64) -> Self {
         Self {

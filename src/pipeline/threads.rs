@@ -19,4 +19,12 @@ impl Threads {
             None => (0..count).map(task).collect(),
         }
     }
+
+    /// Runs `work` on these threads, and tells it whether there are several.
+    pub fn within<T: Send>(&self, work: impl FnOnce(bool) -> T + Send) -> T {
+        match &self.0 {
+            Some(pool) => pool.install(|| work(true)),
+            None => work(false),
+        }
+    }
 }

@@ -153,6 +153,7 @@ impl Description<'_> {
                     format!("σ² = {}² + ({}·y)²", plain(absolute), plain(relative))
                 }
                 NoiseLaw::Column => "each reading's σ from its column".into(),
+                NoiseLaw::KnownPower { a, b } => format!("σ² = {}·|y|^{}", plain(a), plain(b)),
                 NoiseLaw::Power => "σ² = a·|y|^b, with a and b estimated".into(),
             };
             writeln!(text, "{}: {law}", variable.name)?;

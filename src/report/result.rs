@@ -79,6 +79,7 @@ impl NoiseResult {
         match law {
             NoiseLaw::Known { absolute, relative: 0.0 } => Self::Constant { sd: Some(absolute) },
             NoiseLaw::Known { absolute, relative } => Self::Mixed { absolute, relative },
+            NoiseLaw::KnownPower { a, b } => Self::Power { a: Some(a), b: Some(b) },
             NoiseLaw::Power => Self::Power { a: None, b: None },
             NoiseLaw::Estimated | NoiseLaw::Column => Self::Constant { sd: None },
         }

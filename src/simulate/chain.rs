@@ -5,7 +5,7 @@ use super::kernels::Formulas;
 pub(super) const LANES: usize = 8;
 
 /// One quantity's slopes for a group of columns: a fixed width, which compiles to vector instructions.
-pub(super) type Lanes = [f64; LANES];
+pub(crate) type Lanes = [f64; LANES];
 
 /// The column of the unknown that a parameter stands for, and ∂parameter/∂(that unknown's axis).
 pub(super) type Seed = Option<(usize, f64)>;

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
+
 use crate::expr::{Binary, Graph, Id, Kernel};
 use crate::model::{Model, Symbol};
 
@@ -37,6 +39,15 @@ pub(super) struct Slope {
     pub result: usize,
 }
 
+/// ∂K[species, reaction]/∂parameter.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct YieldSlope {
+    pub species: usize,
+    pub reaction: usize,
+    pub parameter: usize,
+    pub value: f64,
+}
+
 impl Kernels {
     pub fn new(model: Model) -> Self {
         let mut graph = model.graph.clone();
@@ -67,6 +78,21 @@ impl Kernels {
     /// The same compiled code for a model that differs only in its parameters' values and bounds.
     pub fn with_model(&self, model: Model) -> Self {
         Self { model: Arc::new(model), ..self.clone() }
+    }
+
+    /// K at these values of all parameters, and its slopes that are not always zero.
+    pub fn yield_matrix(&self, parameters: &[f64]) -> (DMatrix<f64>, Vec<YieldSlope>) {
+        let mut results = vec![0.0; self.yields.kernel.results()];
+        self.yields.kernel.interpret(&self.model.slots.with_parameters(parameters), &mut results);
+        let mut matrix = DMatrix::zeros(self.model.slots.species, self.model.reactions.len());
+        let entries =
+            self.entries.iter().zip(&results).filter(|(entry, _)| entry.1 < self.model.reactions.len());
+        entries.for_each(|(&entry, &value)| matrix[entry] = value);
+        let slope = |slope: &Slope| {
+            let (species, reaction) = self.entries[slope.formula];
+            YieldSlope { species, reaction, parameter: slope.by, value: results[slope.result] }
+        };
+        (matrix, self.yields.by_parameter.iter().map(slope).collect())
     }
 
     /// The words for one of `terms`.

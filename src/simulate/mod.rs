@@ -7,6 +7,7 @@ mod chain;
 mod control;
 mod dopri5;
 mod kernels;
+mod measure;
 mod simulator;
 mod trajectory;
 mod tsit5;
@@ -15,6 +16,7 @@ pub(crate) use balance::Balance;
 pub(crate) use bindings::{Binding, Bindings};
 pub(crate) use control::Accuracy;
 pub(crate) use kernels::Kernels;
+pub(crate) use measure::{Assay, Distribution, Protocol};
 pub(crate) use simulator::Simulator;
 pub(crate) use trajectory::{Effort, Trajectory};
 

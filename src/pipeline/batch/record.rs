@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
+use crate::identify::cramer_rao;
 use crate::identify::{Estimate, Problem, Status};
 use crate::pipeline::Job;
 use crate::report::FitSummary;
@@ -97,8 +98,8 @@ impl Record {
 
 /// The Cramér-Rao bound of each unknown, if the truth is complete.
 fn bounds(job: &Job) -> Option<Vec<Option<f64>>> {
-    let _ = job;
-    None
+    let truth = job.problem.unknowns.iter().map(|unknown| job.truth.values.get(&unknown.name).copied());
+    cramer_rao(&job.problem, &truth.collect::<Option<Vec<f64>>>()?, job.truth.noise.as_ref()?).ok()
 }
 
 impl Measurements {

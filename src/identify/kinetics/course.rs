@@ -1,0 +1,167 @@
+//! One experiment's states at quadrature nodes, rebuilt from its readings, and its sampling windows.
+
+use std::ops;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::error::{Error, Result};
+use crate::experiment::Transport;
+use crate::identify::curves::{Curves, MOST_POINTS};
+use crate::identify::problem::Problem;
+use crate::identify::survey::Survey;
+use crate::numeric::Range;
+
+#[derive(Debug, Clone)]
+pub(super) struct Course {
+    /// The ends of the intervals: t = 0 and the samples, thinned where they are dense.
+    pub knots: Vec<Node>,
+    /// Two Gauss nodes in each interval, or in each part of it between jumps.
+    pub nodes: Vec<Node>,
+    pub windows: Vec<Window>,
+    /// The species whose change the reactions alone explain, each with its σ.
+    pub balanced: Vec<(usize, f64)>,
+    /// The range of their rows of K, each over its σ. Its inverse gives the extents.
+    pub extents: Range,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Node {
+    /// Time, volume, species and inputs, as the model's slots hold them.
+    pub conditions: Vec<f64>,
+    /// The quadrature weight.
+    pub width: f64,
+    pub log_dilution: f64,
+    /// The part of each species' exchange that is counted as fed.
+    pub exchange: Vec<f64>,
+}
+
+/// Two sampling intervals: one would be mostly noise.
+#[derive(Debug, Clone)]
+pub(super) struct Window {
+    pub nodes: ops::Range<usize>,
+    /// The knot at its end.
+    pub end: usize,
+    /// Δ(a·ξ − U)/a for each species that was measured around both ends.
+    pub change: Vec<Option<f64>>,
+}
+
+impl Node {
+    pub fn time(&self) -> f64 {
+        self.conditions[0]
+    }
+}
+
+impl Course {
+    pub fn new(
+        problem: &Problem,
+        survey: &Survey,
+        run: usize,
+        curves: &Curves,
+        values: &[f64],
+    ) -> Result<Self> {
+        let (bindings, count) = (&problem.bindings[run], problem.model.slots.species);
+        let (matrix, _) = problem.kernels.yield_matrix(&bindings.parameter_values(values));
+        let drift = curves.exchange_sd(|i| survey.usual_sd(run, i).unwrap_or(0.0));
+        let with_sd = |i: usize| {
+            Some((i, survey.usual_sd(run, i).filter(|_| curves.is_balanced(i))?.hypot(0.1 * drift[i])))
+        };
+        let balanced: Vec<(usize, f64)> = (0..count).filter_map(with_sd).collect();
+        let whitened = DMatrix::from_fn(balanced.len(), matrix.ncols(), |k, j| {
+            matrix[(balanced[k].0, j)] / balanced[k].1
+        });
+        let extents = Range::of(&whitened, problem.model.definition.rank.unwrap_or(usize::MAX))
+            .ok_or_else(|| Error::computation("the yield matrix is not finite"))?;
+        let initial: Vec<f64> = bindings.initial.iter().map(|binding| binding.value(values)).collect();
+        let states = States { curves, balanced: &balanced, unmeasured: matrix * &extents.inverse, initial };
+
+        let knot_times = knot_times(&curves.experiment.data.times);
+        let quadrature = quadrature(curves, &knot_times);
+        let node_times: Vec<f64> = quadrature.iter().map(|node| node.0).collect();
+        let (at_knots, at_nodes) = (curves.transport(&knot_times)?, curves.transport(&node_times)?);
+        let window = |end: usize| {
+            let start = end.saturating_sub(2);
+            let net = |i: usize, k: usize| {
+                Some(
+                    curves.at(i, knot_times[k]).filter(|_| curves.covers(i, knot_times[k]))?
+                        - at_knots[k].fed[i],
+                )
+            };
+            let change = |i: usize| {
+                Some(net(i, end)? - at_knots[end].remaining_since(&at_knots[start]) * net(i, start)?)
+            };
+            let [first, last] = [start, end].map(|k| node_times.partition_point(|&t| t < knot_times[k]));
+            Window { nodes: first..last, end, change: (0..count).map(change).collect() }
+        };
+        Ok(Self {
+            knots: knot_times
+                .iter()
+                .zip(&at_knots)
+                .map(|(&t, transport)| states.node(t, 0.0, transport))
+                .collect(),
+            nodes: quadrature
+                .iter()
+                .zip(&at_nodes)
+                .map(|(&(t, width), transport)| states.node(t, width, transport))
+                .collect(),
+            windows: (if knot_times.len() > 4 { 2 } else { 1 }..knot_times.len()).map(window).collect(),
+            balanced,
+            extents,
+        })
+    }
+
+    /// The weight of node `k` in the integral of a·r/a(end) over a window.
+    pub fn weight(&self, window: &Window, k: usize) -> f64 {
+        let diluted = self.nodes[k].log_dilution - self.knots[window.end].log_dilution;
+        self.nodes[k].width * if diluted == 0.0 { 1.0 } else { diluted.exp() }
+    }
+}
+
+struct States<'a> {
+    curves: &'a Curves<'a>,
+    balanced: &'a [(usize, f64)],
+    /// K·A⁺: what has become of every species, given the whitened change of the balanced ones.
+    unmeasured: DMatrix<f64>,
+    initial: Vec<f64>,
+}
+
+impl States<'_> {
+    fn node(&self, t: f64, width: f64, transport: &Transport) -> Node {
+        let unreacted = |i: usize| transport.fed[i] + transport.remaining() * self.initial[i];
+        let changes =
+            self.balanced.iter().map(|&(i, sd)| (self.curves.at(i, t).unwrap_or(0.0) - unreacted(i)) / sd);
+        let changes = DVector::from_iterator(self.balanced.len(), changes);
+        // An unmeasured species keeps a trace, so that no rate is lost for want of its catalyst.
+        let rebuilt =
+            |i: usize| (unreacted(i) + self.unmeasured.row(i).tr_dot(&changes)).max(0.05 * unreacted(i));
+        let species =
+            (0..self.initial.len()).map(|i| self.curves.at(i, t).unwrap_or_else(|| rebuilt(i)).max(0.0));
+        let inputs: Vec<f64> = self.curves.experiment.inputs.iter().map(|input| input.at(t)).collect();
+        let mut exchange = vec![0.0; self.initial.len()];
+        self.curves.exchange(t, transport.volume, &inputs, &[], &mut exchange);
+        let conditions = [t, transport.volume].into_iter().chain(species).chain(inputs).collect();
+        Node { conditions, width, log_dilution: transport.log_dilution, exchange }
+    }
+}
+
+fn knot_times(samples: &[f64]) -> Vec<f64> {
+    let every = samples.len().div_ceil(MOST_POINTS + 2).max(1);
+    let mut times: Vec<f64> =
+        [0.0].iter().chain(samples.iter().step_by(every)).chain(samples.last()).copied().collect();
+    times.dedup();
+    times
+}
+
+/// The time and the weight of each Gauss node.
+fn quadrature(curves: &Curves, knots: &[f64]) -> Vec<(f64, f64)> {
+    let (run, end) = (curves.experiment, knots[knots.len() - 1]);
+    let jumps =
+        run.boluses.iter().map(|bolus| bolus.time).chain(run.changes.iter().map(|change| change.time));
+    let mut edges: Vec<f64> = jumps.filter(|&t| t > 0.0 && t < end).chain(knots.iter().copied()).collect();
+    edges.sort_unstable_by(f64::total_cmp);
+    edges.dedup();
+    let pair = |edges: &[f64]| {
+        let (middle, half) = (0.5 * (edges[0] + edges[1]), 0.5 * (edges[1] - edges[0]));
+        [-1.0, 1.0].map(|side| (middle + side * half / 3f64.sqrt(), half))
+    };
+    edges.windows(2).flat_map(pair).collect()
+}

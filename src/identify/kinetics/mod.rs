@@ -1,0 +1,133 @@
+//! The constants of rate laws, with no starting values.
+//!
+//! Measured rates go straight to LS-RAT. From time courses the rates are first rebuilt through K,
+//! and integral matching then improves on LS-RAT, or stands in for it.
+
+mod course;
+mod laws;
+mod matching;
+mod rates;
+
+use course::Course;
+use laws::Law;
+pub(crate) use laws::LawResult;
+use matching::Matching;
+pub(crate) use rates::RatePoint;
+
+use super::curves::Curves;
+use super::estimate::{Estimate, Status};
+use super::likelihood::Criterion;
+use super::lsrat::Method;
+use super::problem::Problem;
+use super::refine::{Fit, Fitter, search};
+use super::survey::Survey;
+use super::typical::typical_values;
+use super::yields::YieldFit;
+use crate::error::Result;
+use crate::model::Noise;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct KineticsFit {
+    /// For each unknown, its estimate if this step made one.
+    pub estimates: Vec<Option<Estimate>>,
+    /// What became of each reaction's law, or of each output of a static model.
+    pub laws: Vec<LawResult>,
+    /// The name of the step that followed the laws' own fits, and the values that it gave.
+    pub follow_up: Option<(&'static str, Vec<Option<f64>>)>,
+    /// For each reaction, its rates as rebuilt from the time courses, where they could be.
+    pub rates: Vec<Vec<RatePoint>>,
+}
+
+const MATCHING: &str = "integral-matching";
+const LEAST_SQUARES: &str = "least-squares";
+
+/// With `improve`, integral matching goes on to change what `method` gave; without, it only fills in the rest.
+pub(crate) fn fit(
+    problem: &Problem,
+    yields: Option<&YieldFit>,
+    method: Method,
+    improve: bool,
+) -> Result<KineticsFit> {
+    let survey = Survey::new(problem);
+    if problem.model.is_static() {
+        return fit_static(problem, &survey, method);
+    }
+    problem.model.rates()?;
+    let count = problem.unknowns.len();
+    let settled = |j: usize| yields.and_then(|fit| fit.estimates[j]).is_some_and(|e| e.status == Status::Ok);
+    let hints: Vec<Option<f64>> = (0..count).map(|j| yields?.values[j].filter(|_| settled(j))).collect();
+    let typical = typical_values(problem, &survey, &hints);
+    let course = |run| Course::new(problem, &survey, run, &Curves::new(problem, &survey, run)?, &typical);
+    let courses: Vec<Course> = (0..problem.experiments.len()).map(course).collect::<Result<_>>()?;
+    let mut fit = KineticsFit::default();
+    let mut found = hints.clone();
+    let rebuilt = rates::rebuild(problem, &courses, settled);
+    for (reaction, written) in problem.model.definition.reactions.iter().enumerate() {
+        let law = Law { problem, name: &written.name, formula: problem.model.rates()?[reaction] };
+        let points = rebuilt.as_ref().map(|rates| rates[reaction].as_slice()).map_err(String::clone);
+        fit.laws.push(law.fit(method, points, false, &typical, &mut found)?);
+    }
+    fit.rates = rebuilt.unwrap_or_default();
+    let held: Vec<Option<f64>> = (0..count).map(|j| found[j].filter(|_| !improve || settled(j))).collect();
+    let warm = (0..count).map(|j| found[j].or(yields.and_then(|fit| fit.values[j]))).collect::<Vec<_>>();
+    let (step, values) =
+        match Matching::new(problem, &survey, &courses).and_then(|m| m.fit(&typical, &warm, &held)) {
+            Some(values) => (MATCHING, values),
+            None => (LEAST_SQUARES, least_squares(problem, &hints)?),
+        };
+    fit.estimates =
+        (0..count).map(|j| (!settled(j)).then(|| Estimate::rough(held[j].unwrap_or(values[j])))).collect();
+    fit.follow(step, (0..count).map(|j| held[j].is_none().then_some(values[j])).collect());
+    Ok(fit)
+}
+
+fn fit_static(problem: &Problem, survey: &Survey, method: Method) -> Result<KineticsFit> {
+    let (model, count) = (&problem.model, problem.unknowns.len());
+    let mut found = vec![None; count];
+    let typical = typical_values(problem, survey, &found);
+    let mut fit = KineticsFit::default();
+    for (output, &formula) in model.outputs.iter().enumerate() {
+        let points = rates::measured(problem, survey, output);
+        if !points.is_empty() {
+            let known = problem.noise.variables[output].is_stated();
+            let law = Law { problem, name: &model.variable(output).name, formula };
+            fit.laws.push(law.fit(method, Ok(&points), known, &typical, &mut found)?);
+        }
+    }
+    fit.estimates = found.iter().map(|value| value.map(Estimate::rough)).collect();
+    if fit.laws.iter().any(|law| law.method.is_none()) {
+        let values = least_squares(problem, &found)?;
+        (0..count).for_each(|j| fit.estimates[j] = fit.estimates[j].or(Some(Estimate::rough(values[j]))));
+        fit.follow(LEAST_SQUARES, (0..count).map(|j| found[j].is_none().then_some(values[j])).collect());
+    } else if method == Method::LsRat && fit.laws.len() == 1 && problem.shared() == count {
+        fit.add_fisher_errors(problem, &found, &typical);
+    }
+    Ok(fit)
+}
+
+/// Where no law can be fitted on its own: the whole model, from a few starts at the data's scales.
+fn least_squares(problem: &Problem, hints: &[Option<f64>]) -> Result<Vec<f64>> {
+    let independent =
+        Problem { noise: Noise { correlations: Vec::new(), ..problem.noise.clone() }, ..problem.clone() };
+    let found = search(&Fitter::new(&independent, Criterion::Gaussian)?, hints, Some(3), &|_, _| {});
+    Ok(found?.minimum.values)
+}
+
+impl KineticsFit {
+    fn follow(&mut self, step: &'static str, values: Vec<Option<f64>>) {
+        self.laws.iter_mut().for_each(|law| law.method = law.method.or(Some(step)));
+        self.follow_up = Some((step, values));
+    }
+
+    /// On measured rates LS-RAT is about as precise as an estimate can be, so the Fisher matrix gives its errors.
+    fn add_fisher_errors(&mut self, problem: &Problem, found: &[Option<f64>], typical: &[f64]) {
+        let values: Vec<f64> =
+            found.iter().zip(typical).map(|(found, &typical)| found.unwrap_or(typical)).collect();
+        let errors = Fitter::new(problem, Criterion::Gaussian)
+            .and_then(|fitter| Fit::at(&fitter, &fitter.axes(&values, typical), &values));
+        let Ok(errors) = errors else { return };
+        for (j, estimate) in self.estimates.iter_mut().enumerate() {
+            *estimate = estimate.and(Some(errors.estimates[j]));
+        }
+    }
+}

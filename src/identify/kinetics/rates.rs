@@ -1,0 +1,77 @@
+//! Rates with their conditions: as measured, or rebuilt from time courses.
+
+use nalgebra::DVector;
+
+use super::course::{Course, Window};
+use crate::experiment::{Experiment, Reading};
+use crate::identify::problem::Problem;
+use crate::identify::survey::Survey;
+
+#[derive(Debug, Clone)]
+pub(crate) struct RatePoint {
+    pub run: usize,
+    /// The values of the slots before the parameters: time, volume, species, inputs.
+    pub conditions: Vec<f64>,
+    pub rate: f64,
+    pub sd: f64,
+}
+
+/// The readings of a static law's output.
+pub(super) fn measured(problem: &Problem, survey: &Survey, output: usize) -> Vec<RatePoint> {
+    let stated = problem.noise.variables[output].is_stated();
+    let of_run = |(run, experiment): (usize, &Experiment)| {
+        let data = &experiment.data;
+        let point = |reading: &Reading| RatePoint {
+            run,
+            conditions: [&[data.times[reading.sample], experiment.volume], data.inputs_at(reading.sample)]
+                .concat(),
+            rate: reading.value,
+            sd: if stated { survey.rough_sd(reading) } else { 1.0 },
+        };
+        data.of(output).filter(|reading| !reading.below_limit).map(point).collect::<Vec<_>>()
+    };
+    problem.experiments.iter().enumerate().flat_map(of_run).collect()
+}
+
+/// Each reaction's mean rate over each window, from K·Δx = Δ(a·ξ − U), or why there are none.
+pub(super) fn rebuild(
+    problem: &Problem,
+    courses: &[Course],
+    settled: impl Fn(usize) -> bool,
+) -> Result<Vec<Vec<RatePoint>>, String> {
+    let model = &problem.model;
+    if let Some(&open) =
+        problem.unknowns_for(&model.parameters_of(&model.yield_entries())).iter().find(|&&j| !settled(j))
+    {
+        return Err(format!(
+            "its rates cannot be rebuilt while the yield `{}` is open",
+            problem.unknowns[open].name
+        ));
+    }
+    let mut rates = vec![Vec::new(); model.reactions.len()];
+    for (run, course) in
+        courses.iter().enumerate().filter(|(_, course)| course.extents.rank() == model.reactions.len())
+    {
+        let usable = |window: &&Window| course.balanced.iter().all(|(i, _)| window.change[*i].is_some());
+        for window in course.windows.iter().filter(usable) {
+            let changes = course.balanced.iter().map(|&(i, sd)| window.change[i].unwrap_or(0.0) / sd);
+            let extents = &course.extents.inverse * DVector::from_iterator(course.balanced.len(), changes);
+            let weights = || window.nodes.clone().map(|k| (&course.nodes[k], course.weight(window, k)));
+            let length: f64 = weights().map(|(_, weight)| weight).sum();
+            let mean = |slot: usize| {
+                weights().map(|(node, weight)| weight * node.conditions[slot]).sum::<f64>() / length
+            };
+            let conditions: Vec<f64> = (0..course.nodes[0].conditions.len()).map(mean).collect();
+            for (j, points) in rates.iter_mut().enumerate() {
+                let sd = std::f64::consts::SQRT_2 * course.extents.inverse.row(j).norm() / length;
+                points.push(RatePoint { run, conditions: conditions.clone(), rate: extents[j] / length, sd });
+            }
+        }
+    }
+    if rates.iter().all(Vec::is_empty) {
+        return Err(
+            "the measured species do not tell the reactions apart, so its rates cannot be rebuilt".into()
+        );
+    }
+    Ok(rates)
+}

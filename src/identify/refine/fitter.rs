@@ -1,0 +1,186 @@
+//! The likelihood of a problem as something to minimise.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::identify::likelihood::{Criterion, Likelihood, Weighed};
+use crate::identify::problem::{Problem, Role};
+use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
+use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
+
+/// Fits one problem from any number of starts.
+#[derive(Debug)]
+pub(crate) struct Fitter<'a> {
+    pub problem: &'a Problem,
+    pub likelihood: Likelihood<'a>,
+    pub simulators: Vec<Simulator<'a>>,
+    /// Whether the experiments are simulated on the threads of the current pool.
+    pub parallel: bool,
+    /// The integrator's relative tolerance near the optimum.
+    pub tolerance: f64,
+    evaluations: AtomicUsize,
+    work: AtomicUsize,
+}
+
+/// The integrator's tolerance far from the optimum.
+const LOOSE: f64 = 1e-3;
+
+/// Which cost is minimised.
+#[derive(Debug, Clone, Copy)]
+enum Phase {
+    Rough,
+    /// With the width over which corners are rounded.
+    Exact(f64),
+}
+
+struct Cost<'f, 'a>(&'f Fitter<'a>, Phase);
+
+impl Objective for Cost<'_, '_> {
+    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
+        let Self(fitter, phase) = *self;
+        let tolerance = if let Phase::Rough = phase { LOOSE } else { fitter.tolerance };
+        let trajectories = fitter.simulate(values, Some(units), tolerance).ok()?;
+        let predicted = fitter.predictions(&trajectories);
+        let weighed = match phase {
+            Phase::Rough => fitter.likelihood.rough(&predicted),
+            Phase::Exact(rounding) => fitter.likelihood.weigh(&predicted, rounding),
+        };
+        fitter.assemble(&trajectories, &weighed)
+    }
+}
+
+impl<'a> Fitter<'a> {
+    pub fn new(problem: &'a Problem, criterion: Criterion) -> Result<Self> {
+        let likelihood = Likelihood::new(problem, criterion)?;
+        // The integrator's error stays far below the noise of the most precise variable.
+        let survey = &likelihood.survey;
+        let precision = |v: usize| survey.scatter[v] / survey.size[v];
+        let finest =
+            likelihood.readings.iter().map(|reading| precision(reading.variable)).fold(1.0, f64::min);
+        let tolerance =
+            (if criterion == Criterion::Gaussian { 3e-4 } else { 1e-6 } * finest).clamp(1e-9, 1e-5);
+        let (simulators, [evaluations, work]) = (problem.simulators()?, Default::default());
+        Ok(Self { problem, likelihood, simulators, parallel: false, tolerance, evaluations, work })
+    }
+
+    /// An axis for each unknown, for a fit from `start`. A signed one that starts at zero moves in
+    /// steps of its `typical` size, and an initial value may reach zero.
+    pub fn axes(&self, start: &[f64], typical: &[f64]) -> Vec<Axis> {
+        let axis = |j: usize| {
+            let unknown = &self.problem.unknowns[j];
+            let size = if start[j] == 0.0 { typical[j] } else { start[j] };
+            let (Role::Initial(species), Some(run)) = (unknown.role, unknown.experiment) else {
+                return unknown.axis(size);
+            };
+            match self.likelihood.survey.usual_sd(run, species) {
+                Some(sd) if unknown.freedom.signed => unknown.axis(size.abs().max(sd)),
+                Some(sd) => Axis::log(0.1 * sd.min(size)).within(unknown.freedom.min, unknown.freedom.max),
+                None => unknown.axis(size),
+            }
+        };
+        (0..start.len()).map(axis).collect()
+    }
+
+    /// Gets near a minimum cheaply: with loose tolerances and fixed weights, and with each unknown
+    /// held gently near its start, so that none runs off while the others are still wrong.
+    pub fn approach(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
+        let hold =
+            |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
+        let held: Vec<Axis> = axes.iter().zip(start).map(hold).collect();
+        minimise(
+            &Cost(self, Phase::Rough),
+            &held,
+            start,
+            Stopping { decrease: 0.2, step: 1e-3, iterations: 60 },
+        )
+    }
+
+    /// Minimises the likelihood itself, to about a hundredth of a standard error or better.
+    pub fn polish(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
+        let stopping = match self.problem.model.is_static() {
+            true => Stopping { decrease: 1e-11, step: 1e-13, iterations: 5000 },
+            false => Stopping { decrease: 1e-4, step: 0.1 * self.tolerance, iterations: 300 },
+        };
+        let descend =
+            |start: &[f64], rounding| minimise(&Cost(self, Phase::Exact(rounding)), axes, start, stopping);
+        let mut minimum = descend(start, 0.3)?;
+        if matches!(self.likelihood.criterion, Criterion::Laplace | Criterion::Minimax) {
+            let narrowings = if self.problem.model.is_static() { 10 } else { 6 };
+            for narrowing in 1..=narrowings {
+                minimum = descend(&minimum.values, 0.3 * 0.25f64.powi(narrowing))?;
+            }
+        }
+        Some(minimum)
+    }
+
+    /// Each experiment at its samples; with `units`, with sensitivities.
+    pub fn simulate(&self, values: &[f64], units: Option<&[f64]>, tolerance: f64) -> Result<Vec<Trajectory>> {
+        let run = |simulator: &Simulator| {
+            let trajectory = simulator.run(values, units, Accuracy::Fitting(tolerance));
+            // A failure may well have used up the budget of steps.
+            let work = trajectory.as_ref().map_or(20_000, |t| work(t.effort) + t.samples());
+            self.work.fetch_add(work, Ordering::Relaxed);
+            trajectory
+        };
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        if self.parallel {
+            self.simulators.par_iter().map(run).collect::<Vec<_>>().into_iter().collect()
+        } else {
+            self.simulators.iter().map(run).collect()
+        }
+    }
+
+    /// The model's value for each reading.
+    pub fn predictions(&self, trajectories: &[Trajectory]) -> Vec<f64> {
+        let runs = self.problem.experiments.iter().zip(trajectories);
+        runs.flat_map(|(run, model)| run.data.readings.iter().map(|r| model.value(r.sample, r.variable)))
+            .collect()
+    }
+
+    /// The weighted sensitivities and residuals, one block for each experiment.
+    pub fn assemble(&self, trajectories: &[Trajectory], weighed: &Weighed) -> Option<Linearised> {
+        let (shared, mut blocks, mut first) = (self.problem.shared(), Vec::new(), 0);
+        let mut mixings = weighed.mixing.iter().peekable();
+        for ((run, model), simulator) in
+            self.problem.experiments.iter().zip(trajectories).zip(&self.simulators)
+        {
+            let mut block = Block::new(&simulator.columns, shared);
+            for sample in run.data.by_sample() {
+                let slopes = |i: usize| model.slopes(sample[i].sample, sample[i].variable);
+                let rows = &weighed.rows[first..first + sample.len()];
+                match mixings.next_if(|(start, _)| *start == first) {
+                    None => rows.iter().enumerate().for_each(|(i, row)| block.push(row.0, slopes(i), row.1)),
+                    Some((_, mixing)) => {
+                        for shares in mixing.row_iter() {
+                            let mix = |entry: &dyn Fn(usize) -> f64| {
+                                (0..rows.len()).map(|i| shares[i] * entry(i)).sum()
+                            };
+                            let mixed: Vec<f64> =
+                                (0..slopes(0).len()).map(|c| mix(&|i| rows[i].0 * slopes(i)[c])).collect();
+                            block.push(1.0, &mixed, mix(&|i| rows[i].1));
+                        }
+                    }
+                }
+                first += sample.len();
+            }
+            blocks.push(block);
+        }
+        Linearised::new(weighed.cost, self.problem.unknowns.len(), shared, blocks)
+    }
+
+    /// How often all experiments have been simulated.
+    pub fn evaluations(&self) -> usize {
+        self.evaluations.load(Ordering::Relaxed)
+    }
+
+    /// The work so far, in evaluations of the right-hand side or their like.
+    pub fn work(&self) -> usize {
+        self.work.load(Ordering::Relaxed)
+    }
+}
+
+fn work(effort: Effort) -> usize {
+    effort.evaluations + 100 * effort.bdf_steps
+}

@@ -1,0 +1,190 @@
+//! Finds the best minimum: from the warm start, and from further ones while there is reason to doubt it.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use rand_distr::StandardNormal;
+use serde::Serialize;
+
+use super::fitter::Fitter;
+use crate::error::{Error, Result};
+use crate::identify::problem::Role;
+use crate::identify::typical::typical_values;
+use crate::numeric::{Axis, Covariance, Minimum, chi_squared_tail};
+
+/// The most further starts, unless the user says otherwise.
+const RESTARTS: usize = 40;
+/// Further starts end after about this many evaluations of the right-hand side, a second's worth.
+const WORK: usize = 5_000_000;
+/// Minima whose costs are closer than this count as one.
+const SAME: f64 = 0.02;
+
+/// Where the best minimum was reached from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Route {
+    /// The values of the earlier stages.
+    WarmStart,
+    StatedStart,
+    /// The sizes that the data suggest.
+    Scales,
+    /// A further start, drawn around those sizes or around the best minimum so far.
+    Restart,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Found {
+    pub minimum: Minimum,
+    pub axes: Vec<Axis>,
+    pub route: Route,
+    pub starts: usize,
+}
+
+struct Search<'f, 'a> {
+    fitter: &'f Fitter<'a>,
+    typical: Vec<f64>,
+    best: Option<Found>,
+    /// The lowest rough cost so far, without priors.
+    nearest: f64,
+    /// How many starts have ended in the best minimum.
+    hits: usize,
+    starts: usize,
+}
+
+/// `warm` holds the values of earlier stages. A stated `start` is tried first, so it wins a tie.
+pub(crate) fn search(
+    fitter: &Fitter,
+    warm: &[Option<f64>],
+    restarts: Option<usize>,
+    progress: &dyn Fn(usize, usize),
+) -> Result<Found> {
+    let (problem, survey) = (fitter.problem, &fitter.likelihood.survey);
+    let first = typical_values(problem, survey, warm);
+    let typical = typical_values(problem, survey, &vec![None; warm.len()]);
+    let mut search = Search { fitter, typical, best: None, nearest: f64::INFINITY, hits: 0, starts: 0 };
+    let stated = || problem.unknowns.iter().map(|unknown| unknown.freedom.start);
+    if stated().any(|start| start.is_some()) {
+        let start: Vec<f64> = stated().zip(&first).map(|(stated, &first)| stated.unwrap_or(first)).collect();
+        search.descend(&start, Route::StatedStart, stated().any(|start| start.is_none()));
+    }
+    if warm.iter().any(Option::is_some) {
+        search.descend(&first, Route::WarmStart, true);
+    } else if restarts != Some(0) || search.starts == 0 {
+        search.descend(&first, Route::Scales, true);
+    }
+    let (most, budget) = (restarts.unwrap_or(RESTARTS), fitter.work() + WORK);
+    let mut rng = ChaCha8Rng::seed_from_u64(0);
+    for restart in 0..most {
+        if search.is_settled(restart) || (restarts.is_none() && restart >= 2 && fitter.work() > budget) {
+            break;
+        }
+        progress(restart, most);
+        let start = search.draw(restart, &first, &mut rng);
+        search.descend(&start, Route::Restart, true);
+    }
+    match search.best {
+        Some(found) => Ok(Found { starts: search.starts, ..found }),
+        None => Err(no_start(fitter, &first)),
+    }
+}
+
+impl Search<'_, '_> {
+    /// Goes down from `start`, all the way unless the rough approach ends clearly worse than another.
+    fn descend(&mut self, start: &[f64], route: Route, approach: bool) {
+        self.starts += 1;
+        let mut values = start.to_vec();
+        if approach {
+            let Some(near) = self.fitter.approach(&self.fitter.axes(start, &self.typical), start) else {
+                return;
+            };
+            self.nearest = self.nearest.min(near.linearised.cost);
+            if self.best.is_some() && near.linearised.cost > self.nearest + 5.0 {
+                return;
+            }
+            values = near.values;
+        }
+        let axes = self.fitter.axes(&values, &self.typical);
+        let Some(minimum) = self.fitter.polish(&axes, &values) else { return };
+        let (gain, unfinished) = (self.best.as_ref()).map_or((f64::INFINITY, true), |best| {
+            (best.minimum.cost - minimum.cost, !best.minimum.converged)
+        });
+        if gain.abs() <= SAME {
+            self.hits += 1;
+        } else if gain > 0.0 {
+            self.hits = 1;
+        }
+        if gain > SAME || (unfinished && gain > -SAME && minimum.converged) {
+            self.best = Some(Found { minimum, axes, route, starts: 0 });
+        }
+    }
+
+    /// The parameters that the data leave free within a factor of two or more at the best minimum.
+    fn loose(&self) -> Vec<usize> {
+        let Some(Found { minimum, axes, .. }) = &self.best else { return Vec::new() };
+        let covariance = Covariance::new(&minimum.linearised, axes, &minimum.values);
+        let loose =
+            |&j: &usize| covariance.std_error(j).is_none_or(|error| error > 0.7 * minimum.values[j].abs());
+        (0..axes.len()).filter(|&j| self.varies(j) && axes[j].is_log()).filter(loose).collect()
+    }
+
+    /// Whether further starts vary an unknown. A measured initial value is known well enough.
+    fn varies(&self, j: usize) -> bool {
+        let unknown = &self.fitter.problem.unknowns[j];
+        match (unknown.role, unknown.experiment) {
+            (Role::Initial(i), Some(run)) => self.fitter.likelihood.survey.series[run][i].is_empty(),
+            _ => true,
+        }
+    }
+
+    /// A fit that agrees with the stated noise and pins everything down needs no second opinion.
+    /// Any other must be found again, the more often the worse it is.
+    fn is_settled(&self, restarts: usize) -> bool {
+        let Some(best) = self.best.as_ref().filter(|best| best.minimum.converged) else { return false };
+        let freedom = self.fitter.problem.points().saturating_sub(best.axes.len());
+        let plausible = chi_squared_tail(self.nearest, freedom as f64) > 0.01;
+        match (self.fitter.likelihood.estimates_noise(), plausible) {
+            _ if !(0..best.axes.len()).any(|j| self.varies(j)) => true,
+            (false, true) => restarts >= 2 * self.loose().len().min(3),
+            (false, false) => self.hits >= 4 && restarts >= 12,
+            (true, _) => self.hits >= 3 && restarts >= 4,
+        }
+    }
+
+    /// In turn: the best minimum with its loose parameters put back near their typical sizes, and
+    /// a start around the first one or the typical sizes, further out as the search goes on.
+    fn draw(&self, restart: usize, first: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
+        let loose = self.loose();
+        let width = (1.0 + 0.1 * restart as f64).min(2.5);
+        let best =
+            self.best.as_ref().filter(|_| !loose.is_empty() && (restart < 6 || restart.is_multiple_of(3)));
+        let value = |j: usize| {
+            let unknown = &self.fitter.problem.unknowns[j];
+            let factor = (width * rng.sample::<f64, _>(StandardNormal)).exp();
+            let flip = if unknown.freedom.signed && rng.random_bool(0.4) { -1.0 } else { 1.0 };
+            let value = match best {
+                Some(_) if loose.contains(&j) => self.typical[j] * factor * [0.3, 0.03][restart % 2],
+                Some(best) if self.varies(j) => best.minimum.values[j],
+                _ if !self.varies(j) => first[j],
+                _ if restart == 0 => self.typical[j],
+                _ => flip * factor * [first[j], self.typical[j]][restart % 2],
+            };
+            unknown.axis(1.0).clamp(value)
+        };
+        (0..first.len()).map(value).collect()
+    }
+}
+
+fn no_start(fitter: &Fitter, first: &[f64]) -> Error {
+    let error = match fitter.simulate(first, Some(first), fitter.tolerance) {
+        Err(error) => error,
+        Ok(trajectories) => {
+            let predicted = fitter.predictions(&trajectories);
+            let broken = predicted.iter().position(|value| !value.is_finite());
+            let name =
+                broken.map(|i| &fitter.problem.model.variable(fitter.likelihood.readings[i].variable).name);
+            Error::computation(name.map_or("the likelihood or its slope is not finite".to_owned(), |name| {
+                format!("`{name}` is not finite at some of the data")
+            }))
+        }
+    };
+    error.context("no start could be evaluated").remedy("check that formula, or give its unknowns a `start`")
+}

@@ -1,0 +1,178 @@
+//! The likelihood of the yields, by variable projection (Golub and Pereyra, 1973).
+//!
+//! A whitened sample v = (ξ − u − ξ(0)/a)/σ is A·x plus unit noise, with A = K/σ and free extents x.
+//! The residual is e = (I − A·A⁺)·v, so that ‖e‖² is the eᵀ(GΣGᵀ)⁻¹e of any partition. Its slope is
+//! Kaufman's: (I − A·A⁺)·(∂A·x + ∂ξ(0)/(a·σ)).
+
+use nalgebra::{DMatrix, DVector};
+
+use super::samples::Pattern;
+use crate::identify::likelihood::tempered;
+use crate::identify::problem::Problem;
+use crate::numeric::{Linearised, Objective, Range};
+
+/// A stated rank is held by rows that weigh this much against a reading.
+const RANK_WEIGHT: f64 = 1e5;
+
+#[derive(Clone)]
+pub(super) struct Projection<'a> {
+    problem: &'a Problem,
+    /// Each experiment's patterns, and the unknowns that they depend on.
+    runs: Vec<(&'a [Pattern], Vec<usize>)>,
+    tempered: bool,
+}
+
+/// K in one experiment, and its slopes as (species, reaction, unknown, value).
+struct Yields {
+    matrix: DMatrix<f64>,
+    slopes: Vec<(usize, usize, usize, f64)>,
+}
+
+impl<'a> Projection<'a> {
+    pub fn new(problem: &'a Problem, patterns: &'a [Pattern], yields: &[usize]) -> Self {
+        let run = |patterns: &'a [Pattern]| {
+            let bindings = &problem.bindings[patterns[0].run];
+            let initial = |j: &usize| bindings.initial.iter().any(|binding| binding.unknown() == Some(*j));
+            (
+                patterns,
+                bindings
+                    .unknowns()
+                    .into_iter()
+                    .filter(|j| yields.binary_search(j).is_ok() || initial(j))
+                    .collect(),
+            )
+        };
+        Self { problem, runs: patterns.chunk_by(|a, b| a.run == b.run).map(run).collect(), tempered: false }
+    }
+
+    /// The same with a cost that suits the first steps, far from the optimum.
+    pub fn tempered(&self) -> Self {
+        Self { tempered: true, ..self.clone() }
+    }
+
+    /// The number of independent residuals.
+    pub fn constraints(&self) -> usize {
+        let patterns = self.runs.iter().flat_map(|run| run.0);
+        patterns.map(|pattern| pattern.samples.len() * (pattern.species.len() - pattern.rank)).sum()
+    }
+
+    fn yields(&self, run: usize, values: &[f64]) -> Yields {
+        let bindings = &self.problem.bindings[run];
+        let (matrix, slopes) = self.problem.kernels.yield_matrix(&bindings.parameter_values(values));
+        let slopes = slopes.iter().filter_map(|slope| {
+            Some((
+                slope.species,
+                slope.reaction,
+                bindings.parameters[slope.parameter].unknown()?,
+                slope.value,
+            ))
+        });
+        Yields { matrix, slopes: slopes.collect() }
+    }
+
+    /// What the noise in the fitted extents alone adds to the information along `direction`:
+    /// Σ ‖(I − A·A⁺)·∂A·A⁺‖², since those extents have the covariance A⁺·A⁺ᵀ.
+    pub fn noise_information(&self, values: &[f64], direction: &[f64]) -> f64 {
+        let of_run = |patterns: &[Pattern]| -> f64 {
+            let Yields { matrix, slopes } = self.yields(patterns[0].run, values);
+            let mut change = DMatrix::zeros(matrix.nrows(), matrix.ncols());
+            slopes.iter().for_each(|&(i, j, unknown, slope)| change[(i, j)] += slope * direction[unknown]);
+            let of_pattern = |pattern: &Pattern| {
+                let range = Range::of(&pattern.whiten(&matrix), pattern.rank)?;
+                Some(
+                    pattern.samples.len() as f64
+                        * (range.outside() * pattern.whiten(&change) * range.inverse).norm_squared(),
+                )
+            };
+            patterns.iter().filter_map(of_pattern).sum()
+        };
+        self.runs.iter().map(|run| of_run(run.0)).sum()
+    }
+
+    /// Appends a pattern's rows [slopes, residual] to `rows`.
+    fn add_rows(
+        &self,
+        pattern: &Pattern,
+        yields: &Yields,
+        columns: &[usize],
+        at: [&[f64]; 2],
+        rows: &mut Vec<f64>,
+    ) -> Option<()> {
+        let ([values, units], initial) = (at, &self.problem.bindings[pattern.run].initial);
+        let range = Range::of(&pattern.whiten(&yields.matrix), pattern.rank)?;
+        let outside = range.complement();
+        let start = DVector::from_fn(pattern.sd.len(), |k, _| {
+            initial[pattern.species[k]].value(values) / pattern.sd[k]
+        });
+        // Each slope as (row, column, the reaction whose extent it goes with, factor).
+        let place = |species: usize, unknown: usize, reaction: Option<usize>, slope: f64| {
+            let (row, column) =
+                (pattern.species.binary_search(&species).ok()?, columns.binary_search(&unknown).ok()?);
+            Some((row, column, reaction, slope * units[unknown] / pattern.sd[row]))
+        };
+        let of_yields =
+            yields.slopes.iter().filter_map(|&(i, j, unknown, slope)| place(i, unknown, Some(j), slope));
+        let of_start = pattern.species.iter().filter_map(|&i| place(i, initial[i].unknown()?, None, 1.0));
+        let slopes: Vec<_> = of_yields.chain(of_start).collect();
+        for (remaining, net) in &pattern.samples {
+            let v = net - &start * *remaining;
+            let extents = &range.inverse * &v;
+            for direction in outside.row_iter() {
+                let first = rows.len();
+                rows.resize(first + columns.len(), 0.0);
+                for &(row, column, reaction, factor) in &slopes {
+                    rows[first + column] +=
+                        direction[row] * factor * reaction.map_or(*remaining, |j| extents[j]);
+                }
+                rows.push(direction.tr_dot(&v));
+            }
+        }
+        Some(())
+    }
+
+    /// Rows that drive the singular values of K beyond a stated rank to zero.
+    fn add_rank_rows(
+        &self,
+        yields: &Yields,
+        columns: &[usize],
+        units: &[f64],
+        rows: &mut Vec<f64>,
+    ) -> Option<()> {
+        let Some(rank) = self.problem.model.definition.rank else { return Some(()) };
+        let sizes: Vec<f64> = yields.matrix.row_iter().map(|row| row.norm().max(1e-300)).collect();
+        let scaled =
+            DMatrix::from_fn(sizes.len(), yields.matrix.ncols(), |i, j| yields.matrix[(i, j)] / sizes[i]);
+        let (left, right) =
+            (Range::of(&scaled, rank)?.outside(), Range::of(&scaled.transpose(), rank)?.outside());
+        let excess = &left * &scaled * &right;
+        for (a, b) in (0..excess.nrows()).flat_map(|a| (0..excess.ncols()).map(move |b| (a, b))) {
+            let first = rows.len();
+            rows.resize(first + columns.len(), 0.0);
+            for &(i, j, unknown, slope) in &yields.slopes {
+                let column = columns.binary_search(&unknown).ok()?;
+                rows[first + column] +=
+                    RANK_WEIGHT * left[(a, i)] * right[(j, b)] * slope * units[unknown] / sizes[i];
+            }
+            rows.push(-RANK_WEIGHT * excess[(a, b)]);
+        }
+        Some(())
+    }
+}
+
+impl Objective for Projection<'_> {
+    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
+        let mut tables = Vec::new();
+        for (patterns, columns) in &self.runs {
+            let (yields, mut rows) = (self.yields(patterns[0].run, values), Vec::new());
+            patterns.iter().try_for_each(|pattern| {
+                self.add_rows(pattern, &yields, columns, [values, units], &mut rows)
+            })?;
+            self.add_rank_rows(&yields, columns, units, &mut rows)?;
+            tables.push((columns.as_slice(), rows));
+        }
+        let weigh = |chi_squared| {
+            if self.tempered { tempered(chi_squared, self.constraints()) } else { (chi_squared, 1.0) }
+        };
+        Linearised::from_rows(&tables, values.len(), self.problem.shared(), weigh)
+    }
+}

@@ -1,0 +1,143 @@
+//! Where a simulation takes its samples: at times or, for a static law, at inputs.
+
+use rand::Rng;
+
+use super::Simulate;
+use crate::config::{Draw, Grid, MAX_SAMPLES, Named, Node, Read, Schema, schema};
+use crate::error::{Error, Result};
+use crate::experiment::{Data, Experiment};
+use crate::identify::Problem;
+
+#[derive(Debug, Clone)]
+pub(crate) enum Times {
+    All(Grid),
+    Each(Named<Grid>),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) enum Input {
+    Grid(Grid),
+    Drawn(Draw),
+}
+
+impl Read for Times {
+    fn read(node: &Node) -> Result<Self> {
+        if Grid::is_meant_by(node) { node.read().map(Self::All) } else { node.read().map(Self::Each) }
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([Grid::schema(), Named::<Grid>::schema()])
+    }
+}
+
+impl Read for Input {
+    fn read(node: &Node) -> Result<Self> {
+        if Grid::is_meant_by(node) { node.read().map(Self::Grid) } else { node.read().map(Self::Drawn) }
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([Grid::schema(), Draw::schema()])
+    }
+}
+
+impl Simulate {
+    pub(super) fn check_design(&self, problem: &Problem) -> Result<()> {
+        let (model, runs) = (&problem.model, || problem.experiments.iter().map(|run| run.name.as_str()));
+        if let Some(times) = &self.times {
+            let grids = match &times.value {
+                Times::All(grid) => vec![grid],
+                Times::Each(each) => {
+                    if let Some((name, _)) =
+                        each.iter().find(|(name, _)| runs().all(|run| run != name.as_str()))
+                    {
+                        return Err(name
+                            .error(format!("there is no experiment `{name}`"))
+                            .suggest(name, runs()));
+                    }
+                    each.iter().map(|(_, grid)| grid).collect()
+                }
+            };
+            if grids.iter().flat_map(|grid| &grid.0).any(|&time| time < 0.0) {
+                return Err(times.error("a run starts at t = 0, so no time can be negative"));
+            }
+        }
+        self.inputs.iter().try_for_each(|(name, _)| model.find_input(name).map(drop))?;
+        let Some((first, _)) = self.inputs.first() else { return Ok(()) };
+        if !model.is_static() {
+            let error = first.error("`inputs` are listed here only for a static law");
+            return Err(error.remedy("give a reactor's inputs under the experiment's `inputs`"));
+        }
+        if let Some(input) =
+            model.inputs().iter().find(|input| self.inputs.iter().all(|(name, _)| *name != input.name))
+        {
+            return Err(first.error(format!("the input `{}` has no values", input.name)));
+        }
+        match &self.points {
+            Some(points) if points.value == 0 => Err(points.error("`points` must be at least 1")),
+            None if self.inputs.iter().all(|(_, input)| matches!(input, Input::Drawn(_))) => Err(first
+                .error("how many points should be drawn?")
+                .remedy("add `points: 100` beside `inputs`")),
+            _ => Ok(()),
+        }
+    }
+
+    /// The experiment with its samples, and without readings.
+    pub(super) fn designed(&self, problem: &Problem, index: usize, rng: &mut impl Rng) -> Result<Experiment> {
+        let run = &problem.experiments[index];
+        let stated = self.times.as_ref().and_then(|times| match &times.value {
+            Times::All(grid) => Some(grid),
+            Times::Each(each) => each.iter().find(|(name, _)| *name == run.name).map(|(_, grid)| grid),
+        });
+        let data = match stated {
+            _ if !self.inputs.is_empty() => self.table(problem, stated, rng)?,
+            Some(_) if problem.model.is_static() && problem.model.slots.inputs > 0 => Data::default(),
+            Some(Grid(times)) => {
+                let mut times = times.clone();
+                times.sort_unstable_by(f64::total_cmp);
+                times.dedup();
+                Data { times, ..Data::default() }
+            }
+            None => Data { readings: Vec::new(), ..run.data.clone() },
+        };
+        if data.times.is_empty() {
+            let (what, example) = match problem.model.is_static() {
+                true => ("inputs", "inputs: {S: {from: 1, to: 20, step: 1}}"),
+                false => ("times", "times: {from: 0, to: 24, step: 1}"),
+            };
+            let error = run.name.error(format!("`{}` has no data to take its {what} from", run.name));
+            return Err(error.remedy(format!("give `simulate` its {what}, as in `{example}`")));
+        }
+        let sampling_times = if run.data.times.is_empty() { &data.times } else { &run.sampling_times };
+        Ok(Experiment { sampling_times: sampling_times.clone(), data, ..run.clone() })
+    }
+
+    /// Every combination of the grids, `points` times over, with fresh draws of the other inputs each time.
+    fn table(&self, problem: &Problem, times: Option<&Grid>, rng: &mut impl Rng) -> Result<Data> {
+        let stated = |name| self.inputs.iter().find(|(other, _)| other == name).map(|(_, input)| input);
+        let inputs: Vec<&Input> =
+            problem.model.inputs().iter().filter_map(|input| stated(&input.name)).collect();
+        let times = times.map_or(&[0.0][..], |grid| &grid.0);
+        let lengths = inputs.iter().map(|input| if let Input::Grid(grid) = input { grid.0.len() } else { 1 });
+        let points = self.points.as_ref().map_or(1, |points| points.value);
+        let count = lengths.chain([points, times.len()]).fold(1, usize::saturating_mul);
+        if count > MAX_SAMPLES {
+            return Err(Error::input(format!(
+                "these inputs make more than the limit of {MAX_SAMPLES} samples"
+            )));
+        }
+        let mut data = Data::default();
+        for sample in 0..count {
+            let mut block = count;
+            let mut pick = |values: &[f64]| {
+                block /= values.len();
+                values[sample / block % values.len()]
+            };
+            data.times.push(pick(times));
+            data.inputs.extend(inputs.iter().map(|input| match input {
+                Input::Grid(grid) => pick(&grid.0),
+                Input::Drawn(draw) => draw.value(rng),
+            }));
+        }
+        Ok(data)
+    }
+}

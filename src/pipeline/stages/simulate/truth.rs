@@ -1,0 +1,124 @@
+//! The true value of each parameter and initial value in one experiment.
+
+use super::Simulate;
+use crate::config::{Node, Read, Schema, schema};
+use crate::error::{Error, Result};
+use crate::identify::Problem;
+use crate::simulate::{Binding, Bindings};
+use crate::source::Text;
+
+/// What to take sensitivities by.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum Sensitivities {
+    None,
+    /// The unknowns and whatever is given a true value; all parameters if there is neither.
+    Usual,
+    Of(Vec<Text>),
+}
+
+impl Read for Sensitivities {
+    fn read(node: &Node) -> Result<Self> {
+        if node.is_list() {
+            return node.read().map(Self::Of);
+        }
+        Ok(if node.read()? { Self::Usual } else { Self::None })
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([bool::schema(), Vec::<Text>::schema()])
+    }
+}
+
+/// Bindings in which the "unknowns" are the quantities whose sensitivities are wanted.
+pub(super) struct TrueRun {
+    pub bindings: Bindings,
+    pub values: Vec<f64>,
+    pub names: Vec<String>,
+    /// The true value of each of the problem's unknowns in this experiment.
+    pub unknowns: Vec<(String, f64)>,
+}
+
+/// The names of the model's parameters and initial values, without an experiment in front.
+fn plain_names(problem: &Problem) -> impl Iterator<Item = String> + Clone {
+    let initial = problem.model.species().iter().map(|species| format!("{}(0)", species.name));
+    problem.model.parameters().iter().map(|parameter| parameter.name.to_string()).chain(initial)
+}
+
+impl Simulate {
+    pub(super) fn check_names(&self, problem: &Problem) -> Result<()> {
+        let own = problem
+            .experiments
+            .iter()
+            .flat_map(|run| plain_names(problem).map(|name| format!("{}.{name}", run.name)));
+        let known: Vec<String> = plain_names(problem).chain(own).collect();
+        let listed = if let Sensitivities::Of(names) = &self.sensitivities { names.as_slice() } else { &[] };
+        match self
+            .parameters
+            .iter()
+            .map(|(name, _)| name)
+            .chain(listed)
+            .find(|name| !known.contains(&name.text))
+        {
+            Some(name) if problem.model.find_species(name).is_ok() => Err(name
+                .error(format!("`{name}` is a species"))
+                .remedy(format!("its initial value is `{name}(0)`"))),
+            Some(name) => {
+                let error = name.error(format!("`{name}` is neither a parameter nor an initial value"));
+                Err(error.suggest(name, known.iter().map(String::as_str)))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// `drawn` holds a value for each of `parameters`. A name with the experiment in front wins over
+    /// one without, and that over the model's known value; a value known for this run alone stays.
+    pub(super) fn true_run(&self, problem: &Problem, index: usize, drawn: &[f64]) -> Result<TrueRun> {
+        let (run, stated) = (&problem.experiments[index], &problem.bindings[index]);
+        let find = |name: &str| {
+            self.parameters.iter().position(|(other, _)| other.as_str() == name).map(|at| drawn[at])
+        };
+        let (mut values, mut names, mut unknowns, mut all) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (at, (plain, binding)) in
+            plain_names(problem).zip(stated.parameters.iter().chain(&stated.initial)).enumerate()
+        {
+            let (own, is_parameter) = (format!("{}.{plain}", run.name), at < stated.parameters.len());
+            let runs_own = !is_parameter || run.parameters.iter().any(|(parameter, _)| *parameter == at);
+            let given = find(&own).or(find(&plain).filter(|_| !runs_own || binding.unknown().is_some()));
+            let (name, value) = match *binding {
+                Binding::Known(known) => {
+                    (if runs_own || find(&own).is_some() { &own } else { &plain }, given.unwrap_or(known))
+                }
+                Binding::Unknown(j) => {
+                    let unknown = &problem.unknowns[j];
+                    if unknown.experiment.is_some() || find(&own).is_none() {
+                        unknowns.extend(given.map(|value| (unknown.name.clone(), value)));
+                    }
+                    (&unknown.name, given.ok_or_else(|| untold(problem, &unknown.name, at, index))?)
+                }
+            };
+            let wanted = match &self.sensitivities {
+                Sensitivities::None => false,
+                Sensitivities::Usual if problem.unknowns.is_empty() && self.parameters.is_empty() => {
+                    is_parameter
+                }
+                Sensitivities::Usual => given.is_some(),
+                Sensitivities::Of(listed) => listed.iter().any(|name| name.text == own || name.text == plain),
+            };
+            all.push(if wanted { Binding::Unknown(values.len()) } else { Binding::Known(value) });
+            values.extend(wanted.then_some(value));
+            names.extend(wanted.then(|| name.clone()));
+        }
+        let initial = all.split_off(stated.parameters.len());
+        Ok(TrueRun { bindings: Bindings { parameters: all, initial }, values, names, unknowns })
+    }
+}
+
+fn untold(problem: &Problem, name: &str, at: usize, run: usize) -> Error {
+    let place = problem
+        .model
+        .parameters()
+        .get(at)
+        .map_or(&problem.experiments[run].name, |parameter| &parameter.name);
+    let error = place.error(format!("`simulate` has no true value for `{name}`"));
+    error.remedy(format!("add it to that stage's `parameters`, as in `{{\"{name}\": 1.5}}`"))
+}
