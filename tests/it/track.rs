@@ -170,3 +170,50 @@ fn a_product_of_unknowns_stays_unidentifiable() {
     assert_eq!(result["parameters"]["b"]["status"], "unidentifiable");
     assert_close(number(&result, "/parameters/a/estimate"), -4.0, 0.05);
 }
+
+/// Once nothing reacts, the extents are noise, and what they seem to say of a yield must not count.
+#[test]
+fn a_yield_is_not_reported_from_rows_without_reaction() {
+    let project = Project::new(GROWTH).with("run.csv", growth_data([0.0, 0.0]));
+    let result = project.fit(&["--set", "stages.track={of: yields, forgetting: 0.9}"]);
+    assert_ne!(result["parameters"]["k"]["status"], "ok");
+}
+
+#[test]
+fn without_forgetting_a_fed_batch_ends_where_the_batch_stages_do() {
+    let pipeline = "
+model:
+  species: [X, S]
+  parameters: {k: unknown, mu_max: unknown, Ks: unknown}
+  reactions: {growth: {scheme: k S -> X, rate: 'mu_max * monod(S, Ks) * X'}}
+experiments:
+  fed:
+    volume: 1
+    initial: {X: 0.2}
+    feeds: [{flow: 0.01 * exp(0.05 * t), start: 12, composition: {S: 80}}]
+    boluses: [{time: 20, volume: 0.1, composition: {S: 60}}]
+    sample_volume: 0.0005
+  batch: {initial: {X: 0.5}}
+noise: {X: 0.05, S: 0.05}
+stages:
+  - simulate: {parameters: {k: 2, mu_max: 0.3, Ks: 1.5, S(0): 10}, times: {from: 0, to: 30, step: 0.1}}
+  - measure
+  - track: {label: balances, of: yields}
+  - track
+  - yields
+  - kinetics
+  - refine
+";
+    let result = Project::new(pipeline).fit(&[]);
+    for (recursive, batch, name) in [
+        ("balances", "yields", "k"),
+        ("track", "refine", "k"),
+        ("track", "refine", "Ks"),
+        ("track", "refine", "mu_max"),
+    ] {
+        let of =
+            |stage: &str, field: &str| number(&result, &format!("/stages/{stage}/parameters/{name}/{field}"));
+        assert_close(of(recursive, "estimate"), of(batch, "estimate"), 0.2 * of(batch, "std_error"));
+        assert_close(of(recursive, "std_error") / of(batch, "std_error"), 1.0, 0.03);
+    }
+}

@@ -6,6 +6,7 @@ use super::generic::{Pattern, Point, outside_range};
 use super::{NEGLIGIBLE, Slack, known_values, verdicts};
 use crate::error::{Error, Result};
 use crate::identify::Problem;
+use crate::identify::survey::Survey;
 use crate::model::{Model, Symbol};
 
 /// Each unmeasured species costs a whole analysis, so only this many are tried one by one.
@@ -83,8 +84,8 @@ impl Assessment {
     pub fn of(problem: &Problem, stated: Option<&[usize]>) -> Result<Self> {
         let model = &problem.model;
         let known = known_values(problem);
-        let in_data =
-            |i: usize| problem.points() == 0 || problem.experiments.iter().any(|run| run.data.measures(i));
+        let series = Survey::new(problem).series;
+        let in_data = |i: usize| problem.points() == 0 || series.iter().any(|run| !run[i].is_empty());
         let measured = |i: usize| stated.map_or_else(|| in_data(i), |stated| stated.contains(&i));
         let computable = |i: usize| {
             model.symbols_of(&[model.exchange[i]]).into_iter().all(|symbol| match symbol {

@@ -2,6 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::window::Equation;
+
 /// A triangle [R b] such that ‖R·θ − b‖² is the weighted sum of squares of all equations so far.
 ///
 /// RᵀR is the P⁻¹ of the textbook update P ← (P − gain·xᵀP)/α. Unlike P it needs no large first value,
@@ -11,21 +13,30 @@ pub(super) struct Memory {
     triangle: DMatrix<f64>,
     /// The sum of the equations' weights.
     pub count: f64,
+    /// The part of the diagonal of RᵀR that is expected from noise in the regressors.
+    pub spurious: DVector<f64>,
 }
 
 impl Memory {
     pub fn new(unknowns: usize) -> Self {
-        Self { triangle: DMatrix::zeros(unknowns + 1, unknowns + 1), count: 0.0 }
+        Self {
+            triangle: DMatrix::zeros(unknowns + 1, unknowns + 1),
+            count: 0.0,
+            spurious: DVector::zeros(unknowns),
+        }
     }
 
     /// Multiplies the weight of every equation by α.
     pub fn forget(&mut self, factor: f64) {
         self.triangle *= factor.sqrt();
         self.count *= factor;
+        self.spurious *= factor;
     }
 
     /// Adds slopes·(θ − at) = residual, by Givens rotations.
-    pub fn add(&mut self, weight: f64, slopes: &DVector<f64>, at: &[f64], residual: f64) {
+    pub fn add(&mut self, weight: f64, equation: &Equation, at: &[f64]) {
+        let Equation { slopes, residual, slope_variances, .. } = equation;
+        slope_variances.iter().for_each(|variances| self.spurious.axpy(weight, variances, 1.0));
         let target = residual + slopes.iter().zip(at).map(|(slope, value)| slope * value).sum::<f64>();
         let mut row = slopes.push(target) * weight.sqrt();
         for i in 0..row.len() {

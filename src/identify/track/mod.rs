@@ -5,17 +5,21 @@
 //! law that is linear in its unknowns that is exact. For any other, a first linearisation at a poor guess
 //! would never be undone, so rows wait in a window of bounded length until the estimates are sharp.
 
+mod balances;
 mod memory;
 mod noise;
 mod roles;
+mod start;
 mod window;
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 
+use balances::Yields;
 use memory::Memory;
+use nalgebra::DVector;
 use noise::Weights;
 use roles::{Part, parts, with_forgettable_start};
-use window::{Equation, Window, Yields};
+use window::{Equation, Window};
 
 use super::{Estimate, Problem, Role, Status, Unknown};
 use crate::error::{Error, Result};
@@ -32,6 +36,8 @@ const SHARP: f64 = 0.02;
 /// While a positive unknown's error is above this share, its logarithm is held to `LOOSELY` of the start.
 const VAGUE: f64 = 0.3;
 const LOOSELY: f64 = 4.0;
+/// An unknown has no error if more than this share of the information on it is noise.
+const MOSTLY_NOISE: f64 = 0.5;
 const STOPPING: Stopping = Stopping { decrease: 1e-9, step: 1e-9, iterations: 30 };
 
 /// What is tracked.
@@ -42,7 +48,22 @@ enum Target {
     All,
 }
 
-pub(crate) struct Options<'a> {
+impl Target {
+    fn notes(&self, problem: &Problem, options: &Options) -> Vec<String> {
+        let Self::Yields(yields) = self else { return Vec::new() };
+        let left_out = (0..options.measured.len())
+            .filter(|&v| options.measured[v] && yields.usable.get(v) != Some(&true));
+        let note = |v| {
+            format!(
+                "`{}` is left out of the balances: it is an output, or its exchange is not known beforehand",
+                problem.model.variable(v).name
+            )
+        };
+        left_out.map(note).collect()
+    }
+}
+
+pub(crate) struct Options {
     /// α.
     pub forgetting: f64,
     pub yields_only: bool,
@@ -50,20 +71,18 @@ pub(crate) struct Options<'a> {
     pub live: bool,
     /// For each variable, whether the rows may hold it.
     pub measured: Vec<bool>,
-    /// For each variable, a σ that an earlier stage estimated.
-    pub noise: Vec<Option<f64>>,
-    /// Finds values for the unknowns of a problem that holds the first rows.
-    pub starter: &'a dyn Fn(&Problem) -> Vec<Option<f64>>,
+    /// For each unknown, the value that an earlier stage found.
+    pub earlier: Vec<Option<f64>>,
 }
 
-pub(crate) struct Tracker<'a> {
+pub(crate) struct Tracker {
     /// The problem as tracked. Its unknowns are not the caller's where α < 1.
     pub problem: Problem,
     /// The unknowns that are reported.
     pub followed: Vec<usize>,
     pub notes: Vec<String>,
     parts: Vec<Part>,
-    options: Options<'a>,
+    options: Options,
     target: Target,
     /// The known initial values of each experiment that count as first readings.
     first_rows: Vec<Vec<Reading>>,
@@ -71,6 +90,7 @@ pub(crate) struct Tracker<'a> {
     /// One for each group of `weights`.
     memories: Vec<Memory>,
     weights: Weights,
+    earlier: HashMap<String, f64>,
     start: Vec<f64>,
     /// Empty until there is a first estimate.
     values: Vec<f64>,
@@ -83,18 +103,21 @@ pub(crate) struct Tracker<'a> {
     next_start: usize,
 }
 
-impl<'a> Tracker<'a> {
-    pub fn new(problem: &Problem, options: Options<'a>) -> Result<Self> {
+impl Tracker {
+    pub fn new(problem: &Problem, options: Options) -> Result<Self> {
+        let named = problem.unknowns.iter().zip(&options.earlier);
+        let earlier = named.filter_map(|(unknown, value)| Some((unknown.name.clone(), (*value)?))).collect();
         let (problem, first_rows) = with_forgettable_start(problem, &options);
         let target = if options.yields_only { Target::Yields(Yields::new(&problem)) } else { Target::All };
-        let weights = Weights::new(&problem.noise, &options);
+        let weights = Weights::new(&problem, &options);
         let unknowns = problem.unknowns.len();
         let parts = parts(&problem, &target, &options)?;
         Ok(Self {
             followed: (0..unknowns).filter(|&i| parts[i] == Part::Followed).collect(),
             seen: vec![false; unknowns],
             parts,
-            notes: weights.note().into_iter().collect(),
+            notes: [weights.notes.clone(), target.notes(&problem, &options)].concat(),
+            earlier,
             memories: vec![Memory::new(unknowns); weights.groups()],
             errors: vec![None; unknowns],
             windows: VecDeque::new(),
@@ -195,20 +218,12 @@ impl<'a> Tracker<'a> {
         self.next_start = self.rows + self.rows.div_ceil(2);
         let runs = self.windows.iter().map(|window| window.as_experiment(self.problem.model.is_static()));
         let early = self.problem.with_experiments(runs.collect());
-        let found = (self.options.starter)(&early);
-        let value = |(i, unknown): (usize, &Unknown)| {
-            let first_reading = || match (unknown.role, early.experiments.get(unknown.experiment?)) {
-                (Role::Initial(species), Some(run)) => {
-                    run.data.of(species).next().map(|reading| reading.value)
-                }
-                _ => None,
-            };
-            let found = early.find_unknown(&unknown.name).and_then(|at| found.get(at).copied()?);
-            let candidates = [found, unknown.freedom.start, first_reading(), self.start.get(i).copied()];
-            let usable = |x: &f64| x.is_finite() && (*x > 0.0 || unknown.freedom.signed);
-            candidates.into_iter().flatten().find(usable).unwrap_or(1.0)
+        let found = start::values(&early, &self.earlier, self.options.yields_only);
+        let value = |unknown: &Unknown| {
+            let found = early.find_unknown(&unknown.name).map(|at| found[at]);
+            found.or(unknown.freedom.start).filter(|&x| x > 0.0 || unknown.freedom.signed).unwrap_or(1.0)
         };
-        self.start = self.problem.unknowns.iter().enumerate().map(value).collect();
+        self.start = self.problem.unknowns.iter().map(value).collect();
         let fits = [&self.start, &self.values].map(|from| self.solve(from));
         if let Some(best) = fits.into_iter().flatten().min_by(|a, b| a.cost.total_cmp(&b.cost)) {
             self.values = best.values;
@@ -251,10 +266,15 @@ impl<'a> Tracker<'a> {
             let active = (0..self.values.len())
                 .filter(|&i| covariance.has_effect(i) && self.parts[i] != Part::Fixed)
                 .count();
-            let change = self.estimate_noise(active)?;
+            let (change, spurious) = self.estimate_noise(active)?;
             let scale = self.weights.is_settled().then_some(change.common);
             self.review_seen(&covariance);
-            let error = |i: usize| Some(covariance.std_error(i).filter(|_| self.seen[i])? * scale?);
+            // Noise in the regressors passes for information, and is taken out again.
+            let error = |i: usize| {
+                let error = covariance.std_error(i).filter(|_| self.seen[i])? * scale?;
+                let share = error * error * spurious[i];
+                (share < MOSTLY_NOISE).then(|| error / (1.0 - share))
+            };
             self.errors = (0..self.values.len()).map(error).collect();
             if change.settled {
                 break;
@@ -275,7 +295,9 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    fn estimate_noise(&mut self, unknowns: usize) -> Result<noise::Change> {
+    /// Also gives, for each unknown, the information that the noise in its regressor would bring alone.
+    fn estimate_noise(&mut self, unknowns: usize) -> Result<(noise::Change, DVector<f64>)> {
+        let mut spurious: DVector<f64> = self.memories.iter().map(|memory| &memory.spurious).sum();
         let squares =
             |memory: &Memory| memory.equations(&self.values).map(|(_, residual)| residual * residual).sum();
         let mut sums: Vec<[f64; 2]> =
@@ -283,13 +305,14 @@ impl<'a> Tracker<'a> {
         let mut residuals = Vec::new();
         self.visit(&self.values, |window, group, weight, equation| {
             sums[group] = [sums[group][0] + weight * equation.residual.powi(2), sums[group][1] + weight];
+            equation.slope_variances.iter().for_each(|variances| spurious.axpy(weight, variances, 1.0));
             residuals
                 .extend(equation.reading.map(|reading| (window, equation.row, reading, equation.residual)));
         })?;
         for (window, row, reading, residual) in residuals {
             self.weights.follow_model(&mut self.windows[window].rows[row].readings[reading], residual);
         }
-        Ok(self.weights.estimate(&sums, unknowns))
+        Ok((self.weights.estimate(&sums, unknowns), spurious))
     }
 
     /// Calls `each` with the window, the noise group and α^age of every equation in the windows.
@@ -329,7 +352,7 @@ impl<'a> Tracker<'a> {
                 self.windows[0].release(&self.problem, &self.target, &self.values, count)?;
             for equation in equations {
                 let (group, weight) = self.standing(&rows, &equation, held);
-                self.memories[group].add(weight, &equation.slopes, &self.values, equation.residual);
+                self.memories[group].add(weight, &equation, &self.values);
             }
             if self.windows[0].rows.is_empty() && !last {
                 self.windows.pop_front();
@@ -339,13 +362,13 @@ impl<'a> Tracker<'a> {
     }
 }
 
-impl Objective for Tracker<'_> {
+impl Objective for Tracker {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
         self.linearised(&self.memories, values, units)
     }
 }
 
-impl Tracker<'_> {
+impl Tracker {
     /// The equations of `memories` and of the windows, with the slopes along the axes.
     fn linearised(&self, memories: &[Memory], values: &[f64], units: &[f64]) -> Option<Linearised> {
         let count = values.len();

@@ -2,7 +2,9 @@
 
 use super::Options;
 use crate::experiment::Reading;
-use crate::model::{Noise, NoiseLaw};
+use crate::identify::Problem;
+use crate::identify::survey::Survey;
+use crate::model::NoiseLaw;
 
 /// Until a σ has this many degrees of freedom, it leans on a guess and no errors are given.
 const ENOUGH: f64 = 2.0;
@@ -22,7 +24,7 @@ pub(super) struct Weights {
     factors: Vec<Option<f64>>,
     /// The fewest degrees of freedom of an estimated factor.
     freedom: Option<f64>,
-    note: Option<&'static str>,
+    pub notes: Vec<String>,
 }
 
 /// What an estimate of the noise did.
@@ -34,21 +36,26 @@ pub(super) struct Change {
 }
 
 impl Weights {
-    pub fn new(noise: &Noise, options: &Options) -> Self {
-        let constant = |absolute| NoiseLaw::Known { absolute, relative: 0.0 };
-        let stated = |v: usize| matches!(noise.variables[v], NoiseLaw::Known { .. } | NoiseLaw::Column);
-        let (variables, mut laws, mut note) = (0..noise.variables.len(), noise.variables.clone(), None);
-        let open: Vec<usize> = variables.clone().filter(|&v| options.measured[v] && !stated(v)).collect();
-        if open.iter().any(|&v| laws[v] == NoiseLaw::Power) {
-            note = Some("`power` noise is taken as constant");
-        }
+    pub fn new(problem: &Problem, options: &Options) -> Self {
+        let (noise, constant) = (&problem.noise, |absolute| NoiseLaw::Known { absolute, relative: 0.0 });
+        let (variables, mut laws) = (0..noise.variables.len(), noise.variables.clone());
+        let open: Vec<usize> =
+            variables.clone().filter(|&v| options.measured[v] && !laws[v].is_stated()).collect();
         // A balance mixes the errors of its species, so their ratios cannot be told from its residuals.
-        if options.yields_only && open.iter().all(|&v| options.noise[v].is_some()) {
-            open.iter().for_each(|&v| laws[v] = options.noise[v].map_or(laws[v], constant));
-        } else if options.yields_only {
+        let (guessed, blind) = (options.yields_only && !open.is_empty(), options.live);
+        let notes = [
+            (open.iter().any(|&v| laws[v] == NoiseLaw::Power), "`power` noise is taken as constant"),
+            (!noise.correlations.is_empty(), "the correlations of the noise are not used"),
+            (
+                guessed && blind && !noise.pooled,
+                "all species are taken to have one σ; state `noise` if they do not",
+            ),
+        ];
+        if guessed && blind {
             laws.fill(constant(1.0));
-            note = (!noise.pooled)
-                .then_some("all species are taken to have the same σ; state `noise` if they do not");
+        } else if guessed {
+            let scatter = Survey::new(problem).scatter;
+            open.iter().for_each(|&v| laws[v] = constant(scatter[v]));
         }
         let group = |v: usize| match open.iter().position(|&other| other == v) {
             _ if options.yields_only => usize::from(!open.is_empty()),
@@ -62,12 +69,8 @@ impl Weights {
             factors: [vec![Some(1.0)], vec![None; open.len()]].concat(),
             freedom: (!open.is_empty()).then_some(0.0),
             laws,
-            note,
+            notes: notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned()).collect(),
         }
-    }
-
-    pub fn note(&self) -> Option<String> {
-        self.note.map(str::to_owned)
     }
 
     pub fn groups(&self) -> usize {

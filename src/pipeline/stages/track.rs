@@ -11,7 +11,7 @@ use crate::identify::track::{Options, Tracker};
 use crate::identify::{Estimate, Problem};
 use crate::model::NoiseLaw;
 use crate::pipeline::{Job, Stage};
-use crate::report::NoiseResult;
+
 use crate::source::Text;
 use crate::table::{Frame, Stream};
 
@@ -104,13 +104,7 @@ impl Stage for Track {
             let run = Experiment::batch("run", job.problem.model.species().len());
             job.set_problem(job.problem.with_experiments(vec![run]));
         }
-        let (problem, best) = (job.problem.clone(), job.best.clone());
-        let starter = |early: &Problem| {
-            let earlier = |name: &str| best[problem.find_unknown(name)?];
-            starts(early, early.unknowns.iter().map(|unknown| earlier(&unknown.name)).collect())
-        };
-        let known_sd =
-            |noise: &NoiseResult| if let NoiseResult::Constant { sd } = noise { *sd } else { None };
+        let problem = job.problem.clone();
         let options = Options {
             forgetting: self.forgetting.as_ref().map_or(1.0, |forgetting| forgetting.0),
             yields_only: self.of.map_or(problem.model.rates().is_err(), |of| of == Subject::Yields),
@@ -118,8 +112,7 @@ impl Stage for Track {
             measured: (0..job.noise.len())
                 .map(|v| problem.experiments.iter().any(|run| run.data.measures(v)))
                 .collect(),
-            noise: job.noise.iter().map(known_sd).collect(),
-            starter: &starter,
+            earlier: job.best.clone(),
         };
         let entry = json!({"of": if options.yields_only { "yields" } else { "all" }, "forgetting": options.forgetting});
         let (tracker, history) =
@@ -129,7 +122,7 @@ impl Stage for Track {
 }
 
 impl Track {
-    fn follow_input<'a>(&self, job: &Job, options: Options<'a>) -> Result<(Tracker<'a>, History)> {
+    fn follow_input(&self, job: &Job, options: Options) -> Result<(Tracker, History)> {
         let stream = Stream::open(std::io::stdin().lock(), "standard input")?;
         let mut rows = LiveRows::new(stream, &job.problem.model, &self.columns)?;
         let options = Options { measured: rows.measured(), ..options };
@@ -159,7 +152,7 @@ impl Track {
     }
 }
 
-fn follow_data<'a>(job: &Job, options: Options<'a>) -> Result<(Tracker<'a>, History)> {
+fn follow_data(job: &Job, options: Options) -> Result<(Tracker, History)> {
     let mut tracker = Tracker::new(&job.problem, options)?;
     let mut history = History::new(&tracker);
     let total = job.problem.experiments.iter().map(|run| run.data.times.len()).sum();
@@ -197,10 +190,6 @@ fn conclude(job: &mut Job, tracker: &Tracker, mut history: History, mut entry: J
     entry["rows"] = history.rows.into();
     job.keep(history);
     Ok(entry)
-}
-
-fn starts(_early: &Problem, earlier: Vec<Option<f64>>) -> Vec<Option<f64>> {
-    earlier
 }
 
 impl History {
