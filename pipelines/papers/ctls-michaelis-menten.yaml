@@ -4,6 +4,8 @@ model:
   parameters: {v_max: unknown, K: unknown}
   outputs:
     v: v_max * monod(S, K)
+experiments:
+  rates: {}
 noise: {S: 1, v: 0.3}
 repeat: 300
 stages:

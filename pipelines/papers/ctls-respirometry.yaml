@@ -5,6 +5,8 @@ model:
   parameters: {r_max: unknown, Ks: unknown, Ko: unknown}
   outputs:
     OUR: r_max * monod(S, Ks) * monod(O, Ko)
+experiments:
+  rates: {}
 noise: {S: 0.5, O: 0.2, OUR: 1}
 repeat: 300
 stages:

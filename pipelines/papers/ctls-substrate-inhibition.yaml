@@ -4,6 +4,8 @@ model:
   parameters: {v_max: unknown, K: unknown, Ki: unknown}
   outputs:
     v: v_max * haldane(S, K, Ki)
+experiments:
+  rates: {}
 noise: {S: 0.5, v: 0.1}
 repeat: 300
 stages:

@@ -8,6 +8,8 @@ model:
     v_max: {signed: true, start: 1}
   outputs:
     v: v_max * monod(C1, k1) * inhibition(C2, r2)
+experiments:
+  rates: {}
 repeat: 20
 stages:
   - simulate:

@@ -5,6 +5,8 @@ model:
   parameters: {g1: unknown, g2: unknown, g3: unknown}
   outputs:
     rate: g3 * g1 * u1 / (1 + g1 * u1 + g2 * u2)
+experiments:
+  rates: {}
 repeat: 300
 stages:
   - simulate:

@@ -1,6 +1,8 @@
 # LS-RAT against BCLS and the Cramér-Rao bound over noise levels (Wang, Jacobsen, Chotteau and
 # Hjalmarsson). No estimator is told σ.
 model: ../../configs/activation-inhibition.yaml
+experiments:
+  rates: {}
 sweep:
   stages.measure.noise.v: [0.5, 1, 2, 5]
 repeat: 300

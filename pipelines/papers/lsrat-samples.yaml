@@ -1,6 +1,8 @@
 # LS-RAT against BCLS and the Cramér-Rao bound over sample sizes (Wang, Jacobsen, Chotteau and
 # Hjalmarsson). No estimator is told σ.
 model: ../../configs/activation-inhibition.yaml
+experiments:
+  rates: {}
 sweep:
   stages.simulate.points: [50, 100, 300, 500, 700, 900]
 repeat: 300
