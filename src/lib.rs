@@ -18,6 +18,8 @@ mod simulate;
 
 mod identify;
 
+mod assess;
+
 mod table;
 
 mod config;

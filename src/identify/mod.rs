@@ -18,3 +18,4 @@ pub use estimate::{Estimate, Status};
 pub(crate) use likelihood::{Criterion, Spread};
 pub(crate) use problem::{Problem, Role, Unknown};
 pub(crate) use refine::cramer_rao;
+pub(crate) use survey::Survey;
