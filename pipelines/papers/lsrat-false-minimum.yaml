@@ -10,7 +10,7 @@ model:
     v: v_max * monod(C1, k1) * inhibition(C2, r2)
 experiments:
   rates: {}
-repeat: 20
+repeat: 10
 stages:
   - simulate:
       parameters: {r2: 56, k1: 12, v_max: 500}

@@ -3,6 +3,7 @@
 mod support;
 
 mod identifiability;
+mod papers;
 mod pqr;
 mod run;
 mod track;

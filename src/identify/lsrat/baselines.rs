@@ -1,6 +1,6 @@
 //! The published methods that `ls-rat` is compared with. None keeps a constant positive.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 use super::Scales;
 use super::quotient::Quotient;
@@ -130,7 +130,7 @@ fn pseudo_inverse(regression: &Regression, theta: &DVector<f64>) -> Option<Vec<f
 /// The ρ whose θ(ρ) points most nearly along `theta`, for laws whose θ holds sums of unknowns.
 fn nearest(regression: &Regression, scales: Scales, theta: &DVector<f64>, moments: Moments) -> Vec<f64> {
     let direction = theta.component_mul(&moments.scale).normalize();
-    let noise = nalgebra::DMatrix::identity(theta.len(), theta.len());
+    let noise = DMatrix::identity(theta.len(), theta.len());
     let moments = Moments { data: &noise - &direction * direction.transpose(), noise, ..moments };
     let start = scales.start(regression, theta);
     let start = Quotient { regression, moments: &moments, scales, unit: 0.0 }.minimise(&start);

@@ -10,35 +10,27 @@ mod memory;
 mod noise;
 mod roles;
 mod start;
+mod step;
 mod window;
 
 use std::collections::{HashMap, VecDeque};
 
 use balances::Yields;
 use memory::Memory;
-use nalgebra::DVector;
 use noise::Weights;
 use roles::{Part, parts, with_forgettable_start};
-use window::{Equation, Window};
+use step::VAGUE;
+use window::Window;
 
 use super::{Estimate, Problem, Role, Status, Unknown};
 use crate::error::{Error, Result};
 use crate::experiment::{Reading, Row};
-use crate::model::Freedom;
-use crate::numeric::{
-    Axis, Block, Covariance, Linearised, Minimum, Objective, Stopping, minimise, quantile_95,
-};
+use crate::numeric::quantile_95;
 
 /// The rows in the window: at least so many once it has filled, and at most so many.
 const WINDOW: [usize; 2] = [32, 400];
 /// An estimate is sharp if its error is below this share of it. Linearising there errs by its square.
 const SHARP: f64 = 0.02;
-/// While a positive unknown's error is above this share, its logarithm is held to `LOOSELY` of the start.
-const VAGUE: f64 = 0.3;
-const LOOSELY: f64 = 4.0;
-/// An unknown has no error if more than this share of the information on it is noise.
-const MOSTLY_NOISE: f64 = 0.5;
-const STOPPING: Stopping = Stopping { decrease: 1e-9, step: 1e-9, iterations: 30 };
 
 /// What is tracked.
 enum Target {
@@ -101,6 +93,9 @@ pub(crate) struct Tracker {
     /// The rows in all, and their number at which a fresh start is next tried.
     rows: usize,
     next_start: usize,
+    /// Each followed unknown with its value and error when rows first left the window.
+    first_release: Option<Vec<(usize, f64, f64)>>,
+    finished: bool,
 }
 
 impl Tracker {
@@ -125,6 +120,8 @@ impl Tracker {
             values: Vec::new(),
             rows: 0,
             next_start: 2,
+            first_release: None,
+            finished: false,
             problem,
             options,
             target,
@@ -155,12 +152,28 @@ impl Tracker {
         self.release_old_rows()
     }
 
-    /// Gives all of a short record the chance to choose the start.
+    /// Ends the run. With no forgetting the last estimate is that of the data alone, as a batch fit's is.
     pub fn finish(&mut self) -> Result<()> {
         if self.rows == self.held() {
             self.start_afresh();
         }
-        self.update()
+        self.update()?;
+        if self.options.forgetting < 1.0 {
+            return Ok(());
+        }
+        self.finished = true;
+        self.update()?;
+        let strayed = |&(i, value, error): &(usize, f64, f64)| {
+            let far = if self.problem.unknowns[i].freedom.signed { f64::INFINITY } else { VAGUE * value };
+            (self.values[i] - value).abs() > (5.0 * error).min(far).max(1e-4 * value.abs())
+        };
+        if self.first_release.iter().flatten().any(strayed) {
+            self.note(
+                "the estimates have moved far from those of the first rows, so they may differ from a batch \
+                 fit; use `refine` for that, or `forgetting` if the parameters drift",
+            );
+        }
+        Ok(())
     }
 
     /// The present estimate of an unknown, once there is one.
@@ -230,110 +243,6 @@ impl Tracker {
         }
     }
 
-    fn axis(&self, unknown: usize) -> Axis {
-        let Freedom { signed, min, max, .. } = self.problem.unknowns[unknown].freedom;
-        let start = self.start[unknown];
-        let value = self.values.get(unknown).copied().unwrap_or(start);
-        let vague = self.errors[unknown].is_none_or(|error| error > VAGUE * value.abs());
-        let size = Some(value.abs().max(start.abs())).filter(|size| *size > 0.0).unwrap_or(1.0);
-        let axis = match signed {
-            _ if self.parts[unknown] == Part::Fixed => return Axis::linear(size).fixed_at(start),
-            _ if self.parts[unknown] == Part::Slack => return Axis::linear(size),
-            true => Axis::linear(size.max(self.errors[unknown].unwrap_or(0.0))),
-            false if vague => Axis::log(1e-3 * start).held_near(start, LOOSELY),
-            false => Axis::log(1e-3 * start),
-        };
-        axis.within(min, max)
-    }
-
-    fn axes(&self) -> Vec<Axis> {
-        (0..self.start.len()).map(|unknown| self.axis(unknown)).collect()
-    }
-
-    fn solve(&self, from: &[f64]) -> Option<Minimum> {
-        if from.is_empty() { None } else { minimise(self, &self.axes(), from, STOPPING) }
-    }
-
-    /// Moves the estimate and the noise in turn, until the noise has settled.
-    fn update(&mut self) -> Result<()> {
-        for _ in 0..if self.values.is_empty() { 0 } else { 5 } {
-            let Some(minimum) = self.solve(&self.values).or_else(|| self.solve(&self.start)) else {
-                self.visit(&self.values, |_, _, _, _| ())?;
-                return Err(Error::computation("the model has no finite value at the present estimates"));
-            };
-            let covariance = Covariance::new(&minimum.linearised, &self.axes(), &minimum.values);
-            self.values = minimum.values;
-            let active = (0..self.values.len())
-                .filter(|&i| covariance.has_effect(i) && self.parts[i] != Part::Fixed)
-                .count();
-            let (change, spurious) = self.estimate_noise(active)?;
-            let scale = self.weights.is_settled().then_some(change.common);
-            self.review_seen(&covariance);
-            // Noise in the regressors passes for information, and is taken out again.
-            let error = |i: usize| {
-                let error = covariance.std_error(i).filter(|_| self.seen[i])? * scale?;
-                let share = error * error * spurious[i];
-                (share < MOSTLY_NOISE).then(|| error / (1.0 - share))
-            };
-            self.errors = (0..self.values.len()).map(error).collect();
-            if change.settled {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    fn review_seen(&mut self, covariance: &Covariance) {
-        if (0..self.seen.len()).any(|i| !self.seen[i] && covariance.std_error(i).is_some()) {
-            let axes = self.axes();
-            let units: Vec<f64> =
-                axes.iter().zip(&self.values).map(|(axis, &value)| axis.unit(value)).collect();
-            if let Some(recent) = self.linearised(&[], &self.values, &units) {
-                let recent = Covariance::new(&recent, &axes, &self.values);
-                self.seen.iter_mut().enumerate().for_each(|(i, seen)| *seen |= recent.std_error(i).is_some());
-            }
-        }
-    }
-
-    /// Also gives, for each unknown, the information that the noise in its regressor would bring alone.
-    fn estimate_noise(&mut self, unknowns: usize) -> Result<(noise::Change, DVector<f64>)> {
-        let mut spurious: DVector<f64> = self.memories.iter().map(|memory| &memory.spurious).sum();
-        let squares =
-            |memory: &Memory| memory.equations(&self.values).map(|(_, residual)| residual * residual).sum();
-        let mut sums: Vec<[f64; 2]> =
-            self.memories.iter().map(|memory| [squares(memory), memory.count]).collect();
-        let mut residuals = Vec::new();
-        self.visit(&self.values, |window, group, weight, equation| {
-            sums[group] = [sums[group][0] + weight * equation.residual.powi(2), sums[group][1] + weight];
-            equation.slope_variances.iter().for_each(|variances| spurious.axpy(weight, variances, 1.0));
-            residuals
-                .extend(equation.reading.map(|reading| (window, equation.row, reading, equation.residual)));
-        })?;
-        for (window, row, reading, residual) in residuals {
-            self.weights.follow_model(&mut self.windows[window].rows[row].readings[reading], residual);
-        }
-        Ok((self.weights.estimate(&sums, unknowns), spurious))
-    }
-
-    /// Calls `each` with the window, the noise group and α^age of every equation in the windows.
-    fn visit(&self, values: &[f64], mut each: impl FnMut(usize, usize, f64, &Equation)) -> Result<()> {
-        let mut age = self.held();
-        for (at, window) in self.windows.iter().enumerate() {
-            for equation in window.equations(&self.problem, &self.target, values)? {
-                let (group, weight) = self.standing(&window.rows, &equation, age);
-                each(at, group, weight, &equation);
-            }
-            age -= window.rows.len();
-        }
-        Ok(())
-    }
-
-    /// The noise group and α^age of an equation, where `held` rows count from the first of `rows` on.
-    fn standing(&self, rows: &[Row], equation: &Equation, held: usize) -> (usize, f64) {
-        let variable = equation.reading.map(|reading| rows[equation.row].readings[reading].variable);
-        (self.weights.group(variable), self.options.forgetting.powi((held - 1 - equation.row) as i32))
-    }
-
     /// Moves rows into the triangles: half of the shortest window at a time, as soon as may be.
     fn release_old_rows(&mut self) -> Result<()> {
         let [shortest, longest] = WINDOW;
@@ -347,6 +256,8 @@ impl Tracker {
                 self.visit(&self.start, |_, _, _, _| ())?;
                 return Err(Error::computation("no start was found at which the model has a finite value"));
             }
+            let state = |&i: &usize| Some((i, self.values[i], self.errors[i]?));
+            self.first_release.get_or_insert_with(|| self.followed.iter().filter_map(state).collect());
             let count = self.windows[0].rows.len().min(shortest / 2);
             let (rows, equations) =
                 self.windows[0].release(&self.problem, &self.target, &self.values, count)?;
@@ -359,34 +270,5 @@ impl Tracker {
             }
         }
         Ok(())
-    }
-}
-
-impl Objective for Tracker {
-    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
-        self.linearised(&self.memories, values, units)
-    }
-}
-
-impl Tracker {
-    /// The equations of `memories` and of the windows, with the slopes along the axes.
-    fn linearised(&self, memories: &[Memory], values: &[f64], units: &[f64]) -> Option<Linearised> {
-        let count = values.len();
-        let (mut block, mut cost) = (Block::new(&(0..count).collect::<Vec<_>>(), count), 0.0);
-        let mut scaled = vec![0.0; count];
-        let mut add = |weight: f64, slopes: &[f64], residual: f64| {
-            (0..count).for_each(|i| scaled[i] = slopes[i] * units[i]);
-            block.push(weight, &scaled, weight * residual);
-            cost += (weight * residual).powi(2);
-        };
-        for (group, memory) in memories.iter().enumerate() {
-            let weight = self.weights.sd(group).recip();
-            memory.equations(values).for_each(|(slopes, residual)| add(weight, slopes.as_slice(), residual));
-        }
-        self.visit(values, |_, group, weight, equation| {
-            add(weight.sqrt() / self.weights.sd(group), equation.slopes.as_slice(), equation.residual);
-        })
-        .ok()?;
-        Linearised::new(cost, count, count, vec![block])
     }
 }

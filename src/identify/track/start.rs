@@ -5,14 +5,14 @@ use std::collections::HashMap;
 use crate::identify::lsrat::Method;
 use crate::identify::survey::Survey;
 use crate::identify::typical::typical_values;
-use crate::identify::{Problem, Role, kinetics, yields};
+use crate::identify::{Problem, Role, Unknown, kinetics, yields};
 
 /// A value for each unknown of `early`: that of an `earlier` stage, or else what the batch estimators
 /// make of its data, or else a size that suits them.
 pub(super) fn values(early: &Problem, earlier: &HashMap<String, f64>, yields_only: bool) -> Vec<f64> {
     let mut hints: Vec<Option<f64>> =
         early.unknowns.iter().map(|it| earlier.get(&it.name).copied()).collect();
-    let is_open = |(hint, unknown): (&Option<f64>, &crate::identify::Unknown)| {
+    let is_open = |(hint, unknown): (&Option<f64>, &Unknown)| {
         hint.is_none() && matches!(unknown.role, Role::Parameter(_))
     };
     if hints.iter().zip(&early.unknowns).any(is_open) && early.points() > 2 * hints.len() {

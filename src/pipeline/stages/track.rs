@@ -8,7 +8,7 @@ use crate::config::{LiveRows, Named, Placed, Positive, section, words};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Row};
 use crate::identify::track::{Options, Tracker};
-use crate::identify::{Estimate, Problem};
+use crate::identify::{Estimate, Problem, Status};
 use crate::model::NoiseLaw;
 use crate::pipeline::{Job, Stage};
 
@@ -231,7 +231,7 @@ impl History {
 impl TrackStep {
     /// An estimate and its error. A value with no error is only a guess, and is not shown.
     pub fn cells(&self, at: usize) -> [Option<f64>; 2] {
-        let shown = |it: &Estimate| it.std_error.is_some() || it.status == crate::identify::Status::AtBound;
+        let shown = |it: &Estimate| it.std_error.is_some() || it.status == Status::AtBound;
         self.estimates[at].filter(shown).map_or([None; 2], |it| [Some(it.estimate), it.std_error])
     }
 
