@@ -102,13 +102,14 @@ impl std::error::Error for Error {}
 
 /// The known name that `name` is most likely a slip for, if any is close.
 pub(crate) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let name: String = name.to_lowercase().chars().take(100).collect();
+    let written: String = name.chars().take(100).collect();
+    let name = written.to_lowercase();
     let allowed = name.chars().count().div_ceil(3);
     known
         .into_iter()
         .map(|other| (strsim::osa_distance(&name, &other.to_lowercase()), other))
         .filter(|(distance, other)| *distance <= allowed && *distance < other.chars().count())
-        .min_by_key(|(distance, _)| *distance)
+        .min_by_key(|(distance, other)| (*distance, strsim::osa_distance(&written, other)))
         .map(|(_, other)| other)
 }
 

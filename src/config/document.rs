@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::{FilePath, Node, Override, Read, Schema, Shape, schema};
 use crate::error::Result;
 use crate::expr::names_in;
-use crate::source::Text;
+use crate::source::{Place, Text};
 
 /// The keys whose value may be the path of another YAML file.
 const INCLUDES: [&str; 2] = ["model", "experiments"];
@@ -80,11 +80,13 @@ impl Document {
         change.apply(&mut self.root)
     }
 
-    /// Gives a key that is left out this YAML text, so that changes can reach into it.
-    pub fn default(&mut self, key: &str, text: &str) -> Result<()> {
+    /// Gives a key that is left out this list, so that changes can reach into it.
+    pub fn default(&mut self, key: &str, names: &[&str]) -> Result<()> {
         if self.root.get(key).is_none() {
-            let file = format!("the default `{key}` of {}", self.path.display());
-            *self.root.child(&Text::from(key))? = Node::parse(text, &file, Path::new(""))?;
+            let mut list = self.root.with(Shape::Empty);
+            list.place = Place::whole_file(list.place.file);
+            let items = names.iter().map(|&name| list.with(Shape::Scalar(name.into()))).collect();
+            *self.root.child(&Text::from(key))? = list.with(Shape::List(Arc::new(items)));
         }
         Ok(())
     }

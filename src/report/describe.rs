@@ -61,6 +61,9 @@ impl Description<'_> {
             let sum = if terms.is_empty() { "0".into() } else { terms.join(" + ").replace(" + -", " - ") };
             writeln!(text, "d{species}/dt = {sum}")?;
         }
+        if fed {
+            writeln!(text, "F is the flow of the running feeds, and V the volume")?;
+        }
         for reaction in &definition.reactions {
             writeln!(text, "r({}) = {}", reaction.name, reaction.rate.as_deref().unwrap_or("not given"))?;
         }

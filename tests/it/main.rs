@@ -2,6 +2,8 @@
 
 mod support;
 
+mod batch;
+mod broken;
 mod identifiability;
 mod papers;
 mod pqr;

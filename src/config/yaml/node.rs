@@ -101,14 +101,9 @@ impl Node {
         else {
             return Ok(());
         };
-        let error = key.error(format!("unknown key `{key}`"));
-        Err(if known.is_empty() {
-            error.remedy("this takes no options")
-        } else if value.is_empty() && key.contains(':') {
-            error.remedy("put a space after the colon")
-        } else {
-            error.suggest(key, known.iter().copied())
-        })
+        refuse_fragment(key, value)?;
+        let error = key.error(format!("unknown key `{key}`")).remedy("this takes no options");
+        Err(error.suggest(key, known.iter().copied()))
     }
 
     /// Reads the value under a key. Where there is none it takes `default`, or else fails.
@@ -134,6 +129,18 @@ impl Node {
                 entries.iter().map(|(key, value)| (key.as_str(), value.to_json())).collect()
             }
         }
+    }
+}
+
+/// Refuses a key with no value that YAML has made of `{a:1}` or `{a: 0,5}`.
+pub(super) fn refuse_fragment(key: &Text, value: &Node) -> Result<()> {
+    if value.is_empty() && key.contains(':') {
+        Err(key.error(format!("`{key}` has no value")).remedy("put a space after the colon"))
+    } else if value.is_empty() && key.bytes().all(|byte| byte.is_ascii_digit()) {
+        let error = key.error(format!("`{key}` stands alone after a comma"));
+        Err(error.remedy("write a decimal point, and no separator for thousands"))
+    } else {
+        Ok(())
     }
 }
 

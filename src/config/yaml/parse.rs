@@ -12,6 +12,8 @@ use super::{Node, Shape};
 use crate::error::{Error, Result};
 use crate::source::{Place, Text};
 
+/// Comes with text that is copied from a web page, and looks like any space.
+const NO_BREAK_SPACE: char = '\u{a0}';
 const MAX_BYTES: usize = 4 << 20;
 const MAX_DEPTH: usize = 32;
 /// The most values in a document, and the most bytes of text, with every alias written out.
@@ -35,16 +37,14 @@ impl Node {
         Ok(bytes)
     }
 
-    /// Reads the bytes of the file at `path`: UTF-8, UTF-16 with its mark, or else Latin-1.
+    /// Reads the bytes of the file at `path`, whatever its encoding.
     pub fn parse_bytes(bytes: &[u8], path: &Path) -> Result<Self> {
-        let (text, _, malformed) = encoding_rs::UTF_8.decode(bytes);
-        let text = if malformed { encoding_rs::WINDOWS_1252.decode(bytes).0 } else { text };
-        Self::parse(&text, &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
+        Self::parse(&decode(bytes), &path.display().to_string(), path.parent().unwrap_or(Path::new("")))
     }
 
     /// Reads YAML text. Errors call it `file`, and its paths start in `folder`.
     pub fn parse(text: &str, file: &str, folder: &Path) -> Result<Self> {
-        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        let text = text.replace("\r\n", "\n").replace('\r', "\n").replace(NO_BREAK_SPACE, " ");
         let mut builder = Builder {
             parser: Parser::new_from_str(&text),
             file: file.into(),
@@ -56,6 +56,18 @@ impl Node {
         builder.refuse_control_characters()?;
         builder.document()
     }
+}
+
+/// UTF-8 or, by its mark, UTF-16. Bytes that are not UTF-8 are taken for Windows-1252.
+fn decode(bytes: &[u8]) -> String {
+    let (text, _, malformed) = encoding_rs::UTF_8.decode(bytes);
+    if !malformed {
+        return text.into_owned();
+    }
+    let legacy = |bytes| encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0;
+    let text: String =
+        bytes.utf8_chunks().flat_map(|chunk| [chunk.valid().into(), legacy(chunk.invalid())]).collect();
+    text.trim_start_matches('\u{feff}').into()
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -235,6 +247,8 @@ impl<'a> Builder<'a> {
         let indent = &place.excerpt[..place.excerpt.len() - place.excerpt.trim_start().len()];
         let remedy = if indent.contains('\t') {
             "indent with spaces, not tabs"
+        } else if place.excerpt.starts_with("```") {
+            "remove this fence: it is part of the page that the text was copied from"
         } else if ["flow", "quote", "alias", "anchor"].iter().any(|word| error.info().contains(word)) {
             "close every bracket and quote; put a value in quotes if it holds one of `, : [ ] { } #`, \
              or starts with `*` or `&`"
@@ -249,7 +263,8 @@ fn scalar(text: &str, plain: bool, place: &Place) -> Result<Shape> {
     if plain && matches!(text, "" | "~" | "null") {
         return Ok(Shape::Empty);
     }
-    let unclosed = plain && text.matches('(').count() > text.matches(')').count();
+    // Finding the column takes time in proportion to it, which must not add up on an endless line.
+    let unclosed = plain && place.column < 10_000 && text.matches('(').count() > text.matches(')').count();
     let mut after = place.excerpt.chars().skip(place.column + place.width);
     if unclosed && after.find(|c| *c != ' ') == Some(',') {
         let error = Error::input("inside braces or square brackets, YAML ends this formula at the comma");

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use super::node::refuse_fragment;
 use super::{Node, Schema, schema};
 use crate::error::{Error, Result};
 use crate::source::{Place, Text};
@@ -250,15 +251,7 @@ impl<T> Deref for Named<T> {
 impl<T: Read> Read for Named<T> {
     fn read(node: &Node) -> Result<Self> {
         let entry = |(name, value): &(Text, Node)| {
-            if value.is_empty() && name.contains(':') {
-                return Err(name
-                    .error(format!("`{name}` has no value"))
-                    .remedy("put a space after the colon"));
-            }
-            if value.is_empty() && name.bytes().all(|byte| byte.is_ascii_digit()) {
-                let error = name.error(format!("`{name}` stands alone after a comma"));
-                return Err(error.remedy("write a decimal point, and no separator for thousands"));
-            }
+            refuse_fragment(name, value)?;
             Ok((name.clone(), value.read()?))
         };
         node.entries()?.iter().map(entry).collect::<Result<_>>().map(Self)

@@ -41,6 +41,16 @@ fn names_stay_names_and_numbers_are_numbers() {
 }
 
 #[test]
+fn encodings_line_ends_and_no_break_spaces_change_nothing() {
+    let read = |bytes: &[u8]| Node::parse_bytes(bytes, Path::new("p.yaml")).unwrap().to_json();
+    let utf16: Vec<u8> = "\u{feff}a: µ\r\nb: é".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let mixed = b"a: \xc2\xb5\rb: \xe9";
+    for bytes in [&utf16[..], "\u{feff}a:\u{a0}µ\nb: é".as_bytes(), b"a: \xb5\nb: \xe9", mixed] {
+        assert_eq!(read(bytes), json!({"a": "µ", "b": "é"}));
+    }
+}
+
+#[test]
 fn mistakes_are_explained() {
     assert!(fault("file: a\nmethd: ml").ends_with("methd: ml\n    | ^^^^^\n  help: did you mean `method`?"));
     assert!(fault("{rate: monod(S, Ks) * X}").contains("quote it"));

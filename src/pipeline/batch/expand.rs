@@ -204,7 +204,7 @@ impl Batch {
             let plan = self.sources[source].plan(group.point, &self.shared)?;
             plan.load(group.each.as_deref(), &self.shared).map(|loaded| (plan, loaded))
         };
-        let others = groups[1..].iter().rev().step_by(groups.len().div_ceil(TRIED));
+        let others = groups[1..].iter().step_by(groups.len().div_ceil(TRIED));
         load(&groups[0]).or_else(|error| others.map(load).find(Result::is_ok).unwrap_or(Err(error)))
     }
 

@@ -52,7 +52,7 @@ pub(super) fn run(
             );
         }
         let id = call("sbatch", &array.arguments(&unfinished, journal), &script)?;
-        settings.progress.note(&format!("submitted Slurm job {} with {} tasks", id.trim(), unfinished.len()));
+        settings.progress.note(&format!("submitted Slurm job {}; tasks: {}", id.trim(), unfinished.len()));
         array.wait(journal, settings)?;
         idle_rounds = if journal.finished() > before { 0 } else { idle_rounds + 1 };
     }

@@ -13,7 +13,7 @@ mod yields;
 use super::stage::{Registered, stage};
 
 /// What runs where a pipeline has no `stages`.
-pub(super) const DEFAULT: &str = "[yields, kinetics, refine]";
+pub(super) const DEFAULT: &[&str] = &["yields", "kinetics", "refine"];
 
 #[rustfmt::skip]
 pub(super) const REGISTRY: &[Registered] = &[

@@ -1,0 +1,5 @@
+model: parts/monod.yaml
+experiments:
+  batch:
+    data: parts/batch.csv
+repeat: 1e12

@@ -1,0 +1,4 @@
+model: parts/monod.yaml
+experiments:
+  batch:
+    data: parts/bacth.csv

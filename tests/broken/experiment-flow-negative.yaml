@@ -1,0 +1,6 @@
+model: parts/monod.yaml
+experiments:
+  batch:
+    data: parts/batch.csv
+    volume: 1
+    feeds: [{flow: -0.1}]

@@ -1,0 +1,3 @@
+experiments:
+  batch:
+    data: parts/batch.csv

@@ -1,0 +1,4 @@
+model: parts/monod.yaml
+experiemnts:
+  batch:
+    data: parts/batch.csv

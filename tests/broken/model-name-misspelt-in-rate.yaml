@@ -1,0 +1,7 @@
+model:
+  species: [X, S]
+  parameters: {kS: unknown, mu_max: unknown, Ks: unknown}
+  reactions:
+    growth:
+      scheme: kS S -> X
+      rate: mu_max * monod(S, Kss) * X

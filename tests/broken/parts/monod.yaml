@@ -1,0 +1,6 @@
+species: [X, S]
+parameters: {kS: unknown, mu_max: unknown, Ks: unknown}
+reactions:
+  growth:
+    scheme: kS S -> X
+    rate: mu_max * monod(S, Ks) * X

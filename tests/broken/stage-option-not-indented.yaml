@@ -1,0 +1,7 @@
+model: parts/monod.yaml
+experiments:
+  batch:
+    data: parts/batch.csv
+stages:
+  - yields:
+    method: ols

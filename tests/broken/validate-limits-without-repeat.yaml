@@ -1,0 +1,5 @@
+model: parts/monod.yaml
+experiments:
+  batch:
+    data: parts/batch.csv
+stages: [yields, {validate: {study: {max_bias: 0.1}}}]

@@ -1,0 +1,3 @@
+model:
+  species: [X]
+ parameters: {k: 1}

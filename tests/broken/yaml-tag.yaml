@@ -1,0 +1,1 @@
+model: !include parts/monod.yaml

@@ -1,0 +1,3 @@
+model: parts/monod.yaml
+---
+model: parts/monod.yaml
