@@ -3,45 +3,56 @@
 use std::io::{BufRead, Read};
 
 use super::cell::{Cell, Decimal, label};
-use super::header::split_unit;
+use super::header::{loose, split_unit};
 use crate::error::{Error, Result};
 use crate::source::Place;
 
+/// In bytes.
 const MAX_LINE: u64 = 1 << 20;
+/// The last line on which the header may stand.
+const MAX_PREAMBLE: usize = 100;
 
-/// A line of names, then rows. Empty lines and those that start with `#` are passed over.
+/// A line of names, then rows. Empty lines and those that start with `# ` are passed over.
 pub(crate) struct Stream<R> {
     source: R,
     name: &'static str,
     /// Each column's name and unit.
     pub headings: Vec<(String, Option<String>)>,
     delimiter: char,
-    decimals: Vec<Decimal>,
+    decimal: Decimal,
     line: usize,
     text: String,
     cells: Vec<String>,
 }
 
 impl<R: BufRead> Stream<R> {
-    /// Waits for the header.
-    pub fn open(source: R, name: &'static str) -> Result<Self> {
-        let (headings, decimals, text, cells) = Default::default();
-        let mut stream = Self { source, name, headings, delimiter: ',', decimals, line: 0, text, cells };
-        if !stream.next_line()? {
-            return Err(
-                Error::input(format!("{name} is empty")).remedy("send a line of column names, then the rows")
-            );
-        }
-        stream.delimiter = ['\t', ';'].into_iter().find(|mark| stream.text.contains(*mark)).unwrap_or(',');
-        stream.split();
+    /// Waits for the header: the first line with a column whose name, in any letter case, is `wanted`.
+    pub fn open(source: R, name: &'static str, wanted: &[&str]) -> Result<Self> {
+        let (headings, text, cells) = Default::default();
+        let mut stream =
+            Self { source, name, headings, delimiter: ',', decimal: Decimal::UNKNOWN, line: 0, text, cells };
         let heading = |cell: &String| {
             let cell = label(cell);
             let (name, unit) = split_unit(&cell);
             (name.to_owned(), unit.map(str::to_owned))
         };
-        stream.headings = stream.cells.iter().map(heading).collect();
-        let decimal = if stream.delimiter == ',' { Decimal::Stated('.') } else { Decimal::UNKNOWN };
-        stream.decimals = vec![decimal; stream.headings.len()];
+        while !stream
+            .headings
+            .iter()
+            .any(|(name, _)| wanted.iter().any(|wanted| loose(wanted) == loose(name)))
+        {
+            if !stream.next_line()? || stream.line > MAX_PREAMBLE {
+                let error = Error::input(format!("{name} has no header with any of {}", wanted.join(", ")));
+                return Err(error.remedy("send a line of column names, then the rows"));
+            }
+            stream.delimiter =
+                ['\t', ';'].into_iter().find(|mark| stream.text.contains(*mark)).unwrap_or(',');
+            stream.split();
+            stream.headings = stream.cells.iter().map(heading).collect();
+        }
+        if stream.delimiter == ',' {
+            stream.decimal = Decimal::Stated('.');
+        }
         Ok(stream)
     }
 
@@ -57,14 +68,14 @@ impl<R: BufRead> Stream<R> {
                 self.error(format!("this row has {} cells, but the header has {width}", self.cells.len()));
             return Err(error.remedy("give every row a cell for each column; an empty one is a gap"));
         }
-        self.decimals.iter_mut().zip(&self.cells).for_each(|(decimal, cell)| decimal.observe(cell));
+        self.cells.iter().for_each(|cell| self.decimal.observe(cell));
         Ok(true)
     }
 
     /// A cell of the present row, which is missing, a number or a limit.
     pub fn cell(&self, column: usize) -> Result<Cell> {
         let (text, name) = (&self.cells[column], &self.headings[column].0);
-        match Cell::read(text, self.decimals[column]) {
+        match Cell::read(text, self.decimal) {
             Cell::Text => Err(self.error(format!("`{text}` in column `{name}` is not a number"))),
             Cell::Ambiguous => Err(self
                 .error(format!("`{text}` in column `{name}` can be read in two ways"))
@@ -91,8 +102,7 @@ impl<R: BufRead> Stream<R> {
                 return Err(self
                     .error("this is not a line of text")
                     .remedy("send UTF-8, with a line feed after each row"));
-            } else if length == 0 || !(blank || self.text.starts_with('#') && !self.text.starts_with("#N/A"))
-            {
+            } else if length == 0 || !(blank || self.text.starts_with("# ")) {
                 return Ok(length > 0);
             }
         }

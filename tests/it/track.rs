@@ -148,7 +148,8 @@ fn a_long_stream_keeps_a_bounded_history() {
 #[test]
 fn a_bad_stream_is_refused_with_its_line() {
     let faults = [
-        ("", "is empty"),
+        ("", "has no header"),
+        ("Run 7\ntime;X\n0;1,5\n#DIV/0!;2\n", "standard input:4"),
         ("time,X\n", "no rows"),
         ("X,S\n1,2\n", "no column `time`"),
         ("time,X,X\n", "2 columns `X`"),

@@ -23,9 +23,11 @@ pub(crate) struct LiveRows<R> {
 
 impl<R: BufRead> LiveRows<R> {
     /// `headers` gives the header for a name of the model, where the two differ.
-    pub fn new(stream: Stream<R>, model: &Model, headers: &Named<Text>) -> Result<Self> {
+    pub fn open(source: R, name: &'static str, model: &Model, headers: &Named<Text>) -> Result<Self> {
         let units = Units::of(model);
         let names = || model.variables().chain(model.inputs()).map(|variable| variable.name.as_str());
+        let wanted: Vec<&str> = names().chain(headers.iter().map(|(_, header)| header.as_str())).collect();
+        let stream = Stream::open(source, name, &wanted)?;
         let column = |name: &str, variable: Option<&Variable>| -> Result<Column> {
             let stated = headers.iter().find(|(other, _)| other.as_str() == name).map(|(_, header)| header);
             let wanted = stated.map_or(name, Text::as_str);

@@ -13,7 +13,7 @@ use crate::model::NoiseLaw;
 use crate::pipeline::{Job, Stage};
 
 use crate::source::Text;
-use crate::table::{Frame, Stream};
+use crate::table::Frame;
 
 /// Of standard input, the history keeps at most this many rows, evenly thinned.
 const MAX_KEPT: usize = 10_000;
@@ -123,8 +123,8 @@ impl Stage for Track {
 
 impl Track {
     fn follow_input(&self, job: &Job, options: Options) -> Result<(Tracker, History)> {
-        let stream = Stream::open(std::io::stdin().lock(), "standard input")?;
-        let mut rows = LiveRows::new(stream, &job.problem.model, &self.columns)?;
+        let mut rows =
+            LiveRows::open(std::io::stdin().lock(), "standard input", &job.problem.model, &self.columns)?;
         let options = Options { measured: rows.measured(), ..options };
         let initial = &job.problem.experiments[0].initial;
         if let Some(species) =
@@ -138,14 +138,16 @@ impl Track {
         let mut history = History::new(&tracker);
         let header: String = history.names.iter().map(|name| format!(",{name},{name}_std_error")).collect();
         job.context.progress.line(&format!("row,time{header}"));
+        let mut has_readings = false;
         while let Some(row) = rows.next_row()? {
             let time = row.time;
+            has_readings |= !row.readings.is_empty();
             tracker.push(0, row)?;
             job.context.progress.line(&history.add(&tracker, 0, time).line());
             history.thin();
         }
-        if history.rows == 0 {
-            return Err(Error::input("standard input has a header, but no rows"));
+        if !has_readings {
+            return Err(Error::input("standard input has a header, but no rows with a reading"));
         }
         tracker.finish()?;
         Ok((tracker, history))
@@ -183,6 +185,10 @@ fn conclude(job: &mut Job, tracker: &Tracker, mut history: History, mut entry: J
             .for_each(|(i, estimate)| job.record(i, estimate));
     }
     history.steps.last_mut().into_iter().for_each(|step| step.estimates = last.clone());
+    let is_guess = |estimate: &Estimate| estimate.status == Status::Weak && estimate.std_error.is_none();
+    if last.iter().flatten().any(is_guess) {
+        job.warn("track: too few rows are remembered to give errors, so the values are only guesses");
+    }
     tracker.notes.iter().for_each(|note| job.warn(format!("track: {note}")));
     job.say(format!("followed {} over {} rows", history.names.join(", "), history.rows));
     let problem = job.problem.clone();
@@ -239,6 +245,6 @@ impl TrackStep {
         let cells = (0..self.estimates.len()).flat_map(|at| self.cells(at));
         let cells: String =
             cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{value:?}"))).collect();
-        format!("{},{}{cells}", self.row, self.time)
+        format!("{},{:?}{cells}", self.row, self.time)
     }
 }
