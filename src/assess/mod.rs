@@ -2,4 +2,4 @@
 
 mod bands;
 
-pub(crate) use bands::{Band, Bands, bands};
+pub(crate) use bands::{Band, Bands, bands_at, fine_grid};

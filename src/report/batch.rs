@@ -125,17 +125,22 @@ impl BatchResult {
         })
     }
 
+    /// The lowest of some estimates, their three quartiles, and the highest.
+    pub(super) fn quartiles(estimates: &[f64]) -> [f64; 5] {
+        let mut sorted = estimates.to_vec();
+        sorted.sort_by(f64::total_cmp);
+        std::array::from_fn(|k| {
+            let position = k * (sorted.len() - 1);
+            let (low, high) = (sorted[position / 4], sorted[position.div_ceil(4)]);
+            low + (high - low) * (position % 4) as f64 / 4.0
+        })
+    }
+
     fn spread(&self) -> Table {
         let mut table = Table::new(["parameter", "lowest", "25 %", "median", "75 %", "highest"]);
         for (name, estimates) in &self.estimates {
-            let mut sorted = estimates.clone();
-            sorted.sort_by(f64::total_cmp);
-            let quartile = |k: usize| {
-                let position = k * (sorted.len() - 1);
-                let (low, high) = (sorted[position / 4], sorted[position.div_ceil(4)]);
-                significant(low + (high - low) * (position % 4) as f64 / 4.0, 4)
-            };
-            table.row([name.clone()].into_iter().chain((0..=4).map(quartile)));
+            table
+                .row([name.clone()].into_iter().chain(Self::quartiles(estimates).map(|q| significant(q, 4))));
         }
         table
     }

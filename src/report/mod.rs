@@ -2,6 +2,8 @@
 
 mod batch;
 mod describe;
+pub(crate) mod html;
+mod plot;
 mod result;
 pub(crate) mod terminal;
 

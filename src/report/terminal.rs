@@ -139,7 +139,7 @@ impl RunResult {
     }
 }
 
-fn noise_in_words(name: &str, noise: NoiseResult) -> Option<String> {
+pub(super) fn noise_in_words(name: &str, noise: NoiseResult) -> Option<String> {
     let short = |value: f64| significant(value, 3).parse().map_or_else(|_| value.to_string(), plain);
     Some(match noise {
         NoiseResult::Constant { sd } => format!("{name} ± {}", short(sd?)),

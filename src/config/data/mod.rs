@@ -20,6 +20,7 @@ pub(crate) use logs::{BolusLog, FlowLog, InputLog, WithdrawalLog};
 pub(crate) use measurements::DataFile;
 pub(crate) use record::Record;
 pub(crate) use stream::LiveRows;
+pub(crate) use units::time_unit;
 
 use self::clock::Clock;
 use self::source::Source;

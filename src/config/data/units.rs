@@ -32,6 +32,11 @@ impl Converter {
     }
 }
 
+/// The unit of the model's times, if it states or implies one.
+pub(crate) fn time_unit(model: &Model) -> Option<String> {
+    Units::of(model).time
+}
+
 impl Units {
     /// With no `time_unit`, a parameter in `1/h` says that time is in hours, unless another disagrees.
     pub fn of(model: &Model) -> Self {

@@ -5,11 +5,13 @@
 
 mod partition;
 mod projection;
+mod reacted;
 mod samples;
 
 use nalgebra::DMatrix;
 pub(crate) use partition::Partition;
 use projection::Projection;
+pub(crate) use reacted::Reacted;
 use samples::{Pattern, Samples};
 
 use super::curves::Curves;

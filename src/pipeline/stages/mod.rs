@@ -5,6 +5,7 @@ mod kinetics;
 mod measure;
 mod pqr;
 mod refine;
+mod report;
 mod simulate;
 mod track;
 mod validate;
@@ -13,7 +14,7 @@ mod yields;
 use super::stage::{Registered, stage};
 
 /// What runs where a pipeline has no `stages`.
-pub(super) const DEFAULT: &[&str] = &["yields", "kinetics", "refine"];
+pub(super) const DEFAULT: &[&str] = &["yields", "kinetics", "refine", "report"];
 
 #[rustfmt::skip]
 pub(super) const REGISTRY: &[Registered] = &[
@@ -26,4 +27,5 @@ pub(super) const REGISTRY: &[Registered] = &[
     stage::<pqr::Pqr>("pqr"),
     stage::<track::Track>("track"),
     stage::<validate::Validate>("validate"),
+    stage::<report::Report>("report"),
 ];

@@ -1,0 +1,286 @@
+//! The data of each run, with the model's curves, their bands, and how the vessel was fed.
+
+use maud::{Markup, html};
+
+use super::Report;
+use super::parts::{Section, counted, gallery, titled, with_unit};
+use crate::assess::{Band, Bands, bands_at, fine_grid};
+use crate::experiment::{Data, Experiment, Feed, Flow};
+use crate::model::Symbol;
+use crate::report::plot::{
+    AMBER, Axis, GREY, Layer, Marker, Plot, Point, VERMILION, extent, spaced, spans_decades,
+};
+use crate::simulate::{Accuracy, Simulator, Trajectory};
+
+/// About one for every two units of a figure's width.
+const GRID: usize = 160;
+
+pub(super) fn section(report: &Report) -> Option<Section> {
+    let count = report.problem.experiments.len();
+    let runs: Vec<Run> = (0..count.min(report.most_runs)).filter_map(|run| Run::new(report, run)).collect();
+    let body = html! {
+        @for run in &runs { @if count > 1 { h3 { (run.experiment.name) } } (run.figures()) }
+        @if count > report.most_runs {
+            p.note {
+                (counted(count - report.most_runs, "more run")) " not drawn; "
+                code { "--set stages.report.runs=" (count) } " draws all."
+            }
+        }
+    };
+    let (title, reading) = match runs.first()?.curves {
+        Some(_) if report.fit.is_some() => (
+            "Data and fit",
+            "The dark band shows where the true curve lies, and the pale one where a new reading would fall, each with 95 % confidence.",
+        ),
+        Some((_, TRUTH)) => ("Simulation", "Straight lines join the simulated samples."),
+        Some(_) => {
+            ("Data and model", "The curves are at the last estimates. They get bands once `refine` has run.")
+        }
+        None => ("Data", ""),
+    };
+    Some(Section::new(title, reading, body))
+}
+
+const TRUTH: &str = "true course";
+
+struct Run<'a> {
+    report: &'a Report<'a>,
+    experiment: &'a Experiment,
+    /// With their label.
+    curves: Option<(Bands, &'static str)>,
+}
+
+impl<'a> Run<'a> {
+    /// `None` where there is nothing to draw.
+    fn new(report: &'a Report, run: usize) -> Option<Self> {
+        let (problem, experiment) = (report.problem, &report.problem.experiments[run]);
+        let fitted = || Some((bands_at(problem, report.fit?, run, grid(report, experiment)).ok()?, "fit"));
+        let estimated = || {
+            let (values, data) =
+                (report.all_values().filter(|_| !report.values.is_empty())?, grid(report, experiment));
+            let sampled = Experiment { data, ..experiment.clone() };
+            let simulator =
+                Simulator::new(&problem.kernels, &sampled, &problem.bindings[run], &sampled.data.times);
+            let trajectory = simulator.ok()?.run(&values, None, Accuracy::Fitting(1e-5)).ok()?;
+            Some((without_bands(report, sampled.data, &trajectory), "model"))
+        };
+        let simulated = || {
+            let simulation = report.simulated.get(run)?;
+            Some((without_bands(report, simulation.experiment.data.clone(), simulation.trajectory), TRUTH))
+        };
+        let has_data = !experiment.data.readings.is_empty();
+        let curves = has_data.then(|| fitted().or_else(estimated)).flatten().or_else(simulated);
+        (has_data || curves.is_some()).then_some(Self { report, experiment, curves })
+    }
+
+    fn figures(&self) -> Markup {
+        let model = &self.report.problem.model;
+        let is_measured = |variable: &usize| self.experiment.data.measures(*variable);
+        let (measured, others): (Vec<usize>, Vec<usize>) = (0..model.variable_count()).partition(is_measured);
+        let variables = measured.into_iter().chain(others.into_iter().filter(|_| self.curves.is_some()));
+        if model.is_static() && model.inputs().len() > 1 {
+            return gallery(variables.flat_map(|variable| self.against_each_input(variable)));
+        }
+        gallery(variables.map(|variable| self.course(variable)).chain(self.feed_flow()).chain(self.inputs()))
+    }
+
+    fn course(&self, variable: usize) -> Plot {
+        let (y, data) = (self.report.problem.model.variable(variable), &self.experiment.data);
+        let (axis, places) = abscissa(self.report, data);
+        let unseen = if data.readings.is_empty() || data.measures(variable) { "" } else { ", not measured" };
+        let mut plot =
+            Plot::new(format!("{}{unseen}", titled(y)), axis, Axis::linear("")).with_all(self.operation());
+        if let Some((bands, label)) = &self.curves {
+            let (band, xs) = (&bands.variables[variable], abscissa(self.report, &bands.samples).1);
+            let area = |ends: &[Option<[f64; 2]>]| {
+                let item = |(&x, ends): (&f64, &Option<[f64; 2]>)| {
+                    ends.map_or([f64::NAN; 3], |[low, high]| [x, low, high])
+                };
+                xs.iter().zip(ends).map(item).collect::<Vec<_>>()
+            };
+            let prediction = if data.measures(variable) { area(&band.prediction) } else { Vec::new() };
+            let mut line: Vec<Point> = xs.iter().zip(&band.values).map(|(&x, &y)| [x, y]).collect();
+            line.sort_by(|a, b| a[0].total_cmp(&b[0]));
+            plot = plot
+                .with(Layer::band(prediction).colour("#56b4e9").label("band of a new reading"))
+                .with(Layer::band(area(&band.confidence)).label("band of the curve"))
+                .with_all(self.readings(variable, &places))
+                .with(Layer::line(line).label(*label));
+            return plot;
+        }
+        plot.with_all(self.readings(variable, &places))
+    }
+
+    /// `places` holds the x of each sample.
+    fn readings(&self, variable: usize, places: &[f64]) -> [Layer; 3] {
+        let readings =
+            |below: bool| self.experiment.data.of(variable).filter(move |r| r.below_limit == below);
+        let points = |below: bool| readings(below).map(|reading| [places[reading.sample], reading.value]);
+        let whisker = |(reading, [x, y]): (&crate::experiment::Reading, Point)| {
+            reading.sd.map(|sd| [[x, y - sd], [x, y + sd]])
+        };
+        [
+            Layer::whiskers(readings(false).zip(points(false)).filter_map(whisker)),
+            Layer::dots(points(false)).label("measured"),
+            Layer::marks(points(true), Marker::Triangle).colour(VERMILION).label("below this limit"),
+        ]
+    }
+
+    /// A law of several inputs is no curve, so its values stand beside the readings.
+    fn against_each_input(&self, variable: usize) -> Vec<Plot> {
+        let model = &self.report.problem.model;
+        let y = model.variable(variable);
+        let law = self
+            .curves
+            .as_ref()
+            .map(|(bands, label)| (&bands.samples, &bands.variables[variable].values, *label));
+        let plot = |input: usize| {
+            let places = |data: &Data| {
+                (0..data.times.len()).map(|sample| data.inputs_at(sample)[input]).collect::<Vec<_>>()
+            };
+            let fitted = law.map(|(samples, values, label)| {
+                Layer::dots(places(samples).into_iter().zip(values).map(|(x, &y)| [x, y]))
+                    .series(2)
+                    .colour(crate::report::plot::BLUE)
+                    .label(label)
+            });
+            let xs = places(&self.experiment.data);
+            Plot::new(
+                titled(y),
+                Axis::new(titled(&model.inputs()[input]), spans_decades(xs.iter().copied())),
+                Axis::linear(""),
+            )
+            .with_all(self.readings(variable, &xs))
+            .with_all(fitted)
+        };
+        let same_samples = law.filter(|(samples, ..)| {
+            samples.inputs == self.experiment.data.inputs && self.experiment.data.measures(variable)
+        });
+        let parity = same_samples.map(|(_, values, label)| {
+            let diagonal = extent(values.iter().copied()).into_iter().flatten().map(|y| [y, y]);
+            Plot::new(titled(y), Axis::linear(label), Axis::linear("measured"))
+                .with(Layer::line(diagonal))
+                .with_all(self.readings(variable, values))
+        });
+        let used = model.symbols_of(&model.outputs[variable..=variable]);
+        parity
+            .into_iter()
+            .chain((0..model.inputs().len()).filter(|&input| used.contains(&Symbol::Input(input))).map(plot))
+            .collect()
+    }
+
+    /// The times that the figures span.
+    fn span(&self) -> Option<[f64; 2]> {
+        let samples = self.curves.as_ref().map_or(&self.experiment.data, |(bands, _)| &bands.samples);
+        let end = samples.times.last().filter(|_| !self.report.problem.model.is_static())?;
+        Some([self.experiment.start, *end])
+    }
+
+    fn operation(&self) -> Vec<Layer> {
+        let Some([start, end]) = self.span() else { return Vec::new() };
+        let mut periods: Vec<[f64; 2]> =
+            self.experiment.feeds.iter().filter_map(|feed| active(feed, [start, end])).collect();
+        periods.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        periods.dedup_by(|next, kept| {
+            let overlaps = next[0] < kept[1];
+            kept[1] = if overlaps { kept[1].max(next[1]) } else { kept[1] };
+            overlaps
+        });
+        let tints = periods.into_iter().map(|[from, to]| [[from, f64::NEG_INFINITY], [to, f64::INFINITY]]);
+        let boluses = self.experiment.boluses.iter().map(|bolus| bolus.time).filter(|&time| time <= end);
+        let changes = self.experiment.changes.iter().map(|change| change.time).filter(|&time| time <= end);
+        vec![
+            Layer::boxes(tints, 0.1).colour(AMBER).label("feed"),
+            Layer::uprights(boluses).colour(AMBER).label("bolus"),
+            Layer::uprights(changes).colour(GREY).label("a parameter changes"),
+        ]
+    }
+
+    /// A signal over the whole run, drawn on both sides of each of its knots.
+    fn signal(&self, title: String, knots: Vec<f64>, at: impl Fn(f64) -> f64) -> Option<Plot> {
+        let [start, end] = self.span()?;
+        let sides =
+            knots.into_iter().flat_map(|knot| [knot - 1e-9 * end, knot]).filter(|t| (start..end).contains(t));
+        let mut times: Vec<f64> = spaced([start, end * (1.0 - 1e-9)], GRID, false).chain(sides).collect();
+        times.sort_unstable_by(f64::total_cmp);
+        let line = Layer::line(times.into_iter().map(|t| [t, at(t)])).colour(GREY);
+        Some(Plot::new(title, self.report.time_axis(), Axis::linear("")).with(line))
+    }
+
+    /// Left out where the tint behind the curves says it all.
+    fn feed_flow(&self) -> Option<Plot> {
+        let feeds = &self.experiment.feeds;
+        if let [] | [Feed { flow: Flow::Constant(_), .. }] = feeds[..] {
+            return None;
+        }
+        let logged =
+            |feed: &'a Feed| if let Flow::Logged(signal) = &feed.flow { signal.knots() } else { &[] };
+        let knots = feeds
+            .iter()
+            .flat_map(|feed| [feed.start, feed.end].into_iter().chain(logged(feed).iter().copied()));
+        let total = |t: f64| {
+            feeds.iter().filter(|feed| (feed.start..feed.end).contains(&t)).map(|feed| flow_at(feed, t)).sum()
+        };
+        let model = &self.report.problem.model;
+        let units = model.definition.volume_unit.as_ref().zip(crate::config::time_unit(model));
+        let title = with_unit("Feed flow", units.map(|(volume, time)| format!("{volume}/{time}")).as_deref());
+        Some(self.signal(title, knots.collect(), total)?.holding([[self.experiment.start, 0.0]]))
+    }
+
+    fn inputs(&self) -> impl Iterator<Item = Plot> {
+        let inputs = self.report.problem.model.inputs().iter().zip(&self.experiment.inputs);
+        inputs.filter_map(|(input, signal)| {
+            self.signal(format!("{}, an input", titled(input)), signal.knots().to_vec(), |t| signal.at(t))
+        })
+    }
+}
+
+fn flow_at(feed: &Feed, t: f64) -> f64 {
+    match &feed.flow {
+        Flow::Constant(flow) => *flow,
+        Flow::Formula(formula) => formula.at(t),
+        Flow::Logged(signal) => signal.at(t),
+    }
+}
+
+/// From when a feed first flows to when it last does, within a span.
+fn active(feed: &Feed, [start, end]: [f64; 2]) -> Option<[f64; 2]> {
+    let (from, to) = (feed.start.max(start), feed.end.min(end));
+    let mut times: Vec<f64> = match &feed.flow {
+        Flow::Logged(signal) => signal.knots().iter().copied().filter(|t| (from..to).contains(t)).collect(),
+        _ => spaced([from, to], GRID, false).collect(),
+    };
+    times.extend([from, to]);
+    times.sort_unstable_by(f64::total_cmp);
+    let flowing = times.windows(2).filter(|pair| flow_at(feed, 0.5 * (pair[0] + pair[1])) > 0.0);
+    extent(flowing.flatten().copied()).filter(|_| from < to)
+}
+
+/// The x axis of a run's figures and each sample's place on it: the time, or a static law's first input.
+pub(super) fn abscissa(report: &Report, data: &Data) -> (Axis, Vec<f64>) {
+    let model = &report.problem.model;
+    let Some(input) = model.inputs().first().filter(|_| model.is_static()) else {
+        return (report.time_axis(), data.times.clone());
+    };
+    let places: Vec<f64> = (0..data.times.len()).map(|sample| data.inputs_at(sample)[0]).collect();
+    (Axis::new(titled(input), spans_decades(places.iter().copied())), places)
+}
+
+/// The samples at which curves are drawn, even along the x axis.
+fn grid(report: &Report, experiment: &Experiment) -> Data {
+    let mut grid = fine_grid(&report.problem.model, experiment, GRID);
+    let is_own =
+        grid.inputs.len() == GRID && grid.times.len() == GRID && grid.inputs != experiment.data.inputs;
+    if is_own && spans_decades(grid.inputs.iter().copied()) {
+        grid.inputs = spaced([grid.inputs[0], grid.inputs[GRID - 1]], GRID, true).collect();
+    }
+    grid
+}
+
+fn without_bands(report: &Report, samples: Data, trajectory: &Trajectory) -> Bands {
+    let band = |variable: usize| Band {
+        values: (0..trajectory.samples()).map(|sample| trajectory.value(sample, variable)).collect(),
+        ..Band::default()
+    };
+    Bands { samples, variables: (0..report.problem.model.variable_count()).map(band).collect() }
+}

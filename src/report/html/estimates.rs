@@ -1,0 +1,151 @@
+//! The estimates: their table, their way through the stages, and their correlations.
+
+use maud::html;
+use serde_json::Value as Json;
+
+use super::Report;
+use super::parts::{Cell, Section, counted, folded, gallery, table, whole};
+use crate::identify::{Estimate, Status};
+use crate::report::plot::{Axis, INK, Layer, Plot, correlation_matrix};
+use crate::report::terminal::{interval, plain, significant, to_error};
+
+/// The most unknowns in a figure, and in a table before the runs' own are folded away.
+const MOST_ROWS: usize = 24;
+
+pub(super) fn parameters(report: &Report) -> Option<Section> {
+    let (result, truth) = (report.result, report.entry("simulate").map(|entry| &entry["truth"]));
+    let row = |(name, estimate): (&String, &Estimate)| {
+        let shown = estimate.status != Status::Unidentifiable;
+        vec![
+            Cell::text(name),
+            Cell::number(shown.then(|| to_error(estimate.estimate, estimate.std_error))),
+            Cell::number(estimate.std_error.map(|error| format!("± {}", significant(error, 2)))),
+            Cell::text(result.units.get(name).map_or("", String::as_str)),
+            Cell::number(interval(estimate)),
+            Cell::number(truth.and_then(|truth| truth[name].as_f64()).map(plain)),
+            Cell(estimate.status.word(), html! { (status_in_words(estimate)) }),
+        ]
+    };
+    let header = ["unknown", "estimate", "std error", "unit", "95 % interval", "true value", "status"];
+    let count = result.parameters.len();
+    let shared = report.problem.unknowns[..report.problem.shared()].iter();
+    let shared = shared.filter(|unknown| result.parameters.contains_key(&unknown.name)).count();
+    let open = if count <= MOST_ROWS || shared == 0 { count } else { shared };
+    let rows = || result.parameters.iter().map(row);
+    let body = html! {
+        (table(header, rows().take(open)))
+        @if open < count {
+            (folded(&format!("{} of single runs", counted(count - open, "more unknown")), &table(header, rows().skip(open))))
+        }
+    };
+    (count > 0).then(|| Section::new("Parameters", "", body))
+}
+
+fn status_in_words(estimate: &Estimate) -> &'static str {
+    match (estimate.status, estimate.ci95) {
+        (Status::Ok, _) => "ok",
+        (Status::Weak, [None, None]) => "no error known",
+        (Status::Weak, [None, _]) => "upper limit only",
+        (Status::Weak, [_, None]) => "lower limit only",
+        (Status::Weak, _) => "weak",
+        (Status::AtBound, _) => "at a bound",
+        (Status::Unidentifiable, _) => "unidentifiable",
+    }
+}
+
+/// The values that one stage, or one step of `kinetics`, gave to each name.
+struct Step {
+    label: String,
+    values: Vec<Option<f64>>,
+}
+
+fn steps(report: &Report, names: &[&str]) -> Vec<Step> {
+    let mut steps: Vec<Step> = Vec::new();
+    for (label, entry) in &report.result.stages {
+        let step = |label: &str, value: &dyn Fn(&str) -> Option<f64>| Step {
+            label: label.into(),
+            values: names.iter().map(|name| value(name)).collect(),
+        };
+        let inner = |part: &Json| {
+            step(part["method"].as_str().unwrap_or(label), &|name| part["values"][name].as_f64())
+        };
+        match entry["steps"].as_array().filter(|parts| parts.len() > 1 && parts[0]["values"].is_object()) {
+            Some(parts) => steps.extend(parts.iter().map(inner)),
+            None => steps.push(step(label, &|name| entry["parameters"][name]["estimate"].as_f64())),
+        }
+    }
+    steps.retain(|step| step.values.iter().any(Option::is_some));
+    // A stage that only puts other intervals around the same values has moved nothing.
+    steps.dedup_by(|next, kept| next.values.iter().zip(&kept.values).all(|(a, b)| a.is_none() || a == b));
+    steps
+}
+
+pub(super) fn moves(report: &Report) -> Option<Section> {
+    let unknowns = report.problem.unknowns.iter();
+    let constants = unknowns.filter(|unknown| matches!(unknown.role, crate::identify::Role::Parameter(_)));
+    let last =
+        |name: &String| report.result.parameters.get(name).filter(|e| e.status != Status::Unidentifiable);
+    let (names, last): (Vec<&str>, Vec<&Estimate>) = constants
+        .filter_map(|unknown| Some((unknown.name.as_str(), last(&unknown.name)?)))
+        .take(MOST_ROWS)
+        .unzip();
+    let steps = steps(report, &names);
+    let (final_step, earlier) = steps.split_last().filter(|(_, earlier)| !earlier.is_empty())?;
+    let ratio = |row: usize, value: f64| {
+        Some(value / last[row].estimate).filter(|ratio| *ratio > 0.0 && ratio.is_finite())
+    };
+    let range = |row: usize| {
+        let end =
+            |side: usize, open: f64| last[row].ci95[side].and_then(|end| ratio(row, end)).unwrap_or(open);
+        let ends = [[end(0, 0.0), row as f64 - 0.3], [end(1, f64::INFINITY), row as f64 + 0.3]];
+        (last[row].ci95 != [None; 2] && last[row].estimate > 0.0).then_some(ends)
+    };
+    let dots = |(n, step): (usize, &Step)| {
+        let point = |(row, value): (usize, &Option<f64>)| Some([ratio(row, (*value)?)?, row as f64]);
+        Layer::dots(step.values.iter().enumerate().filter_map(point)).series(n).label(&step.label)
+    };
+    let plot = Plot::new(
+        "Earlier estimates",
+        Axis::new("ratio to the last estimate", true),
+        Axis::names(names.clone()),
+    )
+    .with(
+        Layer::boxes((0..names.len()).filter_map(range), 0.16)
+            .colour(INK)
+            .passive()
+            .label("last 95 % interval"),
+    )
+    .with(Layer::uprights([1.0]).label(&final_step.label))
+    .with_all(earlier.iter().enumerate().map(dots));
+    let row = |(row, name): (usize, &&str)| {
+        let values =
+            steps.iter().map(|step| Cell::number(step.values[row].map(|value| significant(value, 4))));
+        [Cell::text(name)].into_iter().chain(values).collect()
+    };
+    let header = ["unknown"].into_iter().chain(steps.iter().map(|step| step.label.as_str()));
+    Some(Section::new(
+        "From stage to stage",
+        "Each step starts from the one before. The early ones need no starting values, and need only come close.",
+        html! { div.beside { (table(header, names.iter().enumerate().map(row))) div { (gallery([plot])) } } },
+    ))
+}
+
+pub(super) fn correlations(report: &Report) -> Option<Section> {
+    let (fit, unknowns) = (report.fit?, &report.problem.unknowns);
+    let has_error = |j: &usize| fit.estimates[*j].std_error.is_some_and(|error| error > 0.0);
+    let all: Vec<usize> = (0..unknowns.len()).filter(has_error).collect();
+    let shared = all.partition_point(|&j| j < report.problem.shared());
+    let shown = &all[..if all.len() <= 16 || shared < 2 { all.len() } else { shared }.min(MOST_ROWS)];
+    if shown.len() < 2 {
+        return None;
+    }
+    let names: Vec<&str> = shown.iter().map(|&j| unknowns[j].name.as_str()).collect();
+    let figure = correlation_matrix("Correlation of the estimates", &names, |a, b| {
+        fit.covariance.correlation(shown[a], shown[b])
+    });
+    let mut reading = "Near ±1, a change in one estimate can be offset by the other, so the data fix the pair better than either.".to_owned();
+    if shown.len() < all.len() {
+        reading += &format!(" The first {} of {} unknowns with an error are shown.", shown.len(), all.len());
+    }
+    Some(Section::new("Correlations", &reading, whole(&figure)))
+}

@@ -1,0 +1,141 @@
+//! Each reaction's rates, as rebuilt from the time courses, against its law.
+
+use super::Report;
+use super::parts::{Section, titled};
+use crate::expr::Tape;
+use crate::identify::kinetics::RatePoint;
+use crate::model::Symbol;
+use crate::report::plot::{Axis, INK, Layer, Plot, Point, extent, spaced};
+
+pub(super) fn section(report: &Report) -> Option<Section> {
+    let (kinetics, model, values) = (report.kinetics?, &report.problem.model, report.all_values()?);
+    let formulas = model.rates().ok()?;
+    let parameters: Vec<Vec<f64>> =
+        report.problem.bindings.iter().map(|run| run.parameter_values(&values)).collect();
+    let plots = |(reaction, points): (usize, &Vec<RatePoint>)| {
+        let law = Law {
+            report,
+            name: &model.definition.reactions[reaction].name,
+            symbols: model.symbols_of(&formulas[reaction..=reaction]),
+            tape: Tape::new(&model.graph, &formulas[reaction..=reaction]),
+            parameters: &parameters,
+            points,
+        };
+        [Some(law.over_time()), law.over_substrate()]
+    };
+    Section::of_plots(
+        "Rates",
+        "The dots are mean rates between samples, rebuilt from the balances with no rate law, each ± σ. The lines are the \
+         law at the last estimates and the measured concentrations. Differences of noisy data scatter widely; look for a trend.",
+        kinetics.rates.iter().enumerate().filter(|(_, points)| !points.is_empty()).flat_map(plots).flatten(),
+    )
+}
+
+struct Law<'a> {
+    report: &'a Report<'a>,
+    name: &'a str,
+    symbols: Vec<Symbol>,
+    tape: Tape,
+    /// Those of each run.
+    parameters: &'a [Vec<f64>],
+    points: &'a [RatePoint],
+}
+
+impl Law<'_> {
+    /// The rate under a point's conditions, with some of them replaced.
+    fn at(&self, point: &RatePoint, replaced: &[(usize, f64)]) -> f64 {
+        let mut slots = [&point.conditions[..], &self.parameters[point.run]].concat();
+        let changes = self.report.problem.experiments[point.run].changes.iter();
+        let first = point.conditions.len();
+        for change in changes.filter(|change| change.time <= point.conditions[0]) {
+            slots[first + change.parameter] = match change.to {
+                crate::experiment::Setting::Number(value) => value,
+                crate::experiment::Setting::Parameter(other) => self.parameters[point.run][other],
+            };
+        }
+        replaced.iter().for_each(|&(slot, value)| slots[slot] = value);
+        self.tape.values(&slots)[0]
+    }
+
+    fn of_run(&self, run: usize) -> impl Iterator<Item = &RatePoint> {
+        self.points.iter().filter(move |point| point.run == run)
+    }
+
+    /// The rebuilt rates as dots with whiskers. `place` gives a point's x, its y and its σ.
+    fn rebuilt(&self, place: impl Fn(&RatePoint) -> Option<[f64; 3]>) -> Vec<Layer> {
+        let whisker = |[x, y, sd]: [f64; 3]| [[x, y - sd], [x, y + sd]];
+        let dots = |run| self.of_run(run).filter_map(&place).map(|[x, y, _]| [x, y]).collect();
+        let whiskers = Layer::whiskers(self.points.iter().filter_map(&place).map(whisker));
+        [whiskers].into_iter().chain(self.report.by_run(dots, Layer::dots)).collect()
+    }
+
+    fn over_time(&self) -> Plot {
+        let law = |run| {
+            let mut line: Vec<Point> = self.of_run(run).map(|p| [p.conditions[0], self.at(p, &[])]).collect();
+            line.sort_by(|a, b| a[0].total_cmp(&b[0]));
+            line.push([f64::NAN; 2]);
+            line
+        };
+        Plot::new(format!("Rate of {}", self.name), self.report.time_axis(), Axis::linear("rate"))
+            .with_all(self.rebuilt(|point| Some([point.conditions[0], point.rate, point.sd])))
+            .with_all(self.report.by_run(law, Layer::line).into_iter().map(Layer::unlabelled))
+    }
+
+    /// The classical plot, for a law of one substrate that is proportional to one other species, or has no other.
+    fn over_substrate(&self) -> Option<Plot> {
+        let (model, problem) = (&self.report.problem.model, self.report.problem);
+        let varies = |&symbol: &Symbol| match symbol {
+            Symbol::Parameter(p) => {
+                self.parameters.iter().any(|run| run[p] != self.parameters[0][p])
+                    || problem
+                        .experiments
+                        .iter()
+                        .flat_map(|run| &run.changes)
+                        .any(|change| change.parameter == p)
+            }
+            _ => true,
+        };
+        let (substrate, catalyst) = match self.symbols.iter().copied().filter(varies).collect::<Vec<_>>()[..]
+        {
+            [Symbol::Species(s)] if !self.is_proportional_to(s) => (s, None),
+            [Symbol::Species(x), Symbol::Species(s)] if self.is_proportional_to(x) => (s, Some(x)),
+            [Symbol::Species(s), Symbol::Species(x)] if self.is_proportional_to(x) => (s, Some(x)),
+            _ => return None,
+        };
+        let slot = |species: usize| model.slots.of(Symbol::Species(species));
+        let [low, high] = extent(self.points.iter().map(|point| point.conditions[slot(substrate)]))?;
+        let law = |s: f64| {
+            let replaced: Vec<_> =
+                catalyst.map(|x| (slot(x), 1.0)).into_iter().chain([(slot(substrate), s)]).collect();
+            [s, self.at(&self.points[0], &replaced)]
+        };
+        let curve: Vec<Point> = spaced([low.max(0.0), high], 150, false).map(law).collect();
+        let largest = extent(curve.iter().map(|point| point[1].abs()))?[1];
+        // With little of the catalyst the quotient is all noise.
+        let specific = |point: &RatePoint| {
+            let amount = catalyst.map_or(1.0, |x| point.conditions[slot(x)]);
+            (point.sd < 0.5 * largest * amount)
+                .then(|| [point.conditions[slot(substrate)], point.rate / amount, point.sd / amount])
+        };
+        self.points.iter().filter_map(specific).nth(2)?;
+        let species = model.species();
+        let y = catalyst.map_or("rate".into(), |x| format!("rate / {}", species[x].name));
+        Some(
+            Plot::new(
+                format!("Law of {}", self.name),
+                Axis::linear(titled(&species[substrate])),
+                Axis::linear(y),
+            )
+            .with_all(self.rebuilt(specific))
+            .with(Layer::line(curve).colour(INK)),
+        )
+    }
+
+    fn is_proportional_to(&self, species: usize) -> bool {
+        let slot = self.report.problem.model.slots.of(Symbol::Species(species));
+        self.points.iter().all(|point| {
+            let (once, twice) = (self.at(point, &[(slot, 1.0)]), self.at(point, &[(slot, 2.0)]));
+            (twice - 2.0 * once).abs() <= 1e-12 * twice.abs()
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! The sentence that a report opens with, and the few figures behind it.
+
+use super::Report;
+use super::parts::{Tone, Verdict, counted};
+use crate::identify::{Criterion, Status};
+use crate::numeric::chi_squared_tail;
+use crate::report::terminal::{noise_in_words, significant};
+
+pub(super) fn of(report: &Report) -> Verdict {
+    let (tone, sentence) = judge(report);
+    let warnings = report.result.warnings.clone();
+    let tone = if tone == Tone::Sound && !warnings.is_empty() { Tone::Doubtful } else { tone };
+    Verdict { tone, sentence, facts: facts(report), warnings }
+}
+
+fn judge(report: &Report) -> (Tone, String) {
+    let result = report.result;
+    let total = report.problem.unknowns.len();
+    let firm = result.parameters.values().filter(|estimate| estimate.status == Status::Ok).count();
+    let share = match firm {
+        1 if total == 1 => "its one unknown".into(),
+        2 if total == 2 => "both unknowns".into(),
+        _ if firm == total => format!("all {total} unknowns"),
+        0 => "none of the unknowns closely".into(),
+        _ => format!("{firm} of the {total} unknowns closely"),
+    };
+    let tone = if firm == total { Tone::Sound } else { Tone::Doubtful };
+    match result.fit.converged {
+        Some(false) => (Tone::Failed, "The fit did not converge, so its values cannot be trusted.".into()),
+        Some(true) if is_poor(report) => (
+            Tone::Failed,
+            "The fit converged, but the model misses the data by more than their noise.".into(),
+        ),
+        Some(true) if total == 0 => {
+            (tone, "Nothing is unknown, so the model is compared with the data as it stands.".into())
+        }
+        Some(true) if firm == total && !result.warnings.is_empty() => (
+            tone,
+            format!("The fit converged, with {} to read first.", counted(result.warnings.len(), "warning")),
+        ),
+        Some(true) => (tone, format!("The fit converged, and the data determine {share}.")),
+        None if !result.parameters.is_empty() => {
+            let found = counted(result.parameters.len(), "estimate");
+            (Tone::Doubtful, format!("{found}, not refined by a fit of the whole model."))
+        }
+        None if !report.simulated.is_empty() => (
+            Tone::Sound,
+            format!("A simulation of {}; nothing was fitted.", counted(report.simulated.len(), "run")),
+        ),
+        None => (Tone::Sound, "Nothing was fitted.".into()),
+    }
+}
+
+/// The χ² that stated noise leads one to expect. Where noise is estimated, χ² says nothing.
+fn expected_chi_squared(report: &Report) -> Option<f64> {
+    let (problem, fit) = (report.problem, report.fit?);
+    let stated = problem.readings().any(|reading| problem.noise.variables[reading.variable].is_stated());
+    let freedom = problem.points() as f64 - fit.values.len() as f64;
+    (stated && fit.criterion == Criterion::Gaussian && freedom > 0.0).then_some(freedom)
+}
+
+fn is_poor(report: &Report) -> bool {
+    let test = report.result.fit.chi_squared.zip(expected_chi_squared(report));
+    test.is_some_and(|(chi_squared, freedom)| chi_squared_tail(chi_squared, freedom) < 1e-3)
+}
+
+fn facts(report: &Report) -> Vec<(&'static str, String)> {
+    let Report { problem, result, .. } = report;
+    let mut facts = Vec::new();
+    if problem.points() > 0 {
+        let (readings, runs) =
+            (counted(problem.points(), "reading"), counted(problem.experiments.len(), "run"));
+        let origin = if report.entry("measure").is_some() { ", synthetic" } else { "" };
+        facts.push(("data", format!("{readings} in {runs}{origin}")));
+    }
+    match (result.fit.chi_squared.zip(expected_chi_squared(report)), result.fit.sum_of_squares) {
+        (Some((chi_squared, expected)), _) => {
+            facts
+                .push(("χ²", format!("{}, where about {expected} is expected", significant(chi_squared, 4))));
+        }
+        (None, Some(sum)) => facts.push(("sum of squares", significant(sum, 4))),
+        (None, None) => {}
+    }
+    for (heading, stated) in [("noise, as stated", true), ("noise, as estimated", false)] {
+        let variables = problem.model.variables().zip(&problem.noise.variables);
+        let names = variables.filter(|(_, law)| law.is_stated() == stated).map(|(y, _)| y.name.as_str());
+        let noise: Vec<String> =
+            names.filter_map(|name| noise_in_words(name, *result.noise.get(name)?)).collect();
+        facts.extend((!noise.is_empty()).then(|| (heading, noise.join(", "))));
+    }
+    facts
+}

@@ -1,0 +1,193 @@
+//! Lays a plot out, and draws its axes and layers.
+
+use maud::{Markup, html};
+
+use super::scale::Scale;
+use super::svg::{Figure, Key, Path, WIDTH, fitted, text_width};
+use super::{Colour, GREY, Layer, Marker, Plot, Point, Shape, thin};
+
+const HEIGHT: f64 = 224.0;
+const TOP: f64 = 26.0;
+/// The room for the ticks and the label of the x axis.
+const BOTTOM: f64 = 38.0;
+const ROW: f64 = 22.0;
+
+/// The area between the axes.
+struct Frame {
+    x: Scale,
+    y: Scale,
+    left: f64,
+    right: f64,
+    bottom: f64,
+}
+
+impl Frame {
+    fn place(&self, [x, y]: Point) -> Point {
+        [
+            self.left + (self.right - self.left) * self.x.share(x),
+            self.bottom - (self.bottom - TOP) * self.y.share(y),
+        ]
+    }
+
+    fn grid(&self) -> Markup {
+        let (mut grid, mut base) = (Path::default(), Path::default());
+        let rows = self.y.ticks.iter().map(|(y, label)| (self.place([0.0, *y])[1], label));
+        let widest = self.x.ticks.iter().map(|(_, label)| text_width(label)).fold(0.0, f64::max);
+        let crowded = (widest + 6.0) * self.x.ticks.len() as f64 > self.right - self.left;
+        let columns = self.x.ticks.iter().map(|(x, label)| (self.place([*x, 0.0])[0], label));
+        for (y, _) in rows.clone() {
+            grid.through([[self.left, y], [self.right, y]]);
+        }
+        base.through([[self.left, self.bottom], [self.right, self.bottom]]);
+        columns.clone().for_each(|(x, _)| base.to('M', [x, self.bottom]).then("v4"));
+        let inside = |x: f64, label: &str| x.min(WIDTH - 0.5 * text_width(label));
+        html! {
+            path d=(grid.0) stroke="#e6e9ed" {}
+            path d=(base.0) stroke="#9aa3ad" {}
+            g text-anchor="end" {
+                @for (y, label) in rows {
+                    text x=((self.left - 5.0).round()) y=((y + 4.0).round()) { (fitted(label, self.left - 6.0)) }
+                }
+            }
+            g text-anchor="middle" {
+                @for (x, label) in columns.step_by(1 + usize::from(crowded)) {
+                    text x=(inside(x, label).round()) y=(self.bottom + 16.0) { (label) }
+                }
+            }
+        }
+    }
+}
+
+impl Plot {
+    pub fn draw(&self) -> Figure {
+        let frame = self.frame();
+        let Frame { left, right, bottom, .. } = frame;
+        let (width, height) = (right - left, bottom - TOP);
+        let body = html! {
+            (frame.grid())
+            g text-anchor="middle" {
+                text x=(left + 0.5 * width) y=(bottom + 32.0) { (fitted(&self.x.label, width)) }
+                @if !self.y.label.is_empty() {
+                    text transform={ "translate(11 " (TOP + 0.5 * height) ")rotate(-90)" } {
+                        (fitted(&self.y.label, height + 30.0))
+                    }
+                }
+            }
+            // An inner `svg` cuts off what lies outside it.
+            svg x=(left) y=(TOP) width=(width) height=(height) viewBox={ (left) " " (TOP) " " (width) " " (height) } {
+                @for layer in &self.layers { (layer.shape.draw(layer.colour, &|point| frame.place(point))) }
+            }
+        };
+        let mut keys: Vec<Key> = Vec::new();
+        for key in self.layers.iter().filter_map(Layer::key) {
+            if keys.iter().all(|other| other.label != key.label) {
+                keys.push(key);
+            }
+        }
+        Figure { title: self.title.clone(), keys, size: [WIDTH, bottom + BOTTOM], body }
+    }
+
+    fn frame(&self) -> Frame {
+        let values = |axis: usize, passive: bool| {
+            let layers = self.layers.iter().filter(move |layer| layer.passive == passive);
+            let points =
+                layers.flat_map(Layer::points).filter(|point| !point[0].is_nan() && !point[1].is_nan());
+            points.map(move |point| point[axis])
+        };
+        // What is passive may widen the axis that it stands on, but not the one that it runs along.
+        let widened = usize::from(self.y.rows().is_none());
+        let passive = |axis: usize| values(axis, true).take(if axis == widened { usize::MAX } else { 0 });
+        let (x, y) = (self.x.scale(values(0, false), passive(0)), self.y.scale(values(1, false), passive(1)));
+        let widest = y.ticks.iter().map(|(_, label)| text_width(label)).fold(22.0, f64::max);
+        let left = (widest.min(120.0) + if self.y.label.is_empty() { 8.0 } else { 22.0 }).ceil();
+        let bottom = self.y.rows().map_or(HEIGHT - BOTTOM, |rows| TOP + ROW * rows.max(2) as f64);
+        Frame { x, y, left, right: WIDTH - 6.0, bottom }
+    }
+}
+
+impl Layer {
+    fn key(&self) -> Option<Key> {
+        let label = self.label.clone()?;
+        let across = [[0.0, 6.0], [18.0, 6.0]];
+        let sample = match self.shape {
+            Shape::Line(_) => Shape::Line(across.into()),
+            Shape::Dots(_, marker) => Shape::Dots(vec![[9.0, 6.0]], marker),
+            Shape::Band(_) => Shape::Band(vec![[0.0, 1.0, 11.0], [18.0, 1.0, 11.0]]),
+            Shape::Segments(_, dashed) => Shape::Segments(vec![across], dashed),
+            Shape::Boxes(_, opacity) => Shape::Boxes(vec![[[0.0, 1.0], [18.0, 11.0]]], opacity),
+        };
+        Some(Key { label, swatch: sample.draw(self.colour, &|point| point) })
+    }
+}
+
+impl Shape {
+    fn draw(&self, colour: Colour, place: &dyn Fn(Point) -> Point) -> Markup {
+        let is_known = |point: &Point| !point[0].is_nan() && !point[1].is_nan();
+        let placed = |points: &[Point]| points.iter().map(|&point| place(point)).collect::<Vec<_>>();
+        let pairs = |pairs: &[[Point; 2]]| {
+            let some = pairs.iter().step_by(pairs.len().div_ceil(thin::MOST_MARKS).max(1));
+            some.map(|pair| pair.map(place)).filter(|pair| pair.iter().all(is_known)).collect::<Vec<_>>()
+        };
+        let mut path = Path::default();
+        match self {
+            Self::Line(points) => {
+                for stretch in placed(points).split(|point| !is_known(point)) {
+                    path.through(thin::line(stretch));
+                }
+                html! { path d=(path.0) fill="none" stroke=(colour) stroke-width="1.7" stroke-linejoin="round" {} }
+            }
+            Self::Dots(points, marker) => {
+                dots(thin::dots(placed(points).into_iter().filter(is_known).collect()), *marker, colour)
+            }
+            Self::Band(items) => {
+                for stretch in
+                    items.split(|item| item.iter().any(|value| value.is_nan())).filter(|s| s.len() > 1)
+                {
+                    let edge = |side: usize| {
+                        thin::line(
+                            &stretch.iter().map(|item| place([item[0], item[side]])).collect::<Vec<_>>(),
+                        )
+                    };
+                    path.through(edge(1).into_iter().chain(edge(2).into_iter().rev())).then("z");
+                }
+                html! { path d=(path.0) fill=(colour) fill-opacity=".2" {} }
+            }
+            Self::Segments(ends, dashed) => {
+                for pair in pairs(ends) {
+                    path.through(pair);
+                }
+                let opacity = (!dashed && colour == GREY).then_some(".5");
+                html! {
+                    path d=(path.0) stroke=(colour) stroke-dasharray=[dashed.then_some("4 3")] stroke-opacity=[opacity] {}
+                }
+            }
+            Self::Boxes(corners, opacity) => {
+                for [a, b] in pairs(corners) {
+                    path.through([a, [b[0], a[1]], b, [a[0], b[1]]]).then("z");
+                }
+                html! { path d=(path.0) fill=(colour) fill-opacity=(opacity) stroke="#fff" stroke-opacity=".7" {} }
+            }
+        }
+    }
+}
+
+/// A dot is a stroke of next to no length, whose cap gives it its shape. That takes few bytes.
+fn dots(points: Vec<Point>, marker: Marker, colour: Colour) -> Markup {
+    let size = match points.len() {
+        ..=60 => 5.0,
+        61..=200 => 3.8,
+        _ => 2.4,
+    };
+    let (stroke, cap, width) = match marker {
+        Marker::Circle => ("h.1", "round", size),
+        Marker::Square => ("h.1", "square", size - 0.6),
+        Marker::Diamond => ("l.1.1", "square", size - 0.6),
+        Marker::Triangle => ("m-3-2h6l-3 5z", "butt", 1.1),
+    };
+    let mut path = Path::default();
+    points.into_iter().for_each(|point| path.to('M', point).then(stroke));
+    html! {
+        path d=(path.0) fill="none" stroke=(colour) stroke-width=(format!("{width:.1}")) stroke-linecap=(cap)
+            stroke-opacity=".85" {}
+    }
+}
