@@ -5,16 +5,37 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use super::init::Template;
 use crate::pipeline::{Request, Shard};
 
 const EXAMPLES: &str = "\
 Examples:
+  fermfit init fed-batch
   fermfit check pipeline.yaml
   fermfit run pipeline.yaml
   fermfit run pipeline.yaml --set stages.kinetics.method=ols --set 'noise={X: 0.1, S: 0.3}'
   fermfit run pipeline.yaml --set repeat=1000 --out study
 
 Exit status: 0 done, 1 the computation or a validation failed, 2 bad input.";
+
+const SCHEMA_EXAMPLE: &str = "\
+Example:
+  fermfit schema > fermfit.schema.json
+
+Then start the pipeline with this line:
+  # yaml-language-server: $schema=fermfit.schema.json";
+
+const COMPLETIONS_EXAMPLES: &str = "\
+Examples:
+  fermfit completions bash > ~/.local/share/bash-completion/completions/fermfit
+  fermfit completions zsh > ~/.zfunc/_fermfit
+  fermfit completions fish > ~/.config/fish/completions/fermfit.fish";
+
+const MERGE_EXAMPLE: &str = "\
+Example:
+  fermfit run pipeline.yaml --set repeat=100 --shard 1/2
+  fermfit run pipeline.yaml --set repeat=100 --shard 2/2
+  fermfit merge pipeline.yaml --set repeat=100";
 
 /// Yields and kinetics from a reaction scheme and measurements, with no starting values.
 #[derive(Debug, Parser)]
@@ -41,6 +62,7 @@ pub(super) enum Command {
         shard: Option<Shard>,
     },
     /// Gather the shards of a batch into its summary; give the input that the shards were given
+    #[command(after_help = MERGE_EXAMPLE)]
     Merge {
         #[command(flatten)]
         input: Input,
@@ -51,13 +73,23 @@ pub(super) enum Command {
         shards: Vec<PathBuf>,
     },
     /// Read everything and say how it was understood; fit nothing
+    #[command(after_help = "Example:\n  fermfit check pipeline.yaml --set experiments.flask.data=mine.xlsx")]
     Check {
         #[command(flatten)]
         input: Input,
     },
+    /// Write a pipeline.yaml that runs, with its data, into this folder
+    #[command(after_help = "Example:\n  fermfit init fed-batch\n  fermfit run pipeline.yaml")]
+    Init {
+        /// The kind of project
+        #[arg(default_value = "batch")]
+        template: Template,
+    },
     /// Print the JSON Schema of a pipeline file, with which editors complete and check it
+    #[command(after_help = SCHEMA_EXAMPLE)]
     Schema,
     /// Print a script that completes this command in a shell
+    #[command(after_help = COMPLETIONS_EXAMPLES)]
     Completions { shell: clap_complete::Shell },
 }
 

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bar;
+mod init;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -39,6 +40,7 @@ fn execute(command: Command) -> Result<()> {
             present(watched(&output, merge)?, &output)
         }
         Command::Check { input } => check(&input.into()),
+        Command::Init { template } => print(&template.write()?),
         Command::Schema => print(&format!("{:#}\n", pipeline::schema())),
         Command::Completions { shell } => {
             let mut script = Vec::new();
