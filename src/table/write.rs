@@ -1,12 +1,11 @@
 //! Frames into CSV and Parquet files.
 
-use std::borrow::Cow;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
 use polars_core::prelude::{DataFrame, PolarsResult};
-use polars_io::prelude::{CsvSerializer, ParquetWriter, SerializeOptions, csv_header};
+use polars_io::prelude::{CsvSerializer, ParquetWriter, SerializeOptions};
 
 use super::atomic::{Draft, cannot_write};
 use super::frame::{Frame, defused};
@@ -34,16 +33,17 @@ impl Frame {
         String::from_utf8(self.csv(true).unwrap()).unwrap()
     }
 
-    /// Uses the serialiser itself, because polars' `CsvWriter` starts a thread pool even for one row.
+    /// Uses the serialiser itself, for the header too: even for one row polars' `CsvWriter` starts a
+    /// thread pool, and its `csv_header` fills 8 MB with zeros. Either takes longer than a fit.
     fn csv(&self, with_header: bool) -> PolarsResult<Vec<u8>> {
-        let options = Arc::new(SerializeOptions::default());
+        let header =
+            with_header.then(|| self.names().fold(Self::default(), |row, name| row.column(name, [name])));
         let mut bytes = Vec::new();
-        if with_header {
-            let names: Vec<Cow<str>> = self.names().map(defused).collect();
-            bytes = csv_header(&names.iter().map(AsRef::as_ref).collect::<Vec<_>>(), &options)?;
+        for frame in header.iter().chain([self]) {
+            let table = frame.to_polars(&frame.kinds(), defused)?;
+            let options = Arc::new(SerializeOptions::default());
+            CsvSerializer::new(table.schema().clone(), options)?.serialize_to_csv(&table, &mut bytes)?;
         }
-        let table = self.to_polars(&self.kinds(), defused)?;
-        CsvSerializer::new(table.schema().clone(), options)?.serialize_to_csv(&table, &mut bytes)?;
         Ok(bytes)
     }
 }
