@@ -166,7 +166,7 @@ impl LevenbergMarquardt<'_> {
                 break step;
             }
         };
-        if step.length() > self.stopping.step && step.promised > 0.1 * self.stopping.decrease {
+        if step.length() > self.stopping.step && step.promised > 3.0 * self.stopping.decrease {
             return Some(step);
         }
         let (bold, _) = self.descending_step(FIRST_DAMPING);

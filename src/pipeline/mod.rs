@@ -63,7 +63,11 @@ impl Pipeline {
 
     /// Runs the stages on this thread, and writes no files. A batch needs [`Pipeline::run_into`].
     pub fn run(&self) -> Result<RunResult> {
-        run::in_memory(&self.clone().resolved()?)
+        self.with_finished_job(|job| job.result())
+    }
+
+    pub(crate) fn with_finished_job<T>(&self, read: impl FnOnce(&Job) -> T) -> Result<T> {
+        run::in_memory(&self.clone().resolved()?, read)
     }
 
     /// Does what `fermfit run` does on this many threads, and writes its files into `folder`.

@@ -121,7 +121,7 @@ fn single(pipeline: &Pipeline, settings: &Settings, folder: &mut Folder) -> Resu
     finish(&job, failure.or(written.err()), folder)
 }
 
-pub(super) fn in_memory(pipeline: &Pipeline) -> Result<RunResult> {
+pub(super) fn in_memory<T>(pipeline: &Pipeline, read: impl FnOnce(&Job) -> T) -> Result<T> {
     if is_batch(&pipeline.document) {
         let error = Error::input("`each`, `sweep` and `repeat` make many runs, which have no single result");
         return Err(error.remedy("call `run_into`"));
@@ -130,7 +130,7 @@ pub(super) fn in_memory(pipeline: &Pipeline) -> Result<RunResult> {
     let plan = Plan::new(&pipeline.document, &shared)?;
     let mut job = start(&plan.load(None, &shared)?, Context::plain(plan.seed));
     job.run(&plan.steps)?;
-    Ok(job.result())
+    Ok(read(&job))
 }
 
 /// A job that begins with the warnings about its files.

@@ -56,7 +56,7 @@ pub(crate) struct Balance<'a> {
     /// Likewise their slopes, for each group of columns.
     yield_slopes: Vec<Vec<(usize, usize, Lanes)>>,
     /// D at the last evaluation.
-    pub(super) dilution: f64,
+    dilution: f64,
     pub(super) evaluations: usize,
 }
 
@@ -112,11 +112,6 @@ impl<'a> Balance<'a> {
         self.yield_slopes = (0..self.layout.groups()).map(slopes_in).collect();
         self.terms.sow(&self.seeds);
         self.outputs.sow(&self.seeds);
-    }
-
-    /// The species, the term and the value of each entry of [K I] that is not always zero.
-    pub fn yields(&self) -> &[(usize, usize, f64)] {
-        &self.yields
     }
 
     /// Sets the inputs, where no stretch gives them.
@@ -195,6 +190,38 @@ impl<'a> Balance<'a> {
             self.outputs.carry(group, &all[group * n..][..n]);
             (0..outputs).for_each(|i| slopes[first + i * groups + group] = self.outputs.slopes[i]);
         }
+    }
+
+    /// Visits the parts of ∂f/∂ξ at the last evaluation as (row, column, value), without the dilution.
+    #[inline(always)]
+    fn jacobian(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        for &(entry, slope) in &self.kernels.jacobian {
+            let (species, _, value) = self.yields[entry];
+            visit(species, slope.by, value * self.terms.results[slope.result]);
+        }
+    }
+
+    /// Writes I − c·∂f/∂ξ at the last evaluation, row by row.
+    #[inline(always)]
+    pub(super) fn newton_matrix(&self, c: f64, matrix: &mut [f64]) {
+        let n = self.layout.species;
+        matrix.fill(0.0);
+        (0..n).for_each(|i| matrix[i * n + i] = 1.0 + c * self.dilution);
+        self.jacobian(|row, column, value| matrix[row * n + column] -= c * value);
+    }
+
+    /// out = (∂f/∂ξ)·v at the last evaluation.
+    pub(super) fn jacobian_times(&self, v: &[f64], out: &mut [f64]) {
+        (0..self.layout.species).for_each(|i| out[i] = -self.dilution * v[i]);
+        self.jacobian(|row, column, value| out[row] += value * v[column]);
+    }
+
+    /// The largest −∂fᵢ/∂ξᵢ at the last evaluation. In a reaction network it stands in well for the
+    /// largest eigenvalue.
+    pub(super) fn fastest_decay(&self) -> f64 {
+        let mut decays = vec![self.dilution; self.layout.species];
+        self.jacobian(|row, column, value| decays[row] -= if row == column { value } else { 0.0 });
+        decays.into_iter().fold(0.0, f64::max)
     }
 
     /// The words for a term that, or whose slope, was not finite at the last evaluation.

@@ -1,149 +1,213 @@
-//! Backward differentiation formulas from `diffsol`, for stiff stretches.
+//! Backward differentiation formulas of order 1 to 5 for fitting stiff stretches, in the form of
+//! backward differences with quasi-constant steps (Shampine and Reichelt, 1997):
+//!
+//! ```text
+//! Σⱼ ∇ʲy/j = h·f(y)    or, with y = ŷ + d,    d + ψ = (h/γ)·f(ŷ + d)
+//! ```
+//!
+//! Newton's method solves this for the species. For their sensitivities it is linear, with the same
+//! matrix, so one substitution on whole lanes gives all columns.
 
-use std::cell::RefCell;
+use multiversion::multiversion;
 
-use diffsol::{
-    NalgebraLU, NalgebraMat, NalgebraVec, OdeBuilder, OdeEquations, OdeSolverMethod, OdeSolverStopReason,
-    Vector,
-};
-
-use super::balance::Layout;
+use super::chain::{LANES, Lanes, add_scaled};
 use super::control::{Halt, Run};
+use super::lu::Lu;
+
+const HIGHEST: usize = 5;
+/// γ = Σ 1/j up to each order.
+const GAMMA: [f64; HIGHEST + 1] = [0.0, 1.0, 1.5, 11.0 / 6.0, 25.0 / 12.0, 137.0 / 60.0];
+/// BDF's errors add up faster than those of the explicit method, so it aims this much lower.
+const STRICTER: f64 = 0.2;
+
+struct Bdf {
+    /// ∇⁰y to ∇^(order + 2) y at the present time.
+    differences: [Vec<f64>; HIGHEST + 3],
+    order: usize,
+    h: f64,
+    /// Steps since the length or the order last changed.
+    even_steps: usize,
+    next: Vec<f64>,
+    psi: Vec<f64>,
+    correction: Vec<f64>,
+    slope: Vec<f64>,
+    newton: Lu,
+}
 
 /// Integrates towards `end`, and records the samples on the way.
+#[multiversion(targets("x86_64+avx2"))]
 pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
-    let (layout, t0, first) = (run.balance.layout, run.t, run.y.clone());
-    // BDF's errors add up faster than those of the explicit methods, and cannot go as low.
-    let tolerance = (0.1 * run.tolerance).max(1e-10);
-    let floors: Vec<f64> = run.floors.iter().chain([&first[layout.species]]).map(|f| tolerance * f).collect();
-    let budget = if run.tolerance > 1e-5 { 3_000 } else { 100_000 };
-    let stiff = RefCell::new(Stiff::new(run));
-    let size = layout.species + 1;
-    let slope = |x: &[f64], _: &[f64], t: f64, out: &mut [f64]| stiff.borrow_mut().slope(t, x, out);
-    let by_state =
-        |x: &[f64], _: &[f64], t: f64, v: &[f64], out: &mut [f64]| stiff.borrow_mut().by_state(t, x, v, out);
-    let by_unknowns = |x: &[f64], _: &[f64], t: f64, v: &[f64], out: &mut [f64]| {
-        stiff.borrow_mut().by_unknowns(t, x, v, out)
-    };
-    let start = |_: &[f64], _: f64, out: &mut [f64]| out.copy_from_slice(&first[..size]);
-    let start_slopes = |_: &[f64], _: f64, v: &[f64], out: &mut [f64]| along(layout, &first, v, out);
-    // The solver's clock starts at zero, so that its first steps can be as short as they must.
-    let built = OdeBuilder::<NalgebraMat<f64>>::new()
-        .h0(1e-6 * (end - t0))
-        .rtol(tolerance)
-        .atol(floors.clone())
-        .sens_rtol(10.0 * tolerance)
-        .sens_atol(floors.iter().map(|floor| 100.0 * floor))
-        .p(vec![1.0; layout.columns.max(1)])
-        .rhs_sens_implicit(slope, by_state, by_unknowns)
-        .init_sens(start, start_slopes, size)
-        .build();
-    let Ok(mut problem) = built else { return Halt::Stalled };
-    problem.ode_options.max_number_timesteps = budget;
-    let halt = match layout.columns {
-        0 => problem.bdf::<NalgebraLU<f64>>().ok().and_then(|solver| drive(solver, &stiff, end)),
-        _ => problem.bdf_sens::<NalgebraLU<f64>>().ok().and_then(|solver| drive(solver, &stiff, end)),
-    };
-    halt.unwrap_or(Halt::Stalled)
-}
-
-fn drive<'a, Equations>(
-    mut solver: impl OdeSolverMethod<'a, Equations>,
-    stiff: &RefCell<Stiff>,
-    end: f64,
-) -> Option<Halt>
-where
-    Equations: OdeEquations<T = f64, V = NalgebraVec<f64>> + 'a,
-{
-    let (t0, layout) = (stiff.borrow().t0, stiff.borrow().run.balance.layout);
-    solver.set_stop_time(end - t0).ok()?;
-    loop {
-        let last = solver.step().ok()? == OdeSolverStopReason::TstopReached;
-        let now = solver.state();
-        let Stiff { run, at, .. } = &mut *stiff.borrow_mut();
-        let start = std::mem::replace(&mut run.t, if last { end } else { t0 + now.t });
-        let before = std::mem::replace(&mut run.y, state(layout, now.y, Some(now.s)));
-        run.trajectory.effort.bdf_steps += 1;
-        while let Some(time) = run.due(run.t).filter(|&time| time - t0 < now.t) {
-            let slopes =
-                if layout.columns > 0 { Some(solver.interpolate_sens(time - t0).ok()?) } else { None };
-            run.record(&state(layout, &solver.interpolate(time - t0).ok()?, slopes.as_ref()));
+    let mut method = Bdf::new(run, end);
+    for _ in 0..run.stiff_budget() {
+        let last = run.t + 1.001 * method.h >= end;
+        method.resize(if last { end - run.t } else { method.h.min(run.longest) });
+        if !last && method.h <= 1e-15 * run.t.max(1e-9 * end) {
+            break;
         }
-        *at = f64::NAN;
-        if run.review_step(start, &before) {
-            return Some(Halt::Depleted);
+        run.trajectory.effort.bdf_steps += 1;
+        let error = method.try_step(run).unwrap_or(f64::INFINITY);
+        if error > 1.0 {
+            method.resize(method.h * growth(error, method.order).max(0.25));
+            continue;
+        }
+        let start = run.t;
+        run.t = if last { end } else { start + method.h };
+        method.accept(run);
+        if run.review_step(start, &method.next) {
+            return Halt::Depleted;
         }
         if last {
-            return Some(Halt::Reached);
+            return Halt::Reached;
         }
+        method.choose_order(run, error);
     }
+    Halt::Stalled
 }
 
-/// A state in our layout, from the solver's values and its slopes column by column.
-fn state(layout: Layout, values: &NalgebraVec<f64>, slopes: Option<&NalgebraVec<f64>>) -> Vec<f64> {
-    let mut y = values.clone_as_vec();
-    y.resize(layout.length(), 0.0);
-    let slopes = slopes.map(Vector::clone_as_vec).unwrap_or_default();
-    for (column, slopes) in slopes.chunks(layout.species + 1).take(layout.columns).enumerate() {
-        (0..layout.species).for_each(|i| y[layout.slope(i, column)] = slopes[i]);
-    }
-    y
-}
-
-/// out = (the sensitivity block of `y`)·v.
-fn along(layout: Layout, y: &[f64], v: &[f64], out: &mut [f64]) {
-    out.fill(0.0);
-    for (column, share) in v.iter().enumerate().take(layout.columns).filter(|(_, share)| **share != 0.0) {
-        (0..layout.species).for_each(|i| out[i] += share * y[layout.slope(i, column)]);
-    }
-}
-
-/// The balances as the solver asks for them. It asks many times at one point, so that is kept.
-struct Stiff<'r, 'a> {
-    run: &'r mut Run<'a>,
-    t0: f64,
-    at: f64,
-    /// The point, with zero sensitivities; then `slope` holds f and ∂f/∂θ.
-    point: Vec<f64>,
-    slope: Vec<f64>,
-    terms: Vec<f64>,
-}
-
-impl<'r, 'a> Stiff<'r, 'a> {
-    fn new(run: &'r mut Run<'a>) -> Self {
-        let (zeros, terms) = (vec![0.0; run.y.len()], vec![0.0; run.balance.kernels.terms.count]);
-        Self { t0: run.t, run, at: f64::NAN, point: zeros.clone(), slope: zeros, terms }
-    }
-
-    fn visit(&mut self, t: f64, x: &[f64]) {
-        if self.at != t || self.point[..x.len()] != *x {
-            self.at = t;
-            self.point[..x.len()].copy_from_slice(x);
-            self.run.balance.slope(self.t0 + t, &self.point, &mut self.slope);
+impl Bdf {
+    fn new(run: &mut Run, end: f64) -> Self {
+        let zeros = || vec![0.0; run.y.len()];
+        let mut differences: [Vec<f64>; HIGHEST + 3] = std::array::from_fn(|_| zeros());
+        let [next, psi, correction, slope] = std::array::from_fn(|_| zeros());
+        differences[0].copy_from_slice(&run.y);
+        run.balance.slope(run.t, &run.y, &mut differences[1]);
+        let h = (1.0 / run.balance.fastest_decay()).min(1e-3 * (end - run.t));
+        differences[1].iter_mut().for_each(|slope| *slope *= h);
+        Self {
+            differences,
+            order: 1,
+            h,
+            even_steps: 0,
+            next,
+            psi,
+            correction,
+            slope,
+            newton: Lu::new(run.floors.len()),
         }
     }
 
-    fn slope(&mut self, t: f64, x: &[f64], out: &mut [f64]) {
-        self.visit(t, x);
-        out.copy_from_slice(&self.slope[..x.len()]);
-    }
-
-    /// out = (∂f/∂ξ)·v. The volume depends on no unknown and is not stiff, so its column is left out.
-    fn by_state(&mut self, t: f64, x: &[f64], v: &[f64], out: &mut [f64]) {
-        self.visit(t, x);
-        let balance = &self.run.balance;
-        self.terms.fill(0.0);
-        for slope in &balance.terms.formulas.by_species {
-            self.terms[slope.formula] += balance.terms.results[slope.result] * v[slope.by];
+    /// Finds the correction d, and returns the step's error over the tolerance.
+    #[inline(always)]
+    fn try_step(&mut self, run: &mut Run) -> Option<f64> {
+        let (order, layout) = (self.order, run.balance.layout);
+        let (t, c) = (run.t + self.h, self.h / GAMMA[order]);
+        weighted_sum(&[1.0; HIGHEST + 1], &self.differences[..=order], &mut self.next);
+        weighted_sum(&GAMMA.map(|gamma| gamma / GAMMA[order]), &self.differences[..=order], &mut self.psi);
+        self.correct_species(run, t, c)?;
+        if layout.columns > 0 {
+            run.balance.slope(t, &self.next, &mut self.slope);
+            self.newton.factor(|matrix| run.balance.newton_matrix(c, matrix))?;
+            let rest = layout.head()..;
+            let terms = self.slope[rest.clone()].iter().zip(&self.psi[rest.clone()]);
+            self.correction[rest.clone()].iter_mut().zip(terms).for_each(|(d, (f, psi))| *d = c * f - psi);
+            for group in self.correction[rest].as_chunks_mut::<LANES>().0.chunks_mut(layout.species) {
+                self.newton.solve(group);
+            }
         }
-        out.iter_mut().zip(v).for_each(|(out, v)| *out = -balance.dilution * v);
-        out[balance.layout.species] = 0.0;
-        balance.yields.iter().for_each(|&(species, term, value)| out[species] += value * self.terms[term]);
+        Some(run.error(&self.correction, &self.next) / (STRICTER * (order + 1) as f64))
     }
 
-    /// out = (∂f/∂θ)·v.
-    fn by_unknowns(&mut self, t: f64, x: &[f64], v: &[f64], out: &mut [f64]) {
-        self.visit(t, x);
-        along(self.run.balance.layout, &self.slope, v, out);
+    /// Newton's method on the species and the volume, with the exact matrix at each iterate.
+    #[inline(always)]
+    fn correct_species(&mut self, run: &mut Run, t: f64, c: f64) -> Option<()> {
+        let n = run.floors.len();
+        self.correction[..=n].fill(0.0);
+        for _ in 0..8 {
+            run.balance.state_slope(t, &self.next, &mut self.slope);
+            self.newton.factor(|matrix| run.balance.newton_matrix(c, matrix))?;
+            (0..=n).for_each(|i| self.slope[i] = c * self.slope[i] - self.psi[i] - self.correction[i]);
+            self.newton.solve(self.slope[..n].as_chunks_mut::<1>().0);
+            let mut settled = true;
+            for i in 0..=n {
+                self.next[i] += self.slope[i];
+                self.correction[i] += self.slope[i];
+                // A limiting substrate lies far below its floor, and yet sets the rates.
+                let scale = self.next[i].abs() + run.floors.get(i).map_or(0.0, |floor| 1e-3 * floor);
+                settled &= self.slope[i].abs() <= run.tolerance * scale;
+            }
+            if settled {
+                return Some(());
+            }
+        }
+        None
+    }
+
+    /// Moves the differences on to the new time, records the samples passed, and leaves the old state in `next`.
+    #[inline(always)]
+    fn accept(&mut self, run: &mut Run) {
+        let (order, all) = (self.order, &mut self.differences);
+        all.swap(order + 1, order + 2);
+        all[order + 2].iter_mut().zip(&self.correction).for_each(|(old, d)| *old = d - *old);
+        std::mem::swap(&mut all[order + 1], &mut self.correction);
+        for j in (0..=order).rev() {
+            let (lower, higher) = all.split_at_mut(j + 1);
+            lower[j].iter_mut().zip(&higher[0]).for_each(|(lower, higher)| *lower += higher);
+        }
+        while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
+            weighted_sum(&basis((time - run.t) / self.h), &all[..=order], &mut self.next);
+            run.record(&self.next);
+        }
+        self.next.copy_from_slice(&all[0]);
+        std::mem::swap(&mut run.y, &mut self.next);
+        self.even_steps += 1;
+    }
+
+    /// After enough even steps, takes the neighbouring order that allows the longest step.
+    #[inline(always)]
+    fn choose_order(&mut self, run: &Run, error: f64) {
+        if self.even_steps <= self.order {
+            return;
+        }
+        let mut best = (self.order, growth(error, self.order));
+        for order in
+            [self.order - 1, self.order + 1].into_iter().filter(|order| (1..=HIGHEST).contains(order))
+        {
+            let error = run.error(&self.differences[order + 1], &run.y) / (STRICTER * (order + 1) as f64);
+            best = if growth(error, order) > best.1 { (order, growth(error, order)) } else { best };
+        }
+        (self.order, self.even_steps) = (best.0, 0);
+        self.resize(self.h * best.1.min(10.0));
+    }
+
+    /// Takes the differences of the same polynomial at another spacing.
+    #[inline(always)]
+    fn resize(&mut self, h: f64) {
+        if h == self.h {
+            return;
+        }
+        let mut weights: [[f64; HIGHEST + 1]; HIGHEST + 1] =
+            std::array::from_fn(|j| basis(-(j as f64) * h / self.h));
+        for j in 1..=self.order {
+            for k in (j..=self.order).rev() {
+                weights[k] = std::array::from_fn(|i| weights[k - 1][i] - weights[k][i]);
+            }
+            weighted_sum(&weights[j][j..], &self.differences[j..=self.order], &mut self.psi);
+            std::mem::swap(&mut self.differences[j], &mut self.psi);
+        }
+        (self.h, self.even_steps) = (h, 0);
+    }
+}
+
+/// The factor on the step that would bring its error safely below the tolerance.
+fn growth(error: f64, order: usize) -> f64 {
+    0.8 * error.powf(-1.0 / (order + 1) as f64)
+}
+
+/// The weight of each backward difference in y(t + s·h).
+#[inline(always)]
+fn basis(s: f64) -> [f64; HIGHEST + 1] {
+    let mut weights = [1.0; HIGHEST + 1];
+    (1..=HIGHEST).for_each(|j| weights[j] = weights[j - 1] * (s + (j - 1) as f64) / j as f64);
+    weights
+}
+
+#[inline(always)]
+fn weighted_sum(weights: &[f64], vectors: &[Vec<f64>], sum: &mut [f64]) {
+    for (i, out) in sum.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let mut lanes: Lanes = [0.0; LANES];
+        for (weight, vector) in weights.iter().zip(vectors) {
+            add_scaled(&mut lanes, *weight, &vector.as_chunks().0[i]);
+        }
+        *out = lanes;
     }
 }

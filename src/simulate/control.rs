@@ -1,7 +1,7 @@
 //! What every integrator shares: tolerances, sampling, and the care of species that run out.
 
 use super::balance::Balance;
-use super::chain::LANES;
+use super::chain::{LANES, Lanes, add_scaled};
 use super::trajectory::{Overdraft, Trajectory};
 use crate::experiment::{Experiment, not_after};
 
@@ -94,6 +94,35 @@ impl Run<'_> {
         self.y = y;
     }
 
+    /// The largest of a step's `errors`, each over its tolerance, where the step leads to `next`.
+    /// NaN counts as infinite.
+    #[inline(always)]
+    pub fn error(&self, errors: &[f64], next: &[f64]) -> f64 {
+        let (n, head) = (self.floors.len(), self.balance.layout.head());
+        let (slope_errors, slopes) =
+            (errors[head..].as_chunks::<LANES>().0, next[head..].as_chunks::<LANES>().0);
+        let (mut largest, mut sum): (Lanes, Lanes) = ([0.0; LANES], [0.0; LANES]);
+        let mut take = |ratios: Lanes| {
+            largest = std::array::from_fn(|l| if ratios[l] > largest[l] { ratios[l] } else { largest[l] });
+            add_scaled(&mut sum, 1.0, &ratios);
+        };
+        take([(errors[n] / next[n]).abs(); LANES]);
+        for i in 0..n {
+            let scale = self.floors[i] + self.y[i].abs().max(next[i].abs());
+            take([errors[i].abs() / scale; LANES]);
+            for row in (0..self.balance.layout.groups()).map(|group| group * n + i) {
+                take(std::array::from_fn(|l| slope_errors[row][l].abs() / (scale + slopes[row][l].abs())));
+            }
+        }
+        let broken = sum.iter().sum::<f64>().is_nan();
+        if broken { f64::INFINITY } else { largest.into_iter().fold(0.0, f64::max) / self.tolerance }
+    }
+
+    /// The most steps that BDF may take in one stretch. A rough trial is not worth many.
+    pub fn stiff_budget(&self) -> usize {
+        if self.tolerance > 1e-5 { 5_000 } else { 200_000 }
+    }
+
     /// Takes note of a step that led from the species `before` at `start` to the present state.
     /// Returns whether it had to correct that state.
     #[inline]
@@ -138,10 +167,7 @@ impl Run<'_> {
         values.iter_mut().zip(&direction).for_each(|(value, share)| *value -= share * now);
         for group in slopes.as_chunks_mut::<LANES>().0.chunks_mut(layout.species) {
             let left = group[species];
-            group
-                .iter_mut()
-                .zip(&direction)
-                .for_each(|(s, share)| super::chain::add_scaled(s, -share, &left));
+            group.iter_mut().zip(&direction).for_each(|(s, share)| add_scaled(s, -share, &left));
         }
         true
     }
@@ -160,29 +186,35 @@ impl Run<'_> {
     }
 }
 
-/// Tells when an explicit method should hand over: once its last steps were so short that BDF,
-/// whose steps cost some twenty times as much, would reach the end sooner.
+/// Tells when an explicit method should hand over to BDF: once its steps are held down by the
+/// fastest decay and many are left, or once they are hopelessly short for any reason.
 pub(super) struct Pace {
     since: f64,
     steps: usize,
 }
 
 impl Pace {
-    const WINDOW: usize = 250;
-    const BREAK_EVEN: f64 = 3000.0;
+    /// The steps between two looks.
+    const WINDOW: usize = 24;
+    /// About what BDF needs to start and cross a quiet stretch, in explicit steps.
+    const BREAK_EVEN: f64 = 200.0;
+    const HOPELESS: f64 = 1e6;
 
     pub fn new(t: f64) -> Self {
         Self { since: t, steps: 0 }
     }
 
     #[inline]
-    pub fn too_slow(&mut self, t: f64, end: f64) -> bool {
+    pub fn too_slow(&mut self, run: &Run, end: f64) -> bool {
         self.steps += 1;
         if self.steps < Self::WINDOW {
             return false;
         }
-        let step = (t - self.since) / Self::WINDOW as f64;
-        *self = Self::new(t);
-        end - t > Self::BREAK_EVEN * step
+        let step = (run.t - self.since) / Self::WINDOW as f64;
+        *self = Self::new(run.t);
+        let left = (end - run.t) / step;
+        // The closer the tolerance, the further below its limit of stability the method stays.
+        let stiff = step * run.balance.fastest_decay() > 10.0 * run.tolerance.powf(0.2).min(0.1);
+        (stiff && left > Self::BREAK_EVEN) || left > Self::HOPELESS
     }
 }

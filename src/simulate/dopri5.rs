@@ -85,7 +85,7 @@ impl System<f64, DVector<f64>> for Scaled<'_, '_> {
         let cut_short = t >= self.target * (1.0 - 1e-13);
         if run.review_step(start, &before) {
             *self.halt = Some(Halt::Depleted);
-        } else if !cut_short && self.pace.too_slow(t, self.end) {
+        } else if !cut_short && self.pace.too_slow(run, self.end) {
             *self.halt = Some(Halt::Stalled);
         }
         self.halt.is_some()

@@ -17,6 +17,8 @@ pub(crate) struct Kernels {
     pub(super) yields: Formulas,
     /// The species and the term of each of `yields`.
     pub(super) entries: Vec<(usize, usize)>,
+    /// The products that add up to ∂f/∂ξ: one of `entries`, and a slope of its term.
+    pub(super) jacobian: Vec<(usize, Slope)>,
     pub(super) outputs: Formulas,
     /// Whether a term depends on the time itself.
     pub(super) timed: bool,
@@ -65,9 +67,19 @@ impl Kernels {
             terms.push(clamped_unless_affine(&mut graph, &model, term));
         }
         let outputs = model.outputs.iter().map(|&y| clamped_unless_affine(&mut graph, &model, y)).collect();
+        let timed = graph.slots_of(&terms).contains(&model.slots.of(Symbol::Time));
+        let terms = Formulas::new(&mut graph, &model, terms);
+        let products = |(entry, &(_, term)): (usize, &(usize, usize))| {
+            terms
+                .by_species
+                .iter()
+                .filter(move |slope| slope.formula == term)
+                .map(move |&slope| (entry, slope))
+        };
         Self {
-            timed: graph.slots_of(&terms).contains(&model.slots.of(Symbol::Time)),
-            terms: Formulas::new(&mut graph, &model, terms),
+            timed,
+            jacobian: entries.iter().enumerate().flat_map(products).collect(),
+            terms,
             yields: Formulas::new(&mut graph, &model, yields),
             outputs: Formulas::new(&mut graph, &model, outputs),
             entries,

@@ -7,7 +7,7 @@ use super::control::{Accuracy, Halt, Run, first_floors};
 use super::kernels::Kernels;
 use super::trajectory::Trajectory;
 use super::tsit5::Tsit5;
-use super::{bdf, dopri5};
+use super::{bdf, dopri5, reference_bdf};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Instant};
 
@@ -63,7 +63,8 @@ impl<'a> Simulator<'a> {
             let mut stiff = false;
             while run.t < instant.until {
                 let halt = match accuracy {
-                    _ if stiff => bdf::advance(&mut run, instant.until),
+                    Accuracy::Fitting(_) if stiff => bdf::advance(&mut run, instant.until),
+                    Accuracy::Reference(_) if stiff => reference_bdf::advance(&mut run, instant.until),
                     Accuracy::Fitting(_) => tsit5.advance(&mut run, instant.until),
                     Accuracy::Reference(_) => dopri5::advance(&mut run, instant.until),
                 };

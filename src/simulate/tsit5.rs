@@ -89,29 +89,7 @@ impl Tsit5 {
             let pairs = self.scratch.as_chunks_mut().0.iter_mut().zip(k.as_chunks().0);
             pairs.for_each(|(error, k)| add_scaled(error, h * weight, k));
         }
-        self.largest_error(run) / run.tolerance
-    }
-
-    /// The largest entry of `scratch`, each over its own scale. NaN counts as infinite.
-    #[inline(always)]
-    fn largest_error(&self, run: &Run) -> f64 {
-        let (n, head) = (run.floors.len(), run.balance.layout.head());
-        let (errors, slopes) =
-            (self.scratch[head..].as_chunks::<LANES>().0, self.other[head..].as_chunks::<LANES>().0);
-        let (mut largest, mut sum): (Lanes, Lanes) = ([0.0; LANES], [0.0; LANES]);
-        let mut take = |ratios: Lanes| {
-            largest = std::array::from_fn(|l| if ratios[l] > largest[l] { ratios[l] } else { largest[l] });
-            add_scaled(&mut sum, 1.0, &ratios);
-        };
-        take([(self.scratch[n] / self.other[n]).abs(); LANES]);
-        for i in 0..n {
-            let scale = run.floors[i] + run.y[i].abs().max(self.other[i].abs());
-            take([self.scratch[i].abs() / scale; LANES]);
-            for row in (i..errors.len()).step_by(n) {
-                take(std::array::from_fn(|l| errors[row][l].abs() / (scale + slopes[row][l].abs())));
-            }
-        }
-        if sum.iter().sum::<f64>().is_nan() { f64::INFINITY } else { largest.into_iter().fold(0.0, f64::max) }
+        run.error(&self.scratch, &self.other)
     }
 
     /// Records the samples before the end of the step that began at `start` with the state `other`.
@@ -144,7 +122,7 @@ fn advance(method: &mut Tsit5, run: &mut Run, end: f64) -> Halt {
         wanted = wanted.min(run.longest);
         let last = 1.05 * wanted >= left;
         let h = if last { left } else { wanted };
-        if pace.too_slow(run.t, end) || (!last && h <= 1e-14 * run.t.max(1e-9 * end)) {
+        if pace.too_slow(run, end) || (!last && h <= 1e-14 * run.t.max(1e-9 * end)) {
             break Halt::Stalled;
         }
         let error = method.try_step(run, h);

@@ -31,7 +31,7 @@ impl Law<'_> {
     /// method leaves a law that it does not suit to the next step; one that the user chose fails.
     pub(super) fn fit(
         &self,
-        method: Method,
+        method: Option<Method>,
         points: Result<&[RatePoint], String>,
         sd_known: bool,
         typical: &[f64],
@@ -46,6 +46,7 @@ impl Law<'_> {
         if parameters.is_empty() {
             return Ok(LawResult { method: Some("known"), ..result });
         }
+        let Some(method) = method else { return Ok(result) };
         match points.and_then(|points| {
             self.regress(method, &parameters, self.rate_data(points, sd_known, found), typical)
         }) {

@@ -41,47 +41,63 @@ pub(crate) struct KineticsFit {
 const MATCHING: &str = "integral-matching";
 const LEAST_SQUARES: &str = "least-squares";
 
-/// With `improve`, integral matching goes on to change what `method` gave; without, it only fills in the rest.
-pub(crate) fn fit(
-    problem: &Problem,
-    yields: Option<&YieldFit>,
-    method: Method,
-    improve: bool,
-) -> Result<KineticsFit> {
+/// Which steps to take.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Plan {
+    /// What fits each rational law on its own, if anything does.
+    pub regression: Option<Method>,
+    /// Whether integral matching fits what the regression left open.
+    pub complete: bool,
+    /// Whether it also changes what the regression gave.
+    pub improve: bool,
+}
+
+impl Plan {
+    /// A method other than the default is chosen to be seen, so its values stay as they are.
+    pub fn of(method: Method) -> Self {
+        Self { regression: Some(method), complete: true, improve: method == Method::LsRat }
+    }
+}
+
+pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> Result<KineticsFit> {
     let survey = Survey::new(problem);
     if problem.model.is_static() {
-        return fit_static(problem, &survey, method);
+        return fit_static(problem, &survey, plan);
     }
-    problem.model.rates()?;
-    let count = problem.unknowns.len();
+    let (formulas, count) = (problem.model.rates()?, problem.unknowns.len());
     let settled = |j: usize| yields.and_then(|fit| fit.estimates[j]).is_some_and(|e| e.status == Status::Ok);
     let hints: Vec<Option<f64>> = (0..count).map(|j| yields?.values[j].filter(|_| settled(j))).collect();
     let typical = typical_values(problem, &survey, &hints);
     let course = |run| Course::new(problem, &survey, run, &Curves::new(problem, &survey, run)?, &typical);
     let courses: Vec<Course> = (0..problem.experiments.len()).map(course).collect::<Result<_>>()?;
-    let mut fit = KineticsFit::default();
-    let mut found = hints.clone();
+
+    let (mut fit, mut found) = (KineticsFit::default(), hints.clone());
     let rebuilt = rates::rebuild(problem, &courses, settled);
     for (reaction, written) in problem.model.definition.reactions.iter().enumerate() {
-        let law = Law { problem, name: &written.name, formula: problem.model.rates()?[reaction] };
+        let law = Law { problem, name: &written.name, formula: formulas[reaction] };
         let points = rebuilt.as_ref().map(|rates| rates[reaction].as_slice()).map_err(String::clone);
-        fit.laws.push(law.fit(method, points, false, &typical, &mut found)?);
+        fit.laws.push(law.fit(plan.regression, points, false, &typical, &mut found)?);
     }
     fit.rates = rebuilt.unwrap_or_default();
-    let held: Vec<Option<f64>> = (0..count).map(|j| found[j].filter(|_| !improve || settled(j))).collect();
-    let warm = (0..count).map(|j| found[j].or(yields.and_then(|fit| fit.values[j]))).collect::<Vec<_>>();
-    let (step, values) =
-        match Matching::new(problem, &survey, &courses).and_then(|m| m.fit(&typical, &warm, &held)) {
+
+    if plan.complete {
+        let held: Vec<Option<f64>> =
+            (0..count).map(|j| found[j].filter(|_| !plan.improve || settled(j))).collect();
+        let warm: Vec<Option<f64>> =
+            (0..count).map(|j| found[j].or(yields.and_then(|fit| fit.values[j]))).collect();
+        let matched = Matching::new(problem, &survey, &courses).and_then(|m| m.fit(&typical, &warm, &held));
+        let (step, values) = match matched {
             Some(values) => (MATCHING, values),
             None => (LEAST_SQUARES, least_squares(problem, &hints)?),
         };
-    fit.estimates =
-        (0..count).map(|j| (!settled(j)).then(|| Estimate::rough(held[j].unwrap_or(values[j])))).collect();
-    fit.follow(step, (0..count).map(|j| held[j].is_none().then_some(values[j])).collect());
+        found = (0..count).map(|j| held[j].or(Some(values[j]))).collect();
+        fit.follow(step, (0..count).map(|j| held[j].is_none().then_some(values[j])).collect());
+    }
+    fit.estimates = (0..count).map(|j| found[j].filter(|_| !settled(j)).map(Estimate::rough)).collect();
     Ok(fit)
 }
 
-fn fit_static(problem: &Problem, survey: &Survey, method: Method) -> Result<KineticsFit> {
+fn fit_static(problem: &Problem, survey: &Survey, plan: Plan) -> Result<KineticsFit> {
     let (model, count) = (&problem.model, problem.unknowns.len());
     let mut found = vec![None; count];
     let typical = typical_values(problem, survey, &found);
@@ -91,15 +107,17 @@ fn fit_static(problem: &Problem, survey: &Survey, method: Method) -> Result<Kine
         if !points.is_empty() {
             let known = problem.noise.variables[output].is_stated();
             let law = Law { problem, name: &model.variable(output).name, formula };
-            fit.laws.push(law.fit(method, Ok(&points), known, &typical, &mut found)?);
+            fit.laws.push(law.fit(plan.regression, Ok(&points), known, &typical, &mut found)?);
         }
     }
     fit.estimates = found.iter().map(|value| value.map(Estimate::rough)).collect();
-    if fit.laws.iter().any(|law| law.method.is_none()) {
+    if plan.complete && fit.laws.iter().any(|law| law.method.is_none()) {
         let values = least_squares(problem, &found)?;
         (0..count).for_each(|j| fit.estimates[j] = fit.estimates[j].or(Some(Estimate::rough(values[j]))));
         fit.follow(LEAST_SQUARES, (0..count).map(|j| found[j].is_none().then_some(values[j])).collect());
-    } else if method == Method::LsRat && fit.laws.len() == 1 && problem.shared() == count {
+    } else if matches!(&fit.laws[..], [law] if law.method == Some(Method::LsRat.name()))
+        && problem.shared() == count
+    {
         fit.add_fisher_errors(problem, &found, &typical);
     }
     Ok(fit)

@@ -182,5 +182,5 @@ impl<'a> Fitter<'a> {
 }
 
 fn work(effort: Effort) -> usize {
-    effort.evaluations + 100 * effort.bdf_steps
+    effort.evaluations + 6 * effort.bdf_steps
 }

@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use crate::config::{section, words};
 use crate::error::Result;
-use crate::identify::kinetics::{self, KineticsFit, LawResult};
+use crate::identify::kinetics::{self, KineticsFit, LawResult, Plan};
 use crate::identify::lsrat::Method;
 use crate::identify::yields::YieldFit;
 use crate::identify::{Problem, Role};
@@ -31,7 +31,9 @@ section! {
     /// Estimates the constants of the rate laws with no starting values.
     pub(crate) struct Kinetics {
         method: Method = Method::LsRat,
-        /// Whether integral matching goes on to improve what the method gave. By default only after `ls-rat`.
+        /// Whether `method` fits each rational law on its own first.
+        regression: bool = true,
+        /// Whether integral matching follows. By default it fits what is left open, and improves on `ls-rat` alone.
         integral_matching: Option<bool>,
     }
 }
@@ -50,8 +52,12 @@ impl Stage for Kinetics {
         if problem.unknowns.is_empty() {
             return job.skip("nothing is unknown");
         }
-        let improve = self.integral_matching.unwrap_or(self.method == Method::LsRat);
-        let fit = kinetics::fit(&problem, job.kept::<YieldFit>().as_deref(), self.method, improve)?;
+        let mut plan = Plan::of(self.method);
+        plan.regression = plan.regression.filter(|_| self.regression);
+        if let Some(wanted) = self.integral_matching {
+            (plan.complete, plan.improve) = (wanted, wanted);
+        }
+        let fit = kinetics::fit(&problem, job.kept::<YieldFit>().as_deref(), plan)?;
         for (j, estimate) in fit.estimates.iter().enumerate() {
             let (unknown, Some(estimate)) = (&problem.unknowns[j], *estimate) else { continue };
             if estimate.estimate < 0.0
@@ -82,7 +88,7 @@ fn remark(law: &LawResult, fit: &KineticsFit) -> String {
     let then =
         fit.follow_up.iter().filter(|(_, values)| changed(values)).map(|(step, _)| format!(", then {step}"));
     let notes = law.notes.iter().map(|note| format!("; {note}"));
-    format!("{}: {}{}", law.name, law.method.unwrap_or_default(), then.chain(notes).collect::<String>())
+    format!("{}: {}{}", law.name, law.method.unwrap_or("not fitted"), then.chain(notes).collect::<String>())
 }
 
 /// What each step gave, in order.
