@@ -4,8 +4,12 @@ mod support;
 
 mod batch;
 mod broken;
+mod criteria;
+mod estimation;
 mod identifiability;
+mod operation;
 mod papers;
 mod pqr;
+mod references;
 mod run;
 mod track;

@@ -20,7 +20,7 @@ pub(super) fn values(early: &Problem, earlier: &HashMap<String, f64>, yields_onl
             !early.unknowns_for(&early.model.parameters_of(&early.model.yield_entries())).is_empty();
         let balances = has_yields.then(|| yields::fit(early, yields::Method::Ml).ok()?).flatten();
         let rates = (!yields_only)
-            .then(|| kinetics::fit(early, balances.as_ref(), Method::LsRat, true).ok())
+            .then(|| kinetics::fit(early, balances.as_ref(), kinetics::Plan::of(Method::LsRat)).ok())
             .flatten();
         for (j, hint) in hints.iter_mut().enumerate() {
             let from_rates = rates.as_ref().and_then(|fit| fit.estimates[j]).map(|it| it.estimate);
