@@ -12,4 +12,5 @@ mod papers;
 mod pqr;
 mod references;
 mod run;
+mod tables;
 mod track;

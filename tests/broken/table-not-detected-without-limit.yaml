@@ -1,0 +1,4 @@
+model: tables/model.yaml
+experiments:
+  run:
+    data: tables/not-detected-without-limit.csv

@@ -1,0 +1,4 @@
+model: tables/model.yaml
+experiments:
+  run:
+    data: tables/timestamps-without-start.csv

@@ -1,0 +1,4 @@
+model: tables/model.yaml
+experiments:
+  run:
+    data: {file: tables/where-finds-nothing.csv, where: {strain: wilde}}
