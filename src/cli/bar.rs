@@ -3,21 +3,19 @@
 use std::io::{IsTerminal, stderr};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, Once, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::pipeline::Progress;
 
-/// A run that is over sooner than this shows nothing.
-const PATIENCE: Duration = Duration::from_millis(100);
+const TICK: Duration = Duration::from_millis(100);
 const STAGE: &str = "{spinner} {msg}";
 const COUNT: &str = "{msg} [{bar:32}] {human_pos}/{human_len}, {eta} left";
 
 /// Shows the running stage or batch on standard error, if that is a terminal.
 pub(super) struct Bar {
     shown: Option<Mutex<State>>,
-    start: Instant,
     quiet: bool,
     /// Whether standard output is kept for `result.json`.
     json: bool,
@@ -31,12 +29,7 @@ struct State {
 
 impl Bar {
     pub fn new(quiet: bool, json: bool) -> Self {
-        Self {
-            shown: (!quiet && stderr().is_terminal()).then(Mutex::default),
-            start: Instant::now(),
-            quiet,
-            json,
-        }
+        Self { shown: (!quiet && stderr().is_terminal()).then(Mutex::default), quiet, json }
     }
 
     fn update(&self, change: impl FnOnce(&mut State)) {
@@ -52,7 +45,7 @@ impl State {
         let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
         let bar = bar.with_style(style.progress_chars("=> ")).with_message(self.name.clone());
         bar.reset_eta();
-        bar.enable_steady_tick(PATIENCE);
+        bar.enable_steady_tick(TICK);
         self.bar = Some(bar);
     }
 
@@ -65,9 +58,7 @@ impl Progress for Bar {
     fn begin(&self, name: &str) {
         self.update(|state| {
             state.name = name.into();
-            if self.start.elapsed() > PATIENCE {
-                state.show(ProgressBar::new_spinner(), STAGE);
-            }
+            state.show(ProgressBar::new_spinner(), STAGE);
         });
     }
 
@@ -75,10 +66,7 @@ impl Progress for Bar {
         let (done, total) = (done as u64, total as u64);
         self.update(|state| match &state.bar {
             Some(bar) if bar.length() == Some(total) => bar.set_position(done.max(bar.position())),
-            _ if self.start.elapsed() > PATIENCE => {
-                state.show(ProgressBar::new(total).with_position(done), COUNT)
-            }
-            _ => {}
+            _ => state.show(ProgressBar::new(total).with_position(done), COUNT),
         });
     }
 

@@ -221,7 +221,7 @@ fn under_way(project: &Project, flags: &[&str], shard: &str) -> Child {
 #[cfg(unix)]
 #[test]
 fn a_batch_goes_on_after_ctrl_c_and_after_a_kill() {
-    let flags = ["--set", "repeat=10000"];
+    let flags = ["--set", "repeat=4000"];
     let expected = undisturbed(&flags);
     for signal in ["INT", "KILL"] {
         let project = study();
@@ -231,6 +231,23 @@ fn a_batch_goes_on_after_ctrl_c_and_after_a_kill() {
         assert!(number(&project.fit(&flags), "/jobs/resumed") > 0.0);
         assert!(tables(&project) == expected);
     }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_batch_goes_on_after_a_full_disk() {
+    let project = study();
+    let limited = r#"trap '' XFSZ; ulimit -f 40; exec "$0" run pipeline.yaml"#;
+    let mut command = Command::new("sh");
+    let output = command
+        .args(["-c", limited, env!("CARGO_BIN_EXE_fermfit")])
+        .current_dir(project.path(""))
+        .output()
+        .unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("finished jobs are kept"));
+    assert!(number(&project.fit(&[]), "/jobs/resumed") > 0.0);
+    assert_eq!(tables(&project), undisturbed(&[]));
 }
 
 #[test]
