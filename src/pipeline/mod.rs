@@ -20,7 +20,7 @@ pub(crate) use job::Job;
 pub(crate) use plan::schema;
 pub(crate) use progress::{Progress, Unwatched};
 pub(crate) use run::{Executor, Outcome, Request, Settings};
-pub(crate) use stage::{Stage, entry};
+pub(crate) use stage::Stage;
 
 use crate::config::{Document, Node, Override};
 use crate::error::Result;

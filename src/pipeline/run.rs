@@ -11,7 +11,7 @@ use super::plan::{Loaded, Plan, Shared};
 use super::provenance::provenance;
 use super::{Pipeline, Progress};
 use crate::error::{Error, Result};
-use crate::report::{FORMAT, RunResult};
+use crate::report::FORMAT;
 
 /// The pipelines to run, and the changes to make to each.
 #[derive(Debug, Clone, Default)]

@@ -3,7 +3,6 @@
 use std::fmt::Debug;
 use std::sync::Arc;
 
-use serde::Serialize;
 use serde_json::{Value as Json, json};
 
 use super::Job;
@@ -41,12 +40,6 @@ pub(crate) trait Stage: Debug + Send + Sync {
     fn overview(&self, _batch: &BatchResult) -> Option<(&'static str, String)> {
         None
     }
-}
-
-/// A stage's entry from any serialisable value. Numbers that are not finite become null.
-pub(crate) fn entry(value: impl Serialize) -> Result<Json> {
-    serde_json::to_value(value)
-        .map_err(|cause| Error::computation(format!("cannot record the result: {cause}")))
 }
 
 /// A stage's line in the registry.
