@@ -11,9 +11,9 @@ pub(crate) fn independent_columns(mut columns: DMatrix<f64>) -> (Vec<usize>, DMa
     let sizes: Vec<f64> = columns.column_iter().map(|column| column.norm()).collect();
     // Modified Gram-Schmidt, with `shares` as its triangular factor.
     let (mut kept, mut shares) = (Vec::new(), DMatrix::zeros(count, count));
-    for j in 0..count {
+    for (j, size) in sizes.iter().enumerate() {
         let left = columns.column(j).norm();
-        if left > DEPENDENT * sizes[j] {
+        if left > DEPENDENT * size {
             let direction = columns.column(j) / left;
             for later in j..count {
                 let share = direction.dot(&columns.column(later));

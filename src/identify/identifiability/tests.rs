@@ -135,12 +135,12 @@ proptest! {
             let c = -matrix.select_rows(&b) * matrix.select_rows(&a).pseudo_inverse(1e-9).unwrap();
             let identity = DMatrix::<f64>::identity(6, 6);
             let balances = c * identity.select_rows(&a) + identity.select_rows(&b);
-            for j in 0..3 {
-                let open: Vec<usize> = (0..6).filter(|&i| rows[order[i]][j].starts_with('k')).collect();
+            for column in (0..3).map(|j| order.iter().map(|&i| rows[i][j].as_str()).collect::<Vec<_>>()) {
+                let open: Vec<usize> = (0..6).filter(|&i| column[i].starts_with('k')).collect();
                 for (at, &i) in open.iter().enumerate() {
                     let all = balances.select_columns(&open);
                     let fixed = rank(&all) > rank(&all.clone().remove_column(at));
-                    let parameter = model.find_parameter(&rows[order[i]][j].as_str().into()).unwrap();
+                    let parameter = model.find_parameter(&column[i].into()).unwrap();
                     prop_assert_eq!(verdicts[parameter], fixed);
                 }
             }

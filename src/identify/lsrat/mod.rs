@@ -29,16 +29,6 @@ pub(crate) enum Method {
 }
 
 impl Method {
-    pub const ALL: [Self; 7] = [
-        Self::LsRat,
-        Self::Classic,
-        Self::Bcls,
-        Self::Ols,
-        Self::Ctls,
-        Self::LineweaverBurk,
-        Self::EadieHofstee,
-    ];
-
     /// The word for it in a pipeline.
     pub fn name(self) -> &'static str {
         match self {
@@ -72,8 +62,6 @@ pub(crate) struct RateData {
 pub(crate) struct LawFit {
     /// In the order of the unknown slots.
     pub values: Vec<f64>,
-    /// Where σ was not known, the factor that the residuals put on `RateData::sd`.
-    pub sd: Option<f64>,
     pub notes: Vec<String>,
 }
 
@@ -163,9 +151,7 @@ impl RationalLaw {
         if !values.iter().all(|value| value.is_finite()) {
             return Err(format!("`{}` gives no finite values on these data", method.name()));
         }
-        let freedom = regression.points() - values.len();
-        let sd = (!data.sd_known).then(|| (regression.prediction_error(&values) / freedom as f64).sqrt());
-        Ok(LawFit { values, sd: sd.filter(|sd| sd.is_finite()), notes })
+        Ok(LawFit { values, notes })
     }
 }
 

@@ -111,6 +111,7 @@ impl Case {
 
 #[test]
 fn every_method_is_exact_without_noise() {
+    use Method::*;
     let laws: [(&str, &[f64]); 7] = [
         ("a * monod(x, b)", &[10.0, 3.0]),
         (PAPER, &[56.0, 12.0, 100.0]),
@@ -123,7 +124,7 @@ fn every_method_is_exact_without_noise() {
     for (formula, truth) in laws {
         let mut case = Case::new(formula, truth);
         let data = case.draw(30, [40.0, 60.0, 1.0], 0.0, [0.0; 3]);
-        for method in Method::ALL {
+        for method in [LsRat, Classic, Bcls, Ols, Ctls, LineweaverBurk, EadieHofstee] {
             match case.fit(method, &data, &vec![20.0; truth.len()]) {
                 Ok(values) => {
                     values.iter().zip(truth).for_each(|(x, truth)| assert_close(x / truth, 1.0, 1e-6))
@@ -169,14 +170,6 @@ fn a_dozen_noisy_points_give_a_sound_fit() {
             );
         }
     }
-}
-
-#[test]
-fn the_noise_is_estimated() {
-    let mut case = Case::new(PAPER, &[56.0, 12.0, 100.0]);
-    let data = case.draw(2000, [200.0, 300.0, 1.0], 2.0, [0.0; 3]);
-    let fit = case.law.fit(Method::LsRat, &data, &[1.0; 3], &[false; 3]).unwrap();
-    assert_close(fit.sd.unwrap(), 2.0, 0.1);
 }
 
 #[test]
