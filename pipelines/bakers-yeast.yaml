@@ -20,4 +20,5 @@ stages:
   - yields
   - kinetics
   - refine
+  - report
   - validate

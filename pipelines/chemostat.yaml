@@ -10,4 +10,5 @@ stages:
   - yields
   - kinetics
   - refine
+  - report
   - validate

@@ -12,4 +12,5 @@ stages:
   - yields
   - kinetics
   - refine
+  - report
   - validate

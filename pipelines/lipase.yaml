@@ -19,4 +19,5 @@ stages:
   - yields
   - kinetics
   - refine
+  - report
   - validate

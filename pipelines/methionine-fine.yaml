@@ -16,3 +16,4 @@ experiments:
     initial: {x1: 0, x2: 0}
 stages:
   - pqr: {step: 0.05}
+  - report

@@ -11,3 +11,4 @@ experiments:
     initial: {x1: 0, x2: 0}
 stages:
   - pqr: {step: 0.25}
+  - report

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::{NoiseResult, RunResult};
+use crate::identify::pqr::Number;
 use crate::identify::{Estimate, Status};
 
 /// A number with this many significant digits, with an exponent if it is very small or large.
@@ -26,6 +27,15 @@ pub(crate) fn plain(value: f64) -> String {
     let digits =
         if digits.contains('.') { digits.trim_end_matches('0').trim_end_matches('.') } else { digits };
     format!("{digits}{exponent}")
+}
+
+/// As in `1.5000 - 0.25000i`, without a part that is zero.
+pub(crate) fn complex(value: Number) -> String {
+    match (significant(value.re, 5), value.im) {
+        (real, 0.0) => real,
+        (_, im) if value.re == 0.0 => format!("{}i", significant(im, 5)),
+        (real, im) => format!("{real} {} {}i", if im < 0.0 { '-' } else { '+' }, significant(im.abs(), 5)),
+    }
 }
 
 /// A value down to the second digit of its standard error, within 2 to 8 digits.

@@ -62,6 +62,16 @@ pub(crate) struct Solution {
     pub physical: bool,
 }
 
+impl Solution {
+    pub fn kind(&self) -> &'static str {
+        match (self.physical, self.real) {
+            (true, _) => "physical",
+            (_, true) => "out of bounds",
+            _ => "complex",
+        }
+    }
+}
+
 /// Refuses a model that is not linear.
 pub(crate) fn check(problem: &Problem) -> Result<()> {
     if problem.model.is_static() {

@@ -8,7 +8,7 @@ use crate::expr::Polynomial;
 use crate::identify::pqr::{self, Number, PqrFit, Solution};
 use crate::identify::{Estimate, Problem};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::{Table, plain, significant};
+use crate::report::terminal::{Table, complex, plain, significant};
 use crate::table::Frame;
 
 /// The most solutions that are printed; the result holds all.
@@ -124,19 +124,8 @@ fn solution_table(solutions: &[Solution], problem: &Problem) -> Table {
     let names = solutions[0].values.iter().map(|(unknown, _)| problem.unknowns[*unknown].name.as_str());
     let mut table = Table::new(["solution"].into_iter().chain(names));
     for solution in solutions.iter().take(PRINTED) {
-        let kind = match (solution.physical, solution.real) {
-            (true, _) => "physical",
-            (_, true) => "out of bounds",
-            _ => "complex",
-        };
-        let cell = |(_, value): &(usize, Number)| match (significant(value.re, 5), value.im) {
-            (real, 0.0) => real,
-            (_, im) if value.re == 0.0 => format!("{}i", significant(im, 5)),
-            (real, im) => {
-                format!("{real} {} {}i", if im < 0.0 { '-' } else { '+' }, significant(im.abs(), 5))
-            }
-        };
-        table.row([kind.to_owned()].into_iter().chain(solution.values.iter().map(cell)));
+        let cell = |(_, value): &(usize, Number)| complex(*value);
+        table.row([solution.kind().to_owned()].into_iter().chain(solution.values.iter().map(cell)));
     }
     table
 }

@@ -61,6 +61,7 @@ impl Report {
             yields: yields.as_deref(),
             kinetics: kinetics.as_deref(),
             pqr: pqr.as_deref(),
+            predictions: &[],
             tracked: history.as_deref().map(tracked).unwrap_or_default(),
             simulated: runs.map(|run| simulation(run, sensitivities)).collect(),
         };

@@ -5,8 +5,8 @@ use maud::{Markup, html};
 use super::Report;
 use super::parts::{Section, counted, gallery, titled, with_unit};
 use crate::assess::{Band, Bands, bands_at, fine_grid};
-use crate::experiment::{Data, Experiment, Feed, Flow};
-use crate::model::Symbol;
+use crate::experiment::{Data, Experiment, Feed, Flow, Reading};
+use crate::model::{Symbol, Variable};
 use crate::report::plot::{
     AMBER, Axis, GREY, Layer, Marker, Plot, Point, VERMILION, extent, spaced, spans_decades,
 };
@@ -14,6 +14,8 @@ use crate::simulate::{Accuracy, Simulator, Trajectory};
 
 /// About one for every two units of a figure's width.
 const GRID: usize = 160;
+const PALE: &str = "#8ccbf0";
+const TRUTH: &str = "true course";
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let count = report.problem.experiments.len();
@@ -28,6 +30,10 @@ pub(super) fn section(report: &Report) -> Option<Section> {
         }
     };
     let (title, reading) = match runs.first()?.curves {
+        Some(_) if report.problem.model.is_static() && report.problem.model.inputs().len() > 1 => (
+            "Data and fit",
+            "The law has several inputs, so it is shown by its value at each row of the data.",
+        ),
         Some(_) if report.fit.is_some() => (
             "Data and fit",
             "The dark band shows where the true curve lies, and the pale one where a new reading would fall, each with 95 % confidence.",
@@ -41,7 +47,16 @@ pub(super) fn section(report: &Report) -> Option<Section> {
     Some(Section::new(title, reading, body))
 }
 
-const TRUTH: &str = "true course";
+pub(super) fn predictions(report: &Report) -> Option<Section> {
+    let body = html! {
+        @for (experiment, bands) in report.predictions.iter().take(report.most_runs) {
+            h3 { (experiment.name) }
+            (Run { report, experiment, curves: Some((bands.clone(), "prediction")) }.figures())
+        }
+    };
+    let reading = "Runs simulated from the fit, with 95 % bands. Readings that the fit has not seen should fall within the pale band.";
+    (!report.predictions.is_empty()).then(|| Section::new("Predictions", reading, body))
+}
 
 struct Run<'a> {
     report: &'a Report<'a>,
@@ -56,13 +71,8 @@ impl<'a> Run<'a> {
         let (problem, experiment) = (report.problem, &report.problem.experiments[run]);
         let fitted = || Some((bands_at(problem, report.fit?, run, grid(report, experiment)).ok()?, "fit"));
         let estimated = || {
-            let (values, data) =
-                (report.all_values().filter(|_| !report.values.is_empty())?, grid(report, experiment));
-            let sampled = Experiment { data, ..experiment.clone() };
-            let simulator =
-                Simulator::new(&problem.kernels, &sampled, &problem.bindings[run], &sampled.data.times);
-            let trajectory = simulator.ok()?.run(&values, None, Accuracy::Fitting(1e-5)).ok()?;
-            Some((without_bands(report, sampled.data, &trajectory), "model"))
+            let (samples, trajectory) = modelled(report, run)?;
+            Some((without_bands(report, samples, &trajectory), "model"))
         };
         let simulated = || {
             let simulation = report.simulated.get(run)?;
@@ -84,12 +94,19 @@ impl<'a> Run<'a> {
         gallery(variables.map(|variable| self.course(variable)).chain(self.feed_flow()).chain(self.inputs()))
     }
 
+    /// It names the run too, for a figure that is saved.
+    fn title(&self, variable: &Variable, remark: &str) -> String {
+        let is_alone = self.report.problem.experiments.len() == 1 && self.report.predictions.is_empty();
+        let run = if is_alone { String::new() } else { format!(" in {}", self.experiment.name) };
+        format!("{}{run}{remark}", titled(variable))
+    }
+
     fn course(&self, variable: usize) -> Plot {
         let (y, data) = (self.report.problem.model.variable(variable), &self.experiment.data);
         let (axis, places) = abscissa(self.report, data);
         let unseen = if data.readings.is_empty() || data.measures(variable) { "" } else { ", not measured" };
-        let mut plot =
-            Plot::new(format!("{}{unseen}", titled(y)), axis, Axis::linear("")).with_all(self.operation());
+        let mut plot = Plot::new(self.title(y, unseen), axis, Axis::linear("")).with_all(self.operation());
+        let mut curve = None;
         if let Some((bands, label)) = &self.curves {
             let (band, xs) = (&bands.variables[variable], abscissa(self.report, &bands.samples).1);
             let area = |ends: &[Option<[f64; 2]>]| {
@@ -98,17 +115,19 @@ impl<'a> Run<'a> {
                 };
                 xs.iter().zip(ends).map(item).collect::<Vec<_>>()
             };
-            let prediction = if data.measures(variable) { area(&band.prediction) } else { Vec::new() };
+            let prediction = if data.measures(variable) || data.readings.is_empty() {
+                area(&band.prediction)
+            } else {
+                Vec::new()
+            };
             let mut line: Vec<Point> = xs.iter().zip(&band.values).map(|(&x, &y)| [x, y]).collect();
             line.sort_by(|a, b| a[0].total_cmp(&b[0]));
             plot = plot
-                .with(Layer::band(prediction).colour("#56b4e9").label("band of a new reading"))
-                .with(Layer::band(area(&band.confidence)).label("band of the curve"))
-                .with_all(self.readings(variable, &places))
-                .with(Layer::line(line).label(*label));
-            return plot;
+                .with(Layer::band(prediction).colour(PALE).label("band of a new reading"))
+                .with(Layer::band(area(&band.confidence)).label("band of the curve"));
+            curve = Some(Layer::line(line).label(*label));
         }
-        plot.with_all(self.readings(variable, &places))
+        plot.with_all(self.readings(variable, &places)).with_all(curve)
     }
 
     /// `places` holds the x of each sample.
@@ -116,9 +135,7 @@ impl<'a> Run<'a> {
         let readings =
             |below: bool| self.experiment.data.of(variable).filter(move |r| r.below_limit == below);
         let points = |below: bool| readings(below).map(|reading| [places[reading.sample], reading.value]);
-        let whisker = |(reading, [x, y]): (&crate::experiment::Reading, Point)| {
-            reading.sd.map(|sd| [[x, y - sd], [x, y + sd]])
-        };
+        let whisker = |(reading, [x, y]): (&Reading, Point)| reading.sd.map(|sd| [[x, y - sd], [x, y + sd]]);
         [
             Layer::whiskers(readings(false).zip(points(false)).filter_map(whisker)),
             Layer::dots(points(false)).label("measured"),
@@ -140,13 +157,12 @@ impl<'a> Run<'a> {
             };
             let fitted = law.map(|(samples, values, label)| {
                 Layer::dots(places(samples).into_iter().zip(values).map(|(x, &y)| [x, y]))
-                    .series(2)
-                    .colour(crate::report::plot::BLUE)
+                    .series(1)
                     .label(label)
             });
             let xs = places(&self.experiment.data);
             Plot::new(
-                titled(y),
+                self.title(y, &format!(" against {}", model.inputs()[input].name)),
                 Axis::new(titled(&model.inputs()[input]), spans_decades(xs.iter().copied())),
                 Axis::linear(""),
             )
@@ -158,9 +174,13 @@ impl<'a> Run<'a> {
         });
         let parity = same_samples.map(|(_, values, label)| {
             let diagonal = extent(values.iter().copied()).into_iter().flatten().map(|y| [y, y]);
-            Plot::new(titled(y), Axis::linear(label), Axis::linear("measured"))
-                .with(Layer::line(diagonal))
-                .with_all(self.readings(variable, values))
+            Plot::new(
+                self.title(y, &format!(" against the {label}")),
+                Axis::linear(label),
+                Axis::linear("measured"),
+            )
+            .with(Layer::line(diagonal))
+            .with_all(self.readings(variable, values))
         });
         let used = model.symbols_of(&model.outputs[variable..=variable]);
         parity
@@ -186,11 +206,10 @@ impl<'a> Run<'a> {
             kept[1] = if overlaps { kept[1].max(next[1]) } else { kept[1] };
             overlaps
         });
-        let tints = periods.into_iter().map(|[from, to]| [[from, f64::NEG_INFINITY], [to, f64::INFINITY]]);
         let boluses = self.experiment.boluses.iter().map(|bolus| bolus.time).filter(|&time| time <= end);
         let changes = self.experiment.changes.iter().map(|change| change.time).filter(|&time| time <= end);
         vec![
-            Layer::boxes(tints, 0.1).colour(AMBER).label("feed"),
+            Layer::periods(periods).label("feed"),
             Layer::uprights(boluses).colour(AMBER).label("bolus"),
             Layer::uprights(changes).colour(GREY).label("a parameter changes"),
         ]
@@ -275,6 +294,17 @@ fn grid(report: &Report, experiment: &Experiment) -> Data {
         grid.inputs = spaced([grid.inputs[0], grid.inputs[GRID - 1]], GRID, true).collect();
     }
     grid
+}
+
+/// A run on a fine grid at the last estimates, if all unknowns have one.
+pub(super) fn modelled(report: &Report, run: usize) -> Option<(Data, Trajectory)> {
+    let (problem, values) = (report.problem, report.all_values()?);
+    let sampled =
+        Experiment { data: grid(report, &problem.experiments[run]), ..problem.experiments[run].clone() };
+    let simulator =
+        Simulator::new(&problem.kernels, &sampled, &problem.bindings[run], &sampled.data.times).ok()?;
+    let trajectory = simulator.run(&values, None, Accuracy::Fitting(1e-5)).ok()?;
+    Some((sampled.data, trajectory))
 }
 
 fn without_bands(report: &Report, samples: Data, trajectory: &Trajectory) -> Bands {

@@ -1,11 +1,12 @@
 //! The estimates: their table, their way through the stages, and their correlations.
 
-use maud::html;
+use maud::{Markup, html};
 use serde_json::Value as Json;
 
 use super::Report;
 use super::parts::{Cell, Section, counted, folded, gallery, table, whole};
-use crate::identify::{Estimate, Status};
+use crate::identify::{Estimate, Role, Status};
+use crate::model::Definition;
 use crate::report::plot::{Axis, INK, Layer, Plot, correlation_matrix};
 use crate::report::terminal::{interval, plain, significant, to_error};
 
@@ -21,8 +22,8 @@ pub(super) fn parameters(report: &Report) -> Option<Section> {
             Cell::number(shown.then(|| to_error(estimate.estimate, estimate.std_error))),
             Cell::number(estimate.std_error.map(|error| format!("± {}", significant(error, 2)))),
             Cell::text(result.units.get(name).map_or("", String::as_str)),
-            Cell::number(interval(estimate)),
-            Cell::number(truth.and_then(|truth| truth[name].as_f64()).map(plain)),
+            Cell::number(interval(estimate)).classed("number interval"),
+            Cell::number(truth.and_then(|truth| truth[name].as_f64()).map(plain)).classed("number truth"),
             Cell(estimate.status.word(), html! { (status_in_words(estimate)) }),
         ]
     };
@@ -33,12 +34,40 @@ pub(super) fn parameters(report: &Report) -> Option<Section> {
     let open = if count <= MOST_ROWS || shared == 0 { count } else { shared };
     let rows = || result.parameters.iter().map(row);
     let body = html! {
-        (table(header, rows().take(open)))
-        @if open < count {
-            (folded(&format!("{} of single runs", counted(count - open, "more unknown")), &table(header, rows().skip(open))))
+        div.beside {
+            div.estimates {
+                (table(header, rows().take(open)))
+                @if open < count {
+                    @let summary = format!("{} of single runs", counted(count - open, "more unknown"));
+                    (folded(&summary, &table(header, rows().skip(open))))
+                }
+            }
+            (formulas(&report.problem.model.definition))
         }
     };
     (count > 0).then(|| Section::new("Parameters", "", body))
+}
+
+/// The model in brief, which says what the parameters mean.
+fn formulas(model: &Definition) -> Markup {
+    let known =
+        model.parameters.iter().filter_map(|p| Some(format!("{} = {}", p.name, plain(p.value.known()?))));
+    let known: Vec<String> = known.collect();
+    let outputs = model.outputs.iter().map(|(output, formula)| (&output.name, formula));
+    let named: Vec<_> = model.lets.iter().map(|(name, formula)| (name, formula)).chain(outputs).collect();
+    html! {
+        dl.model {
+            @for reaction in &model.reactions {
+                dt { (reaction.name) }
+                dd { code { (reaction.scheme.replace("->", "→")) } }
+                @if let Some(rate) = &reaction.rate { dd { code { "rate = " (rate) } } }
+            }
+            @for (species, term) in &model.exchange { dt { "exchange of " (species) } dd { code { (term) } } }
+            @if !named.is_empty() { dt { "formulas" } }
+            @for (name, formula) in named { dd { code { (name) " = " (formula) } } }
+            @if !known.is_empty() { dt { "known" } dd { code { (known.join(", ")) } } }
+        }
+    }
 }
 
 fn status_in_words(estimate: &Estimate) -> &'static str {
@@ -82,7 +111,7 @@ fn steps(report: &Report, names: &[&str]) -> Vec<Step> {
 
 pub(super) fn moves(report: &Report) -> Option<Section> {
     let unknowns = report.problem.unknowns.iter();
-    let constants = unknowns.filter(|unknown| matches!(unknown.role, crate::identify::Role::Parameter(_)));
+    let constants = unknowns.filter(|unknown| matches!(unknown.role, Role::Parameter(_)));
     let last =
         |name: &String| report.result.parameters.get(name).filter(|e| e.status != Status::Unidentifiable);
     let (names, last): (Vec<&str>, Vec<&Estimate>) = constants
@@ -115,6 +144,7 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
             .passive()
             .label("last 95 % interval"),
     )
+    .holding([[0.8, 0.0], [1.25, 0.0]])
     .with(Layer::uprights([1.0]).label(&final_step.label))
     .with_all(earlier.iter().enumerate().map(dots));
     let row = |(row, name): (usize, &&str)| {
@@ -125,7 +155,7 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
     let header = ["unknown"].into_iter().chain(steps.iter().map(|step| step.label.as_str()));
     Some(Section::new(
         "From stage to stage",
-        "Each step starts from the one before. The early ones need no starting values, and need only come close.",
+        "Each step starts from the one before, so the early ones need only come close.",
         html! { div.beside { (table(header, names.iter().enumerate().map(row))) div { (gallery([plot])) } } },
     ))
 }
@@ -143,7 +173,7 @@ pub(super) fn correlations(report: &Report) -> Option<Section> {
     let figure = correlation_matrix("Correlation of the estimates", &names, |a, b| {
         fit.covariance.correlation(shown[a], shown[b])
     });
-    let mut reading = "Near ±1, a change in one estimate can be offset by the other, so the data fix the pair better than either.".to_owned();
+    let mut reading = "Near ±1, a change in one estimate is offset by a change in the other.".to_owned();
     if shown.len() < all.len() {
         reading += &format!(" The first {} of {} unknowns with an error are shown.", shown.len(), all.len());
     }

@@ -1,5 +1,6 @@
 //! `report.html`: one page that needs no other file, no script and no network.
 
+mod assessment;
 mod balances;
 mod courses;
 mod estimates;
@@ -18,6 +19,7 @@ pub(crate) use stages::Tracked;
 
 use super::RunResult;
 use super::plot::{Axis, Layer, PALETTE};
+use crate::assess::Bands;
 use crate::experiment::Experiment;
 use crate::identify::Problem;
 use crate::identify::kinetics::KineticsFit;
@@ -43,6 +45,7 @@ pub(crate) struct Report<'a> {
     pub yields: Option<&'a YieldFit>,
     pub kinetics: Option<&'a KineticsFit>,
     pub pqr: Option<&'a PqrFit>,
+    pub predictions: &'a [(Experiment, Bands)],
     pub tracked: Vec<Tracked<'a>>,
     /// One for each experiment, or none.
     pub simulated: Vec<Simulation<'a>>,
@@ -66,6 +69,8 @@ const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
     rates::section,
     estimates::moves,
     estimates::correlations,
+    assessment::intervals,
+    courses::predictions,
     stages::sensitivities,
     stages::tracked,
     stages::pqr,

@@ -1,12 +1,12 @@
 //! The page about a whole batch or study.
 
 use indexmap::IndexMap;
-use maud::html;
+use maud::{Markup, html};
 use serde_json::Value as Json;
 
 use super::parts::{Cell, Section, Tone, Verdict, counted, folded, gallery, page, table};
 use super::repeat;
-use crate::report::plot::{Axis, Layer, Plot, Point, extent, spans_decades};
+use crate::report::plot::{Axis, GREY, INK, Layer, Plot, Point, extent};
 use crate::report::terminal::significant;
 use crate::report::{BatchResult, GroupStudy, StudyRow, keys_in_words};
 
@@ -53,7 +53,7 @@ fn studies(batch: &BatchResult) -> Option<Section> {
     (!batch.study.is_empty()).then(|| Section::new("Study", reading, body))
 }
 
-fn study_table(group: &GroupStudy) -> maud::Markup {
+fn study_table(group: &GroupStudy) -> Markup {
     let shown = |value: Option<f64>, digits| Cell::number(value.map(|value| significant(value, digits)));
     let percent = |share: Option<f64>| Cell::number(share.map(|share| format!("{:.1} %", 100.0 * share)));
     let row = |row: &StudyRow| {
@@ -100,10 +100,8 @@ fn study_plots(group: &GroupStudy) -> Vec<Plot> {
     };
     let chance = 196.0 * (0.95 * 0.05 / group.jobs as f64).sqrt();
     let by_chance = [[95.0 - chance, f64::NEG_INFINITY], [(95.0 + chance).min(100.0), f64::INFINITY]];
-    let honest = vec![
-        Layer::boxes([by_chance], 0.1).colour(crate::report::plot::GREY).label("within chance"),
-        Layer::uprights([95.0]),
-    ];
+    let honest =
+        vec![Layer::boxes([by_chance], 0.1).colour(GREY).label("within chance"), Layer::uprights([95.0])];
     [
         plot(
             "Precision",
@@ -148,10 +146,13 @@ fn trends(batch: &BatchResult) -> Option<Section> {
             line.extend(number(group, key).zip(row.rms_error()).map(Point::from));
         }
     }
-    let mut labels: Vec<String> = Vec::new();
+    // Where a line is a stage, it has the colour that the stage has further down.
+    let stages = grouped(&batch.study[0].rows, |row| &row.stage).into_keys().filter(|_| keys.len() == 1);
+    let mut labels: Vec<String> = stages.map(String::from).collect();
     let plot = |(name, lines): (&str, IndexMap<String, Vec<Point>>)| {
         let log = |axis: usize| {
-            spans_decades(lines.values().flatten().map(|point| point[axis].powi(2).copysign(point[axis])))
+            let ends = extent(lines.values().flatten().map(|point| point[axis]));
+            ends.is_some_and(|[low, high]| low > 0.0 && high > 15.0 * low)
         };
         let mut plot = Plot::new(name, Axis::new(&keys[key].0, log(0)), Axis::new("rmse", log(1)));
         for (label, mut line) in lines {
@@ -182,7 +183,7 @@ fn spread(batch: &BatchResult) -> Option<Section> {
         };
         Plot::new(name, Axis::linear(x), Axis::linear("jobs"))
             .with(Layer::histogram(&inside).0)
-            .with(Layer::uprights(truth).colour(crate::report::plot::INK).label("truth"))
+            .with(Layer::uprights(truth).colour(INK).label("truth"))
     };
     let row = |(name, estimates): (&String, &Vec<f64>)| {
         let quartiles = BatchResult::quartiles(estimates).map(|value| Cell::number(significant(value, 4)));

@@ -130,7 +130,9 @@ pub(super) fn prose(text: &str) -> Markup {
 /// A message as a sentence.
 fn sentence(message: &str) -> Markup {
     let (first, rest) = message.split_at(message.chars().next().map_or(0, char::len_utf8));
-    prose(&format!("{}{}.", first.to_ascii_uppercase(), rest.trim_end_matches('.')))
+    let names_a_stage = message.split(' ').next().is_some_and(|word| word.ends_with(':'));
+    let first = if names_a_stage { first.to_owned() } else { first.to_ascii_uppercase() };
+    prose(&format!("{first}{}.", rest.trim_end_matches('.')))
 }
 
 /// As in `1 run` and `2 runs`.
@@ -160,6 +162,10 @@ impl Cell {
         Self("", prose(text))
     }
 
+    pub fn classed(self, class: &'static str) -> Self {
+        Self(class, self.1)
+    }
+
     pub fn number(digits: impl Into<Option<String>>) -> Self {
         Self("number", html! { (digits.into().unwrap_or_default().replace('-', "−")) })
     }
@@ -177,7 +183,7 @@ pub(super) fn table<'a>(
     html! {
         @if !columns.is_empty() {
             div.scroll { table {
-                thead { tr { @for &(column, name) in &columns { th.number[rows[0][column].0 == "number"] { (name) } } } }
+                thead { tr { @for &(column, name) in &columns { th.number[rows[0][column].0.starts_with("number")] { (name) } } } }
                 tbody {
                     @for row in &rows {
                         tr { @for &(column, _) in &columns { td class=[class(&row[column])] { (row[column].1) } } }

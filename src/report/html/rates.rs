@@ -1,17 +1,23 @@
 //! Each reaction's rates, as rebuilt from the time courses, against its law.
 
 use super::Report;
+use super::courses::modelled;
 use super::parts::{Section, titled};
+use crate::experiment::{Data, Setting};
 use crate::expr::Tape;
+use crate::identify::Problem;
 use crate::identify::kinetics::RatePoint;
 use crate::model::Symbol;
 use crate::report::plot::{Axis, INK, Layer, Plot, Point, extent, spaced};
+use crate::simulate::Trajectory;
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let (kinetics, model, values) = (report.kinetics?, &report.problem.model, report.all_values()?);
     let formulas = model.rates().ok()?;
     let parameters: Vec<Vec<f64>> =
         report.problem.bindings.iter().map(|run| run.parameter_values(&values)).collect();
+    let drawn = if kinetics.rates.is_empty() { 0 } else { parameters.len().min(report.most_runs) };
+    let courses: Vec<_> = (0..drawn).map(|run| modelled(report, run)).collect();
     let plots = |(reaction, points): (usize, &Vec<RatePoint>)| {
         let law = Law {
             report,
@@ -19,6 +25,7 @@ pub(super) fn section(report: &Report) -> Option<Section> {
             symbols: model.symbols_of(&formulas[reaction..=reaction]),
             tape: Tape::new(&model.graph, &formulas[reaction..=reaction]),
             parameters: &parameters,
+            courses: &courses,
             points,
         };
         [Some(law.over_time()), law.over_substrate()]
@@ -26,7 +33,7 @@ pub(super) fn section(report: &Report) -> Option<Section> {
     Section::of_plots(
         "Rates",
         "The dots are mean rates between samples, rebuilt from the balances with no rate law, each ± σ. The lines are the \
-         law at the last estimates and the measured concentrations. Differences of noisy data scatter widely; look for a trend.",
+         law at the last estimates. Differences of noisy data scatter widely; look for a trend.",
         kinetics.rates.iter().enumerate().filter(|(_, points)| !points.is_empty()).flat_map(plots).flatten(),
     )
 }
@@ -38,6 +45,8 @@ struct Law<'a> {
     tape: Tape,
     /// Those of each run.
     parameters: &'a [Vec<f64>],
+    /// The fitted curves of the runs that are drawn.
+    courses: &'a [Option<(Data, Trajectory)>],
     points: &'a [RatePoint],
 }
 
@@ -49,8 +58,8 @@ impl Law<'_> {
         let first = point.conditions.len();
         for change in changes.filter(|change| change.time <= point.conditions[0]) {
             slots[first + change.parameter] = match change.to {
-                crate::experiment::Setting::Number(value) => value,
-                crate::experiment::Setting::Parameter(other) => self.parameters[point.run][other],
+                Setting::Number(value) => value,
+                Setting::Parameter(other) => self.parameters[point.run][other],
             };
         }
         replaced.iter().for_each(|&(slot, value)| slots[slot] = value);
@@ -69,16 +78,25 @@ impl Law<'_> {
         [whiskers].into_iter().chain(self.report.by_run(dots, Layer::dots)).collect()
     }
 
-    fn over_time(&self) -> Plot {
-        let law = |run| {
-            let mut line: Vec<Point> = self.of_run(run).map(|p| [p.conditions[0], self.at(p, &[])]).collect();
-            line.sort_by(|a, b| a[0].total_cmp(&b[0]));
-            line.push([f64::NAN; 2]);
-            line
+    /// The law along a run's fitted curves, and then a gap.
+    fn along(&self, run: usize) -> Vec<Point> {
+        let Some(Some((samples, trajectory))) = self.courses.get(run) else { return Vec::new() };
+        let Problem { model, experiments, .. } = self.report.problem;
+        let point = |(sample, &time): (usize, &f64)| {
+            let species = (0..model.species().len()).map(|i| trajectory.value(sample, i));
+            let inputs = experiments[run].inputs.iter().map(|input| input.at(time));
+            let conditions =
+                [time, trajectory.volumes[sample]].into_iter().chain(species).chain(inputs).collect();
+            [time, self.at(&RatePoint { run, conditions, rate: 0.0, sd: 0.0 }, &[])]
         };
+        samples.times.iter().enumerate().map(point).chain([[f64::NAN; 2]]).collect()
+    }
+
+    fn over_time(&self) -> Plot {
+        let laws = self.report.by_run(|run| self.along(run), Layer::line);
         Plot::new(format!("Rate of {}", self.name), self.report.time_axis(), Axis::linear("rate"))
+            .with_all(laws.into_iter().map(Layer::unlabelled))
             .with_all(self.rebuilt(|point| Some([point.conditions[0], point.rate, point.sd])))
-            .with_all(self.report.by_run(law, Layer::line).into_iter().map(Layer::unlabelled))
     }
 
     /// The classical plot, for a law of one substrate that is proportional to one other species, or has no other.

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 use serde_json::Value as Json;
 
-use super::parts::{Cell, Section, folded, table};
+use super::parts::{Section, folded};
 
 /// The widest line on which a list or a map stays whole.
 const LINE: usize = 100;
@@ -13,10 +13,12 @@ fn pipelines(provenance: &Json) -> &[Json] {
     provenance.as_array().map_or(std::slice::from_ref(provenance), Vec::as_slice)
 }
 
-/// The stated title, or the pipeline's file.
+/// The stated title, or the pipeline's file with its folder.
 pub(super) fn title(stated: Option<&str>, provenance: &Json) -> String {
     let file = provenance["inputs"][0]["path"].as_str().filter(|path| path.ends_with("ml"));
-    stated.or(file).unwrap_or("report").into()
+    let short =
+        file.map(|path| path.rmatch_indices(['/', '\\']).nth(1).map_or(path, |(at, _)| &path[at + 1..]));
+    stated.or(short).unwrap_or("report").into()
 }
 
 pub(super) fn section(provenance: &Json, seed: Option<u64>) -> Section {
@@ -30,14 +32,12 @@ pub(super) fn section(provenance: &Json, seed: Option<u64>) -> Section {
 
 fn record(provenance: &Json, seed: Option<u64>) -> Markup {
     let text = |json: &Json| json.as_str().unwrap_or_default().to_owned();
-    let input = |input: &Json| {
-        vec![
-            Cell("", html! { (text(&input["path"])) }),
-            Cell("hash", html! { code { (text(&input["sha256"])) } }),
-        ]
-    };
     let inputs = provenance["inputs"].as_array().map_or(&[][..], Vec::as_slice);
-    let files = table(["input", "SHA-256"], inputs.iter().map(input));
+    let files = html! {
+        dl.model {
+            @for input in inputs { dt { (text(&input["path"])) } dd { code { "SHA-256 " (text(&input["sha256"])) } } }
+        }
+    };
     let configuration = block(&provenance["configuration"], 0);
     let listing = html! { pre { (configuration.trim_start()) } };
     html! {

@@ -38,6 +38,7 @@ pub(super) fn section(report: &Report) -> Option<Section> {
         Plot::new(format!("Residuals of {name}"), x, Axis::linear(LABEL))
             .with(Layer::stripe([-2.0, 2.0]).label("± 2 σ"))
             .with(Layer::levels([0.0]))
+            .holding([[f64::INFINITY, -2.6], [f64::INFINITY, 2.6]])
             .with_all(report.by_run(of_run, Layer::dots))
     };
     let all: Vec<f64> = runs.iter().flatten().map(|(_, point)| point[1]).collect();

@@ -1,13 +1,19 @@
 //! The sections of the stages that run only when asked for.
 
-use maud::html;
+use maud::{Markup, html};
 use serde_json::Value as Json;
 
 use super::parts::{Cell, Section, gallery, prose, table, titled, with_unit};
 use super::{Report, Simulation};
+use crate::identify::pqr::{PqrFit, Solution};
 use crate::numeric::median;
 use crate::report::plot::{Axis, INK, Layer, PALETTE, Plot, Point, extent};
-use crate::report::terminal::significant;
+use crate::report::terminal::{complex, significant};
+
+/// The stages whose printed tables have a section of their own.
+const SET_OUT: &[&str] = &["identifiability", "pqr"];
+
+const MOST_SOLUTIONS: usize = 48;
 
 /// The course of one unknown under `track`.
 pub(crate) struct Tracked<'a> {
@@ -108,27 +114,44 @@ pub(super) fn pqr(report: &Report) -> Option<Section> {
     };
     Some(Section::new(
         "The pqR fit",
-        "One linear regression gives these combinations of the unknowns. The solutions that follow are listed under Stages.",
+        "One linear regression gives these combinations of the unknowns. Each solution gives the same combinations, and so fits equally well.",
         html! {
             div.beside {
                 (table(["combination", "value"], entry["combinations"].as_array()?.iter().map(row)))
                 div { (gallery([plot])) }
             }
+            (solutions(report, fit))
         },
     ))
+}
+
+fn solutions(report: &Report, fit: &PqrFit) -> Markup {
+    let first = fit.solutions.iter().take(1).flat_map(|solution| &solution.values);
+    let names = first.map(|(unknown, _)| report.problem.unknowns[*unknown].name.as_str());
+    let row = |solution: &Solution| {
+        let values = solution.values.iter().map(|(_, value)| Cell::number(complex(*value)));
+        [Cell::text(solution.kind())].into_iter().chain(values).collect()
+    };
+    table(["solution"].into_iter().chain(names), fit.solutions.iter().take(MOST_SOLUTIONS).map(row))
 }
 
 /// What each stage has said, as the terminal shows it.
 pub(super) fn remarks(report: &Report) -> Option<Section> {
     let row = |remarks: &[(String, String)]| {
+        let label = remarks[0].0.as_str();
+        let is_set_out = report.stages.iter().any(|&(name, other)| other == label && SET_OUT.contains(&name));
         let said = html! {
             @for (_, remark) in remarks {
-                @if remark.trim_end().contains('\n') { pre { (remark.trim_end()) } } @else { p { (prose(remark)) } }
+                @match remark.trim_end() {
+                    line if !line.contains('\n') => p { (prose(line)) },
+                    lines => @if !is_set_out { pre { (lines) } },
+                }
             }
         };
-        vec![Cell::text(&remarks[0].0), Cell("", said)]
+        vec![Cell::text(label), Cell("", said)]
     };
     let remarks = &report.result.remarks;
-    let rows = remarks.chunk_by(|a, b| a.0 == b.0).map(row);
-    (!remarks.is_empty()).then(|| Section::new("Stages", "", table(["stage", "what it did"], rows)))
+    let rows: Vec<Vec<Cell>> =
+        remarks.chunk_by(|a, b| a.0 == b.0).map(row).filter(|row| !row[1].1.0.is_empty()).collect();
+    (!rows.is_empty()).then(|| Section::new("Stages", "", table(["stage", "what it did"], rows)))
 }

@@ -31,6 +31,14 @@ fn judge(report: &Report) -> (Tone, String) {
             Tone::Failed,
             "The fit converged, but the model misses the data by more than their noise.".into(),
         ),
+        Some(true)
+            if report.entry("refine").is_some_and(|entry| !entry["diagnosis"]["trends"][0].is_null()) =>
+        {
+            (
+                Tone::Doubtful,
+                "The fit converged, but its residuals show a trend, so its errors are too small.".into(),
+            )
+        }
         Some(true) if total == 0 => {
             (tone, "Nothing is unknown, so the model is compared with the data as it stands.".into())
         }
@@ -42,6 +50,9 @@ fn judge(report: &Report) -> (Tone, String) {
         None if !result.parameters.is_empty() => {
             let found = counted(result.parameters.len(), "estimate");
             (Tone::Doubtful, format!("{found}, not refined by a fit of the whole model."))
+        }
+        None if report.pqr.is_some() => {
+            (Tone::Doubtful, "The pqR fit gives combinations of the unknowns, but no estimates.".into())
         }
         None if !report.simulated.is_empty() => (
             Tone::Sound,

@@ -98,6 +98,8 @@ impl Plot {
         let widened = usize::from(self.y.rows().is_none());
         let passive = |axis: usize| values(axis, true).take(if axis == widened { usize::MAX } else { 0 });
         let (x, y) = (self.x.scale(values(0, false), passive(0)), self.y.scale(values(1, false), passive(1)));
+        let has_bar = self.layers.iter().any(|layer| matches!(layer.shape, Shape::Periods(_)));
+        let y = if has_bar { y.with_headroom() } else { y };
         let widest = y.ticks.iter().map(|(_, label)| text_width(label)).fold(22.0, f64::max);
         let left = (widest.min(120.0) + if self.y.label.is_empty() { 8.0 } else { 22.0 }).ceil();
         let bottom = self.y.rows().map_or(HEIGHT - BOTTOM, |rows| TOP + ROW * rows.max(2) as f64);
@@ -114,6 +116,7 @@ impl Layer {
             Shape::Dots(_, marker) => Shape::Dots(vec![[9.0, 6.0]], marker),
             Shape::Band(_) => Shape::Band(vec![[0.0, 1.0, 11.0], [18.0, 1.0, 11.0]]),
             Shape::Segments(_, dashed) => Shape::Segments(vec![across], dashed),
+            Shape::Periods(_) => Shape::Periods(vec![[[0.0, 1.0], [18.0, 11.0]]]),
             Shape::Boxes(_, opacity) => Shape::Boxes(vec![[[0.0, 1.0], [18.0, 11.0]]], opacity),
         };
         Some(Key { label, swatch: sample.draw(self.colour, &|point| point) })
@@ -150,7 +153,7 @@ impl Shape {
                     };
                     path.through(edge(1).into_iter().chain(edge(2).into_iter().rev())).then("z");
                 }
-                html! { path d=(path.0) fill=(colour) fill-opacity=".2" {} }
+                html! { path d=(path.0) fill=(colour) fill-opacity=".28" {} }
             }
             Self::Segments(ends, dashed) => {
                 for pair in pairs(ends) {
@@ -160,6 +163,12 @@ impl Shape {
                 html! {
                     path d=(path.0) stroke=(colour) stroke-dasharray=[dashed.then_some("4 3")] stroke-opacity=[opacity] {}
                 }
+            }
+            Self::Periods(corners) => {
+                let tints: Vec<[Point; 2]> = pairs(corners);
+                let bars = tints.iter().map(|&[a, b]| [a, [b[0], a[1] + 4.0]]).collect();
+                let layers = [Self::Boxes(bars, 0.8), Self::Boxes(tints, 0.045)];
+                html! { @for layer in layers { (layer.draw(colour, &|point| point)) } }
             }
             Self::Boxes(corners, opacity) => {
                 for [a, b] in pairs(corners) {
@@ -180,8 +189,8 @@ fn dots(points: Vec<Point>, marker: Marker, colour: Colour) -> Markup {
     };
     let (stroke, cap, width) = match marker {
         Marker::Circle => ("h.1", "round", size),
-        Marker::Square => ("h.1", "square", size - 0.6),
-        Marker::Diamond => ("l.1.1", "square", size - 0.6),
+        Marker::Square => ("h.1", "square", size - 0.4),
+        Marker::Diamond => ("l.1.1", "square", size - 0.2),
         Marker::Triangle => ("m-3-2h6l-3 5z", "butt", 1.1),
     };
     let mut path = Path::default();

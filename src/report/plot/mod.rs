@@ -53,6 +53,8 @@ enum Shape {
     Segments(Vec<[Point; 2]>, Dashed),
     /// Opposite corners, and the opacity.
     Boxes(Vec<[Point; 2]>, f64),
+    /// Stretches of x, as a bar along the top of the frame and a faint tint below it.
+    Periods(Vec<[Point; 2]>),
 }
 
 type Dashed = bool;
@@ -132,6 +134,12 @@ impl Layer {
         Self::new(Shape::Boxes(corners.into_iter().collect(), opacity), BLUE)
     }
 
+    /// Marks stretches of x, each given by its ends.
+    pub fn periods(ends: impl IntoIterator<Item = [f64; 2]>) -> Self {
+        let corners = |[from, to]: [f64; 2]| [[from, f64::INFINITY], [to, f64::NEG_INFINITY]];
+        Self::new(Shape::Periods(ends.into_iter().map(corners).collect()), AMBER)
+    }
+
     /// A tint across the frame between two y.
     pub fn stripe([low, high]: [f64; 2]) -> Self {
         Self::boxes([[[f64::NEG_INFINITY, low], [f64::INFINITY, high]]], 0.1).colour(GREY)
@@ -171,7 +179,9 @@ impl Layer {
         match &self.shape {
             Shape::Line(points) | Shape::Dots(points, _) => Box::new(points.iter().copied()),
             Shape::Band(items) => Box::new(items.iter().flat_map(|&[x, low, high]| [[x, low], [x, high]])),
-            Shape::Segments(pairs, _) | Shape::Boxes(pairs, _) => Box::new(pairs.iter().flatten().copied()),
+            Shape::Segments(pairs, _) | Shape::Boxes(pairs, _) | Shape::Periods(pairs) => {
+                Box::new(pairs.iter().flatten().copied())
+            }
         }
     }
 }

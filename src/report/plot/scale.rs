@@ -67,6 +67,12 @@ pub(super) struct Scale {
 }
 
 impl Scale {
+    /// Leaves room beyond the highest value.
+    pub fn with_headroom(mut self) -> Self {
+        self.ends[1] += 0.05 * (self.ends[1] - self.ends[0]);
+        self
+    }
+
     /// From 0 at the first end to 1 at the second.
     pub fn share(&self, value: f64) -> f64 {
         let along = match self.log {

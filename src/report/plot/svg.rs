@@ -86,7 +86,8 @@ pub(super) fn text_width(text: &str) -> f64 {
     let width = |c: char| match c {
         'i' | 'l' | 'j' | 't' | 'f' | 'r' | '.' | ',' | ' ' | '(' | ')' | '/' => 4.0,
         'm' | 'w' | 'M' | 'W' | '%' | '\u{2e80}'.. => 11.0,
-        'A'..='Z' | '−' => 8.0,
+        'A'..='Z' => 8.0,
+        '−' | '+' | '=' | '<' | '>' | '#' | '&' | '@' | '…' => 9.5,
         _ => 6.8,
     };
     text.chars().map(width).sum()
@@ -99,7 +100,7 @@ fn printable(text: &str) -> String {
 
 /// The text, with an ellipsis for its middle if it would be wider than `width`.
 pub(super) fn fitted(text: &str, width: f64) -> String {
-    let (text, share) = (printable(text), (width - 10.0) / text_width(text));
+    let (text, share) = (printable(text), (width - 12.0) / text_width(text));
     if text_width(&text) <= width {
         return text;
     }
