@@ -4,13 +4,17 @@ mod support;
 
 mod batch;
 mod broken;
+mod browser;
 mod criteria;
 mod estimation;
 mod identifiability;
+mod init;
+mod manual;
 mod operation;
 mod papers;
 mod pqr;
 mod references;
+mod report;
 mod run;
 mod tables;
 mod track;

@@ -1,0 +1,138 @@
+//! What `report.html` holds. `browser` tests how it looks.
+
+use crate::init::started;
+use crate::support::{Project, repository};
+
+/// The page of a pipeline in the repository.
+pub fn page_of(pipeline: &str, flags: &[&str]) -> String {
+    let project = Project::empty();
+    project.fermfit(&[&["run", &repository(pipeline)], flags].concat()).exits(0);
+    project.read("out/report.html")
+}
+
+pub fn page(project: &Project, flags: &[&str]) -> String {
+    project.fit(flags);
+    project.read("out/report.html")
+}
+
+/// Each stretch of the text between two marks.
+fn between<'a>(text: &'a str, open: &str, close: &str) -> Vec<&'a str> {
+    text.split(open).skip(1).map(|rest| rest.split(close).next().unwrap()).collect()
+}
+
+fn verdict(page: &str) -> &str {
+    between(page, "<h1>", "</h1>")[0]
+}
+
+/// A project whose names and title are markup.
+pub fn unruly() -> Project {
+    let yaml = r#"
+model:
+  species: {X: {unit: '<b>"g" & ''L''</b>'}}
+  parameters: {mu: unknown}
+  reactions: {"<i>r</i>": {scheme: -> X, rate: mu * X}}
+experiments:
+  "<script>alert(1)</script>": {data: a.csv}
+  "\"><img src=x> 100% #1 \x01 µ": {data: a.csv}
+stages: [kinetics, refine, {report: {title: "</title><script>alert(2)</script>"}}]
+"#;
+    Project::new(yaml).with("a.csv", "time,X\n0,1.0\n1,1.7\n2,2.7\n3,4.6\n4,7.3\n5,12.2\n")
+}
+
+#[test]
+fn a_fit_has_its_sections_in_order_and_each_figure_can_be_saved() {
+    let project = started("fed-batch");
+    let page = page(&project, &[]);
+    let sections = [
+        "Parameters",
+        "Data and fit",
+        "Residuals",
+        "Yields",
+        "Rates",
+        "From stage to stage",
+        "Correlations",
+        "Stages",
+        "To repeat this",
+    ];
+    assert_eq!(between(&page, "<h2>", "</h2>"), sections);
+    assert_eq!(verdict(&page), "The fit converged, and the data determine all 7 unknowns.");
+    for key in ["feed", "bolus", "measured", "band of the curve", "band of a new reading"] {
+        assert!(page.contains(&format!("</svg>{key}</span>")), "{key}");
+    }
+    assert_eq!(page.matches("<figure").count(), page.matches("href=\"data:image/svg+xml").count());
+    let result = project.json("out/result.json");
+    assert!(page.contains(result["provenance"]["inputs"][1]["sha256"].as_str().unwrap()));
+    assert!(page.contains(&format!(">{:.3}<", result["parameters"]["kS"]["estimate"].as_f64().unwrap())));
+    assert!(
+        between(&page, " href=\"", "\"")
+            .iter()
+            .all(|link| link.starts_with('#') || link.starts_with("data:"))
+    );
+    assert!(!page.contains("NaN") && !page.contains("<script") && !page.contains(" src="));
+}
+
+#[test]
+fn the_verdict_owns_up_to_a_doubtful_fit() {
+    let project = started("batch");
+    let poor = page(&project, &["--set", "noise={X: 0.005, S: 0.01}"]);
+    assert!(verdict(&poor).contains("misses the data") && poor.contains("The fit is too poor"));
+    let idle = project.read("pipeline.yaml").replace("    Ks: {", "    idle: unknown\n    Ks: {");
+    let unseen = page(&started("batch").with("pipeline.yaml", idle), &[]);
+    assert!(verdict(&unseen).contains("5 of the 6 unknowns"));
+    assert!(between(&unseen, ">idle</td>", "</td>")[0].ends_with('>'), "an arbitrary value is shown");
+    let rough = page(&project, &["--set", "stages=[yields, kinetics, report]"]);
+    assert!(verdict(&rough).contains("not refined") && !rough.contains("band of the curve"));
+}
+
+#[test]
+fn text_from_the_user_stays_text() {
+    let page = page(&unruly(), &[]);
+    assert!(page.contains("<h3>&lt;script&gt;alert(1)&lt;/script&gt;</h3>"));
+    for markup in ["<script", "<img", "<b>", "<i>", "%3Cscript", "%3Cimg"] {
+        assert!(!page.contains(markup), "{markup}");
+    }
+}
+
+#[test]
+fn a_dense_signal_makes_a_small_page() {
+    let times = "stages.simulate.times={from: 0, to: 12, step: 0.0005}";
+    let page = page(&started("study"), &["--set", "repeat=null", "--set", times]);
+    assert!(page.contains("48002 readings"));
+    assert!(page.len() < 400_000, "{} bytes", page.len());
+}
+
+#[test]
+fn optional_stages_bring_their_sections() {
+    let project = started("study");
+    let stages = |rest: &str| {
+        let truth = "parameters: {kS: 2, mu_max: 0.5, Ks: 1}, times: {from: 0, to: 12, step: 0.5}, sensitivities: true";
+        page(
+            &project,
+            &["--set", "repeat=null", "--set", &format!("stages=[{{simulate: {{{truth}}}}}, {rest}]")],
+        )
+    };
+    assert_eq!(
+        between(&stages("report"), "<h2>", "</h2>"),
+        ["Simulation", "Sensitivities", "Stages", "To repeat this"]
+    );
+    let tracked = stages("measure, identifiability, track, report");
+    assert!(tracked.contains("<h2>Identifiability</h2>") && tracked.contains("<h2>Tracked estimates</h2>"));
+    let pqr = page_of("pipelines/methionine.yaml", &[]);
+    assert!(verdict(&pqr).contains("no estimates") && pqr.contains(">complex</td>"));
+}
+
+#[test]
+fn a_study_has_an_overview_and_its_jobs_have_pages_only_if_asked() {
+    let project = started("study");
+    let flags = ["--set", "repeat=10", "--set", "sweep={noise.X: [0.02, 0.05, 0.1]}"];
+    let overview = page(&project, &flags);
+    assert!(verdict(&overview).starts_with("A study of 30 jobs, of which none failed"));
+    assert_eq!(
+        between(&overview, "<h2>", "</h2>"),
+        ["Along the sweep", "Study", "Estimates", "To repeat this"]
+    );
+    assert!(!project.path("out/jobs").exists());
+    project.fit(&["--set", "repeat=2", "--set", "batch.job_files=true"]);
+    let jobs = project.path("out/jobs").read_dir().unwrap();
+    assert_eq!(jobs.filter(|job| job.as_ref().unwrap().path().join("report.html").exists()).count(), 2);
+}
