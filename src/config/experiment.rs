@@ -18,6 +18,8 @@ section! {
         data: OneOrMany<DataFile>,
         /// Readings to leave out: a time, or as in `{time: 4, variable: X}` or `{from: 2, to: 3}`.
         exclude: OneOrMany<Exclusion>,
+        /// Keeps the run out of every fit, so that `predict` and `compare` can be tested on it.
+        hold_out: bool = false,
         /// For tables with timestamps, the moment of t = 0; `first` is the earliest in the first table.
         start: Option<Text>,
         /// The zone of timestamps that state none, as in `Europe/Berlin`.
@@ -117,6 +119,7 @@ impl ExperimentSection {
             run.parameters.push((model.find_parameter(parameter)?, *value));
         }
         run.changes = self.changes(model)?;
+        run.held_out = self.hold_out;
         reader.measure(&mut run, &self.data.0, &self.exclude.0, &self.inputs)?;
         self.operate(&mut run, model, &mut reader)?;
         Ok((run, reader.record))

@@ -37,6 +37,8 @@ section! {
     pub(crate) struct VariableSection {
         /// Shown with results. Data in another stated unit are converted to it.
         unit: Option<Text>,
+        /// For a species, its elements, as in `C6H12O6` or `CH1.8O0.5N0.2`. The `scheme` stage balances them.
+        formula: Option<Text>,
     }
 }
 
@@ -79,16 +81,18 @@ section! {
 
 /// A list of names, or a map from each name to its options.
 #[derive(Debug, Clone)]
-pub(crate) struct Variables(Vec<Variable>);
+pub(crate) struct Variables(Vec<(Variable, Option<Text>)>);
 
 impl Read for Variables {
     fn read(node: &Node) -> Result<Self> {
-        let declared = |node: &Node| -> Result<Vec<Variable>> {
+        let declared = |node: &Node| -> Result<Vec<(Variable, Option<Text>)>> {
             Ok(match node.read::<ShortOr<Text, Named<VariableSection>>>()? {
-                ShortOr::Short(name) => vec![Variable { name, unit: None }],
-                ShortOr::Full(named) => {
-                    named.0.into_iter().map(|(name, options)| Variable { name, unit: options.unit }).collect()
-                }
+                ShortOr::Short(name) => vec![(Variable { name, unit: None }, None)],
+                ShortOr::Full(named) => named
+                    .0
+                    .into_iter()
+                    .map(|(name, options)| (Variable { name, unit: options.unit }, options.formula))
+                    .collect(),
             })
         };
         let groups = if node.is_map() { std::slice::from_ref(node) } else { node.items()? };
@@ -182,12 +186,18 @@ pub(crate) fn read_model(node: &Node) -> Result<Model> {
         ShortOr::Short(formula) => (Variable { name, unit: None }, formula),
         ShortOr::Full(OutputSection { formula, unit }) => (Variable { name, unit }, formula),
     };
+    if let Some(formula) = section.inputs.0.iter().find_map(|(_, formula)| formula.as_ref()) {
+        return Err(formula.error("only a species has an elemental `formula`").remedy("remove it"));
+    }
+    let formula =
+        |(species, formula): &(Variable, Option<Text>)| Some((species.name.clone(), formula.clone()?));
     let definition = Definition {
+        formulas: section.species.0.iter().filter_map(formula).collect(),
         time_unit: section.time_unit,
         volume_unit: section.volume_unit,
-        species: section.species.0,
+        species: section.species.0.into_iter().map(|(species, _)| species).collect(),
         parameters: section.parameters.0.into_iter().map(parameter).collect::<Result<_>>()?,
-        inputs: section.inputs.0,
+        inputs: section.inputs.0.into_iter().map(|(input, _)| input).collect(),
         lets: section.r#let.0,
         reactions: section.reactions.0.into_iter().map(reaction).collect(),
         exchange: section.exchange.0,

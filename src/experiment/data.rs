@@ -70,6 +70,21 @@ impl Data {
         data
     }
 
+    /// A sample without readings for each combination of the times, which come first, and of each input's values.
+    pub fn crossed(grids: &[&[f64]]) -> Self {
+        let (count, mut data) = (grids.iter().map(|grid| grid.len()).product(), Self::default());
+        for sample in 0..count {
+            let mut block = count;
+            let mut picks = grids.iter().map(|grid| {
+                block /= grid.len();
+                grid[sample / block % grid.len()]
+            });
+            data.times.extend(picks.next());
+            data.inputs.extend(picks);
+        }
+        data
+    }
+
     fn add_to_last_sample(&mut self, readings: Vec<Reading>) {
         let sample = self.times.len() - 1;
         self.readings.extend(readings.into_iter().map(|reading| Reading { sample, ..reading }));

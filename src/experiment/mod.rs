@@ -37,6 +37,8 @@ pub(crate) struct Experiment {
     /// The course of each of the model's inputs. A static law has its inputs in `data` instead.
     pub inputs: Vec<Signal>,
     pub data: Data,
+    /// Whether the run is kept out of every fit, to test predictions on.
+    pub held_out: bool,
 }
 
 /// A stream into the vessel, active for start ≤ t < end.

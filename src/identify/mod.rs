@@ -14,8 +14,10 @@ pub(crate) mod track;
 mod typical;
 pub(crate) mod yields;
 
+pub(crate) use curves::Curves;
 pub use estimate::{Estimate, Status};
 pub(crate) use likelihood::{Criterion, Spread};
 pub(crate) use problem::{Problem, Role, Unknown};
 pub(crate) use refine::cramer_rao;
 pub(crate) use survey::Survey;
+pub(crate) use typical::typical_values;

@@ -14,6 +14,8 @@ pub(crate) struct Definition {
     /// A species, and the term that is added to its balance.
     pub exchange: Vec<(Text, Text)>,
     pub outputs: Vec<(Variable, Text)>,
+    /// A species, and its elemental formula.
+    pub formulas: Vec<(Text, Text)>,
     /// The rank of the yield matrix, where it is lower than its pattern suggests.
     pub rank: Option<usize>,
     /// What times and volumes in tables are converted to.

@@ -47,6 +47,18 @@ impl Covariance {
         Self { rows, alone }
     }
 
+    /// From what [`Covariance::shared_row`] gave for each unknown.
+    pub fn from_shared_rows(rows: impl IntoIterator<Item = (Vec<f64>, f64)>) -> Self {
+        let row = |(shared, alone)| (FactorRow { shared, ..FactorRow::default() }, alone);
+        let (rows, alone) = rows.into_iter().map(row).unzip();
+        Self { rows, alone }
+    }
+
+    /// A shared unknown's row of L, and its error if all others were known.
+    pub fn shared_row(&self, j: usize) -> (&[f64], f64) {
+        (&self.rows[j].shared, self.alone[j])
+    }
+
     pub fn between(&self, i: usize, j: usize) -> f64 {
         let (a, b) = (&self.rows[i], &self.rows[j]);
         let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();

@@ -15,6 +15,7 @@ use super::progress::{Progress, Unwatched};
 use super::stage::Step;
 use super::threads::Threads;
 use crate::error::{Error, Result};
+use crate::experiment::Experiment;
 use crate::identify::{Estimate, Problem};
 use crate::model::Noise;
 use crate::report::{FitSummary, NoiseResult, RunResult};
@@ -30,6 +31,8 @@ pub(crate) struct Job<'a> {
     /// The last estimate of each unknown. Set through [`Job::record`].
     pub estimates: Vec<Option<Estimate>>,
     pub fit: FitSummary,
+    /// The runs that the first estimating stage took out of `problem`: those held out, or without data.
+    pub unfitted: Vec<Experiment>,
     /// One for each variable: as given, until a stage puts its estimate here.
     pub noise: Vec<NoiseResult>,
     /// Written by `simulate` and `measure`, read by `validate` and studies, and by nothing else.
@@ -122,6 +125,7 @@ impl<'a> Job<'a> {
             best: vec![None; problem.unknowns.len()],
             estimates: vec![None; problem.unknowns.len()],
             fit: FitSummary::default(),
+            unfitted: Vec::new(),
             noise: problem.noise.variables.iter().copied().map(NoiseResult::given).collect(),
             truth: Truth::default(),
             rng: stream(&context, ""),
@@ -207,6 +211,9 @@ impl<'a> Job<'a> {
         self.rng = stream(&self.context, &step.label);
         let prefix = if step.label == step.name { String::new() } else { format!("{}-", step.label) };
         self.running = Finished { name: step.name, label: step.label.clone(), prefix, ..Finished::default() };
+        if step.stage.needs_data() {
+            self.hold_out();
+        }
         let outcome = step.check_data(&self.problem).and_then(|()| step.stage.run(self));
         let mut finished = std::mem::take(&mut self.running);
         let (entry, outcome) = match outcome {
@@ -220,6 +227,21 @@ impl<'a> Job<'a> {
         }
         self.history.push(finished);
         outcome.map_err(|error| error.context(&step.label))
+    }
+
+    fn hold_out(&mut self) {
+        let stays_out = |run: &Experiment| run.held_out || run.data.times.is_empty();
+        if self.problem.points() > 0 && self.problem.experiments.iter().any(stays_out) {
+            let (unfitted, fitted): (Vec<_>, _) =
+                self.problem.experiments.iter().cloned().partition(stays_out);
+            self.unfitted.extend(unfitted);
+            self.set_problem(self.problem.with_experiments(fitted));
+        }
+    }
+
+    /// The name that a file of the running stage gets.
+    pub fn file_name(&self, name: &str) -> String {
+        format!("{}{name}", self.running.prefix)
     }
 
     /// Fails the running stage, but keeps its entry in the result.

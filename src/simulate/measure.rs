@@ -39,7 +39,7 @@ pub(crate) struct Protocol<'a> {
 
 impl Distribution {
     /// With mean 0 and variance 1.
-    fn draw(self, rng: &mut impl Rng) -> f64 {
+    pub fn draw(self, rng: &mut impl Rng) -> f64 {
         match self {
             Self::Gaussian => rng.sample(StandardNormal),
             Self::Laplace => (rng.sample::<f64, _>(Exp1) - rng.sample::<f64, _>(Exp1)) / 2f64.sqrt(),

@@ -8,7 +8,8 @@ use crate::model::NoiseLaw;
 use crate::numeric::log_normal_cdf;
 
 /// How a variable's σ follows from the model's value y.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Spread {
     /// σ² = absolute² + (relative·y)².
     Mixed { absolute: f64, relative: f64 },

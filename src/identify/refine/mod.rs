@@ -81,6 +81,14 @@ impl Fit {
         }
     }
 
+    /// Replaces an estimate, and what the warnings say of its limits.
+    pub fn revise(&mut self, problem: &Problem, j: usize, estimate: Estimate) {
+        let stale = warnings::limits(problem, self, j);
+        self.warnings.retain(|warning| Some(warning) != stale.as_ref());
+        self.estimates[j] = estimate;
+        self.warnings.extend(warnings::limits(problem, self, j));
+    }
+
     pub fn neg_log_likelihood(&self) -> f64 {
         0.5 * (self.noise.cost + self.noise.constant)
     }

@@ -119,7 +119,7 @@ fn unseen(problem: &Problem, fit: &Fit) -> Vec<String> {
 }
 
 /// Says where the data give only one limit, or none.
-fn limits(problem: &Problem, fit: &Fit, j: usize) -> Option<String> {
+pub(super) fn limits(problem: &Problem, fit: &Fit, j: usize) -> Option<String> {
     let (unknown, Estimate { estimate, ci95, status, .. }) = (&problem.unknowns[j], fit.estimates[j]);
     let (name, stated) = (&unknown.name, [unknown.freedom.min, unknown.freedom.max]);
     // A product that starts within its noise of zero is nothing to warn of.

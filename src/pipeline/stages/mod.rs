@@ -1,11 +1,19 @@
 //! The stages. A new one is a file here and a line in the registry.
 
+mod basis;
+mod bootstrap;
+mod compare;
+mod design;
+mod diagnosis;
 mod identifiability;
 mod kinetics;
 mod measure;
 mod pqr;
+mod predict;
+mod profile;
 mod refine;
 mod report;
+mod scheme;
 mod simulate;
 mod track;
 mod validate;
@@ -24,6 +32,12 @@ pub(super) const REGISTRY: &[Registered] = &[
     stage::<yields::Yields>("yields"),
     stage::<kinetics::Kinetics>("kinetics"),
     stage::<refine::Refine>("refine"),
+    stage::<profile::Profile>("profile"),
+    stage::<bootstrap::Bootstrap>("bootstrap"),
+    stage::<predict::Predict>("predict"),
+    stage::<scheme::Scheme>("scheme"),
+    stage::<compare::Compare>("compare"),
+    stage::<design::Design>("design"),
     stage::<pqr::Pqr>("pqr"),
     stage::<track::Track>("track"),
     stage::<validate::Validate>("validate"),

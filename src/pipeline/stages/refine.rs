@@ -70,19 +70,21 @@ impl Stage for Refine {
             };
             entry["noise_covariance"] = measured.iter().map(|(name, i)| (name, cells(*i))).collect();
         }
-        adopt(job, fit, found.minimum.converged);
+        adopt(job, fit, found.minimum.converged, &mut entry);
         Ok(entry)
     }
 }
 
-/// Makes a fit the job's result, and keeps it for the later stages.
-pub(super) fn adopt(job: &mut Job, mut fit: Fit, converged: bool) {
+/// Makes a fit the job's result, adds its diagnosis to `entry`, and keeps it for the later stages.
+pub(super) fn adopt(job: &mut Job, mut fit: Fit, converged: bool, entry: &mut Json) {
     if !converged {
         job.warn(
             "the fit did not converge: its values are only the best that were found, and have no errors",
         );
         fit.distrust(|_| true);
     }
+    super::diagnosis::retract_warnings(job);
+    super::diagnosis::add(job, &mut fit, entry);
     fit.estimates.iter().enumerate().for_each(|(j, estimate)| job.record(j, *estimate));
     fit.warnings.iter().for_each(|warning| job.warn(warning));
     job.fit.converged = Some(converged);

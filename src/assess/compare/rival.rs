@@ -1,0 +1,196 @@
+//! Another model on the same experiments: with one law replaced, or altogether different.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::experiment::{Change, Experiment, Setting};
+use crate::expr::{Id, names_in};
+use crate::identify::Problem;
+use crate::model::{Definition, Freedom, Model, Noise, NoiseLaw, Parameter, Value};
+use crate::simulate::Kernels;
+use crate::source::Text;
+
+/// The formula that candidate laws take the place of.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Target {
+    Rate(usize),
+    Output(usize),
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Law {
+    pub name: Text,
+    pub formula: Text,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Rival {
+    pub problem: Problem,
+    pub held_out: Vec<Experiment>,
+}
+
+impl Target {
+    pub fn formula(self, definition: &Definition) -> Option<&Text> {
+        match self {
+            Self::Rate(reaction) => definition.reactions[reaction].rate.as_ref(),
+            Self::Output(output) => Some(&definition.outputs[output].1),
+        }
+    }
+
+    /// The model with this formula. Names that it does not have become positive unknowns, and
+    /// `options` overrides what is said of any parameter.
+    pub fn with(self, model: &Model, formula: &Text, options: &[(Text, Value)]) -> Result<Model> {
+        let mut definition = model.definition.clone();
+        match self {
+            Self::Rate(reaction) => definition.reactions[reaction].rate = Some(formula.clone()),
+            Self::Output(output) => definition.outputs[output].1 = formula.clone(),
+        }
+        for name in names_in(formula).filter(|name| !is_called(formula, name)) {
+            if declares(&definition, name) {
+                continue;
+            }
+            let mut signals = model.species().iter().chain(model.inputs());
+            if let Some(near) = signals.find(|signal| signal.name.eq_ignore_ascii_case(name))
+                && options.iter().all(|(listed, _)| listed.as_str() != name)
+            {
+                let error = formula
+                    .error(format!("`{name}` would be a new parameter, but looks like `{}`", near.name));
+                return Err(error.remedy("correct it, or list it under this stage's `parameters`"));
+            }
+            let (name, value) =
+                (Text { text: name.into(), ..formula.clone() }, Value::Unknown(Freedom::default()));
+            definition.parameters.push(Parameter { name, unit: None, value, per_experiment: false });
+        }
+        for parameter in &mut definition.parameters {
+            let stated = options.iter().find(|(name, _)| *name == parameter.name);
+            parameter.value = stated.map_or(parameter.value, |(_, value)| *value);
+        }
+        Model::new(definition)
+    }
+}
+
+pub(super) fn declares(definition: &Definition, name: &str) -> bool {
+    let outputs = definition.outputs.iter().map(|(output, _)| output);
+    let variables =
+        definition.species.iter().chain(&definition.inputs).chain(outputs).map(|variable| &variable.name);
+    let mut names = variables
+        .chain(definition.parameters.iter().map(|parameter| &parameter.name))
+        .chain(definition.lets.iter().map(|(name, _)| name));
+    ["t", "volume"].contains(&name) || names.any(|other| other.as_str() == name)
+}
+
+/// Whether a name, as `names_in` has cut it from the formula, is followed by a bracket.
+fn is_called(formula: &str, name: &str) -> bool {
+    let end = name.as_ptr().addr() - formula.as_ptr().addr() + name.len();
+    formula[end..].trim_start().starts_with('(')
+}
+
+impl Rival {
+    /// Carries the experiments and the noise over to `model` by name. `initial` holds the values of
+    /// species that only it has. Parameters that it does not use are not counted as unknowns.
+    pub fn new(
+        base: &Problem,
+        held_out: &[Experiment],
+        model: Model,
+        initial: &[(Text, Value)],
+    ) -> Result<Self> {
+        let carrier = Carrier { from: &base.model, to: &model, used: used_parameters(&model, base), initial };
+        let carry =
+            |runs: &[Experiment]| runs.iter().map(|run| carrier.experiment(run)).collect::<Result<Vec<_>>>();
+        let (experiments, held_out, noise) =
+            (carry(&base.experiments)?, carry(held_out)?, carrier.noise(&base.noise));
+        let mut trimmed = model.clone();
+        for (parameter, _) in
+            trimmed.definition.parameters.iter_mut().zip(carrier.used).filter(|(_, used)| !used)
+        {
+            (parameter.value, parameter.per_experiment) = (Value::Known(1.0), false);
+        }
+        let problem = Problem::new(Arc::new(Kernels::new(trimmed)), experiments, noise);
+        problem.check_initial_values()?;
+        Ok(Self { problem, held_out })
+    }
+}
+
+/// Those in the model's formulas, and those that an experiment changes one of them to.
+fn used_parameters(model: &Model, base: &Problem) -> Vec<bool> {
+    let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
+    let roots: Vec<Id> =
+        rates.chain([&model.yield_entries()[..], &model.exchange, &model.outputs].concat()).collect();
+    let mut used = vec![false; model.parameters().len()];
+    model.parameters_of(&roots).into_iter().for_each(|parameter| used[parameter] = true);
+    let find = |p: usize| model.find_parameter(&base.model.parameters()[p].name).ok();
+    for change in base.experiments.iter().flat_map(|run| &run.changes) {
+        if let (Some(changed), Setting::Parameter(to)) = (find(change.parameter), change.to) {
+            find(to).into_iter().for_each(|to| used[to] |= used[changed]);
+        }
+    }
+    used
+}
+
+struct Carrier<'a> {
+    from: &'a Model,
+    to: &'a Model,
+    used: Vec<bool>,
+    initial: &'a [(Text, Value)],
+}
+
+impl Carrier<'_> {
+    fn experiment(&self, run: &Experiment) -> Result<Experiment> {
+        let (from, to, mut new) = (self.from, self.to, run.clone());
+        let origins: Vec<Option<usize>> =
+            to.species().iter().map(|s| from.find_species(&s.name).ok()).collect();
+        new.initial = origins.iter().map(|origin| run.initial[(*origin)?]).collect();
+        for (species, value) in self.initial {
+            new.initial[to.find_species(species)?].get_or_insert(*value);
+        }
+        let feeds = new.feeds.iter_mut().map(|feed| &mut feed.composition);
+        for composition in feeds.chain(new.boluses.iter_mut().map(|bolus| &mut bolus.composition)) {
+            *composition = origins.iter().map(|origin| origin.map_or(0.0, |i| composition[i])).collect();
+        }
+        let parameter = |p: usize| to.find_parameter(&from.parameters()[p].name);
+        let own = run.parameters.iter().filter_map(|&(p, value)| Some((parameter(p).ok()?, value)));
+        new.parameters = own.filter(|&(p, _)| self.used[p]).collect();
+        let change = |change: &Change| {
+            let to = if let Setting::Parameter(p) = change.to {
+                Setting::Parameter(parameter(p)?)
+            } else {
+                change.to
+            };
+            Ok(Change { time: change.time, parameter: parameter(change.parameter)?, to })
+        };
+        new.changes = run.changes.iter().map(change).collect::<Result<_>>()?;
+        let inputs: Vec<usize> =
+            to.inputs().iter().map(|input| from.find_input(&input.name)).collect::<Result<_>>()?;
+        new.inputs = inputs.iter().filter_map(|&i| run.inputs.get(i).cloned()).collect();
+        let samples = (0..run.data.times.len()).map(|sample| run.data.inputs_at(sample));
+        new.data.inputs =
+            samples.flat_map(|row| inputs.iter().filter_map(|&i| row.get(i).copied())).collect();
+        for reading in &mut new.data.readings {
+            let found = to.find_variable(&from.variable(reading.variable).name);
+            reading.variable =
+                found.map_err(|error| error.remedy("every candidate must explain all the readings"))?;
+        }
+        new.data.readings.sort_by_key(|reading| (reading.sample, reading.variable));
+        Ok(new)
+    }
+
+    fn noise(&self, noise: &Noise) -> Noise {
+        let (from, to) = (self.from, self.to);
+        let law = |name| from.find_variable(name).map_or(NoiseLaw::Estimated, |v| noise.variables[v]);
+        let carried = |v: usize| to.find_variable(&from.variables().nth(v)?.name).ok();
+        Noise {
+            variables: to.variables().map(|variable| law(&variable.name)).collect(),
+            inputs: to
+                .inputs()
+                .iter()
+                .map(|input| from.find_input(&input.name).map_or(0.0, |i| noise.inputs[i]))
+                .collect(),
+            pooled: noise.pooled,
+            correlations: noise
+                .correlations
+                .iter()
+                .filter_map(|&(a, b, r)| Some((carried(a)?, carried(b)?, r)))
+                .collect(),
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! The Fisher matrix of a plan, and what a criterion makes of it.
+
+use nalgebra::{DMatrix, DVector};
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
+
+use super::space::{Plan, Space};
+use crate::assess::{Bands, Knowledge, Scatter};
+use crate::identify::{Problem, Role};
+use crate::simulate::{Accuracy, Binding, Simulator, Trajectory};
+
+/// Every logarithm counts as known to ±10⁴, which keeps F invertible.
+const RIDGE: f64 = 1e-8;
+/// A relative error above this means that nothing is known.
+const UNSEEN: f64 = 1e3;
+/// Pairs of plausible values beside the nominal ones.
+const PAIRS: usize = 3;
+/// The spread in the logarithm of a value that is only a guess, and the widest of any.
+const GUESS: f64 = 0.05;
+const WIDEST: f64 = 0.3;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Optimality {
+    D,
+    A,
+    E,
+    ModifiedE,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Goal {
+    pub optimality: Optimality,
+    /// The unknowns whose errors count.
+    pub focus: Vec<usize>,
+    /// The variables that each sample measures.
+    pub measured: Vec<usize>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Designer<'a> {
+    /// With one experiment of `space`, for its unknowns.
+    problem: &'a Problem,
+    pub(super) space: &'a Space,
+    goal: Goal,
+    scatter: Scatter,
+    /// Takes the correlation out of the errors of one sample.
+    whitening: Option<DMatrix<f64>>,
+    /// Of the runs already made.
+    prior: DMatrix<f64>,
+    /// Plausible values of the unknowns, the nominal ones first.
+    scenarios: Vec<Vec<f64>>,
+}
+
+/// A plan's experiment in one scenario.
+pub(super) struct Outcome {
+    trajectory: Trajectory,
+    /// For each measured variable, the |y| below which its σ stops shrinking.
+    floors: Vec<f64>,
+}
+
+impl<'a> Designer<'a> {
+    /// `nominal` holds a value for each unknown of `problem`; those of initial values come from the plan.
+    pub fn new(
+        problem: &'a Problem,
+        space: &'a Space,
+        goal: Goal,
+        knowledge: &Knowledge,
+        nominal: Vec<f64>,
+    ) -> Self {
+        let correlation = (!problem.noise.correlations.is_empty())
+            .then(|| problem.noise.correlation_matrix(&goal.measured));
+        let whitening = correlation.and_then(|matrix| matrix.cholesky()?.l().try_inverse());
+        let prior =
+            prior(problem, knowledge, &nominal) + DMatrix::identity(nominal.len(), nominal.len()) * RIDGE;
+        Self {
+            problem,
+            space,
+            goal,
+            scatter: knowledge.scatter(problem),
+            whitening,
+            prior,
+            scenarios: vec![nominal],
+        }
+    }
+
+    /// Adds values drawn from what is known so far, each with its mirror image.
+    pub fn add_scenarios(&mut self, rng: &mut impl Rng) {
+        let (nominal, count) = (self.scenarios[0].clone(), self.prior.nrows());
+        let vaguest = |j: usize| if self.prior[(j, j)] > 2.0 * RIDGE { WIDEST } else { GUESS };
+        let precision =
+            &self.prior + DMatrix::from_diagonal(&DVector::from_fn(count, |j, _| vaguest(j).powi(-2)));
+        let Some(factor) = precision.cholesky() else { return };
+        for _ in 0..PAIRS {
+            let mut shifts = DVector::from_fn(count, |_, _| rng.sample::<f64, _>(StandardNormal));
+            factor.l().tr_solve_lower_triangular_mut(&mut shifts);
+            for sign in [-1.0, 1.0] {
+                let moved = |j: usize| {
+                    self.problem.unknowns[j].axis(1.0).clamp(nominal[j] * (sign * shifts[j]).exp())
+                };
+                self.scenarios.push((0..count).map(moved).collect());
+            }
+        }
+    }
+
+    /// One for each scenario; `None` if any cannot be simulated.
+    pub(super) fn simulate(&self, plan: &Plan) -> Option<Vec<Outcome>> {
+        let (run, initial) = (self.space.experiment(plan), self.space.initial_values(plan));
+        let mut bindings = self.problem.bindings[0].clone();
+        for (binding, &value) in
+            bindings.initial.iter_mut().zip(&initial).filter(|(b, _)| b.unknown().is_none())
+        {
+            *binding = Binding::Known(value);
+        }
+        let simulator = Simulator::new(&self.problem.kernels, &run, &bindings, &run.data.times).ok()?;
+        let outcome = |values: &Vec<f64>| {
+            let value = |j: usize| {
+                if let Role::Initial(i) = self.problem.unknowns[j].role { initial[i] } else { values[j] }
+            };
+            let values: Vec<f64> = (0..values.len()).map(value).collect();
+            let units: Vec<f64> = values.iter().copied().map(unit).collect();
+            let trajectory = simulator.run(&values, Some(&units), Accuracy::Fitting(1e-5)).ok()?;
+            let floor = |&v: &usize| {
+                (1e-3 * peak(&trajectory, v).abs()).max(self.scatter.laws[v].map_or(0.0, |law| law.1))
+            };
+            Some(Outcome { floors: self.goal.measured.iter().map(floor).collect(), trajectory })
+        };
+        self.scenarios.iter().map(outcome).collect()
+    }
+
+    /// What one sample adds to F. Nothing, where the model is not finite there.
+    pub(super) fn information(&self, outcome: &Outcome, sample: usize) -> DMatrix<f64> {
+        let (Outcome { trajectory, floors }, measured) = (outcome, &self.goal.measured);
+        let mut rows = DMatrix::zeros(measured.len(), self.prior.nrows());
+        for ((mut row, &variable), &floor) in rows.row_iter_mut().zip(measured).zip(floors) {
+            let noise = self.scatter.laws[variable]
+                .and_then(|(law, _)| law.at(trajectory.value(sample, variable), floor));
+            let weight = noise.map_or(0.0, |(sd, slope)| (sd.powi(-2) + 2.0 * slope * slope).sqrt());
+            row.iter_mut()
+                .zip(trajectory.slopes(sample, variable))
+                .for_each(|(cell, slope)| *cell = weight * slope);
+        }
+        if !rows.sum().is_finite() {
+            rows.fill(0.0);
+        }
+        if let Some(whitening) = &self.whitening {
+            rows = whitening * rows;
+        }
+        rows.tr_mul(&rows)
+    }
+
+    pub(super) fn fisher(&self, outcome: &Outcome, samples: &[usize]) -> DMatrix<f64> {
+        samples.iter().fold(self.prior.clone(), |sum, &sample| sum + self.information(outcome, sample))
+    }
+
+    /// The logarithm of the criterion, as a variance that is to be small.
+    pub(super) fn loss(&self, fisher: DMatrix<f64>) -> f64 {
+        let Some(covariance) = fisher.cholesky().map(|factor| factor.inverse()) else { return f64::INFINITY };
+        let focus = &self.goal.focus;
+        let block = DMatrix::from_fn(focus.len(), focus.len(), |i, j| covariance[(focus[i], focus[j])]);
+        let loss = match self.goal.optimality {
+            Optimality::D => {
+                block.cholesky().map_or(f64::NAN, |factor| factor.ln_determinant() / focus.len() as f64)
+            }
+            Optimality::A => block.trace().ln(),
+            Optimality::E => block.symmetric_eigenvalues().max().ln(),
+            Optimality::ModifiedE => {
+                let variances = block.symmetric_eigenvalues();
+                // Knowing nothing at all has a perfect condition number, and must not win.
+                (variances.max() / variances.min()).ln() + (1.0 + variances.max()).ln()
+            }
+        };
+        if loss.is_finite() { loss } else { f64::INFINITY }
+    }
+
+    /// The sum of the shares by which the nominal course passes its limits.
+    pub(super) fn excess(&self, outcomes: &[Outcome]) -> f64 {
+        let over = |&(variable, limit): &(usize, f64)| {
+            ((peak(&outcomes[0].trajectory, variable) - limit) / limit).max(0.0)
+        };
+        self.space.limits.iter().map(over).sum()
+    }
+
+    /// The nominal curves at all candidates.
+    pub fn curves(&self, plan: &Plan) -> Option<Bands> {
+        let (trajectory, samples) = (&self.simulate(plan)?[0].trajectory, self.space.candidates.clone());
+        Some(Bands::new(&self.problem.model, samples, trajectory, &self.scatter, |_| None))
+    }
+
+    pub fn keeps_limits(&self, plan: &Plan) -> bool {
+        self.simulate(plan).is_some_and(|outcomes| self.excess(&outcomes) == 0.0)
+    }
+
+    /// The expected standard error of each unknown at the nominal values, with a plan carried out or as
+    /// things stand. `None` for one that would not be seen.
+    pub fn errors(&self, plan: Option<&Plan>) -> Vec<Option<f64>> {
+        let fisher = match plan {
+            Some(plan) => self.simulate(plan).map(|outcomes| self.fisher(&outcomes[0], &plan.samples)),
+            None => Some(self.prior.clone()),
+        };
+        let covariance = fisher.and_then(|fisher| Some(fisher.cholesky()?.inverse()));
+        let error = |(j, &value): (usize, &f64)| {
+            Some(covariance.as_ref()?[(j, j)].sqrt())
+                .filter(|&error| error < UNSEEN)
+                .map(|error| error * unit(value))
+        };
+        self.scenarios[0].iter().enumerate().map(error).collect()
+    }
+}
+
+fn unit(value: f64) -> f64 {
+    if value.is_normal() { value.abs() } else { 1.0 }
+}
+
+fn peak(trajectory: &Trajectory, variable: usize) -> f64 {
+    (0..trajectory.samples()).map(|sample| trajectory.value(sample, variable)).fold(f64::MIN, f64::max)
+}
+
+/// The inverse of the known covariance L·Lᵀ, in logarithms. With Lᵀ = QR it is R⁻¹R⁻ᵀ, which spares
+/// the huge variances of unseen directions from being squared.
+fn prior(problem: &Problem, knowledge: &Knowledge, nominal: &[f64]) -> DMatrix<f64> {
+    let covariance = knowledge.covariance(problem);
+    let known: Vec<usize> = (0..problem.shared()).filter(|&j| covariance.has_effect(j)).collect();
+    let mut fisher = DMatrix::zeros(nominal.len(), nominal.len());
+    let Some(width) = known.iter().map(|&j| covariance.shared_row(j).0.len()).max() else { return fisher };
+    let entry = |k: usize, j: usize| covariance.shared_row(j).0.get(k).unwrap_or(&0.0) / unit(nominal[j]);
+    let triangle =
+        DMatrix::from_fn(width.max(known.len()), known.len(), |k, at| entry(k, known[at])).qr().r();
+    let Some(inverse) = triangle.solve_upper_triangular(&DMatrix::identity(known.len(), known.len())) else {
+        return fisher;
+    };
+    for (a, &i) in known.iter().enumerate() {
+        known.iter().enumerate().for_each(|(b, &j)| fisher[(i, j)] = inverse.row(a).dot(&inverse.row(b)));
+    }
+    fisher
+}

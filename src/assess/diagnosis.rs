@@ -1,0 +1,218 @@
+//! What the covariance and the residuals of a fit show: correlations, trends and suspect points.
+
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+use crate::error::Result;
+use crate::experiment::Reading;
+use crate::identify::Problem;
+use crate::identify::refine::Fit;
+use crate::simulate::Accuracy;
+
+/// The chance of a false alarm in a fit of the right model, for trends and for suspect points each.
+const FALSE_ALARMS: f64 = 0.005;
+/// Correlations from this size on are listed.
+const STRONG: f64 = 0.95;
+/// Residuals below this share of the readings may be the integrator's error.
+const RESOLUTION: f64 = 1e-5;
+
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Diagnosis {
+    /// Pairs of unknowns, the strongest first.
+    pub correlations: Vec<(usize, usize, f64)>,
+    pub trends: Vec<Trend>,
+    /// The furthest off first.
+    pub suspects: Vec<Suspect>,
+}
+
+/// Neighbouring residuals of a variable are more alike than chance allows.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Trend {
+    pub variable: usize,
+    /// The input of a static law along which they are neighbours; otherwise the time.
+    pub input: Option<usize>,
+    pub autocorrelation: f64,
+    pub p_value: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Suspect {
+    pub run: usize,
+    pub reading: Reading,
+    pub predicted: f64,
+    /// How many σ it lies from what the other readings predict.
+    pub deviation: f64,
+}
+
+/// A residual over its σ.
+struct Residual {
+    run: usize,
+    reading: Reading,
+    predicted: f64,
+    z: f64,
+    /// The sensitivities over σ.
+    slopes: Vec<f64>,
+    /// The share of the reading's own error that the fit follows.
+    leverage: f64,
+}
+
+struct Residuals<'a> {
+    problem: &'a Problem,
+    fit: &'a Fit,
+    /// The unknowns of each run.
+    columns: Vec<Vec<usize>>,
+    by_variable: Vec<Vec<Residual>>,
+}
+
+pub(crate) fn diagnose(problem: &Problem, fit: &Fit) -> Result<Diagnosis> {
+    let residuals = Residuals::new(problem, fit)?;
+    let variables: Vec<usize> =
+        (0..problem.model.variable_count()).filter(|&v| residuals.is_noisy(v)).collect();
+    let orders: Vec<Option<usize>> = match problem.model.slots.inputs {
+        inputs if inputs > 0 && problem.model.is_static() => (0..inputs).map(Some).collect(),
+        _ => vec![None],
+    };
+    let level = FALSE_ALARMS / (variables.len() * orders.len()) as f64;
+    let trend = |&variable: &usize| {
+        let tests = orders.iter().filter_map(|&input| residuals.trend(variable, input));
+        tests.min_by(|a, b| a.p_value.total_cmp(&b.p_value)).filter(|trend| trend.p_value < level)
+    };
+    let mut suspects: Vec<Suspect> = variables.iter().flat_map(|&v| residuals.suspects(v)).collect();
+    suspects.sort_by(|a, b| b.deviation.abs().total_cmp(&a.deviation.abs()));
+    let trends = variables.iter().filter_map(trend).collect();
+    Ok(Diagnosis { correlations: correlations(problem, fit), trends, suspects })
+}
+
+/// Among the unknowns that the data see. Those of different runs are tied only through shared ones.
+fn correlations(problem: &Problem, fit: &Fit) -> Vec<(usize, usize, f64)> {
+    let seen: Vec<usize> = (0..fit.values.len()).filter(|&j| fit.estimates[j].std_error.is_some()).collect();
+    let run = |j: usize| problem.unknowns[j].experiment;
+    let mut pairs = Vec::new();
+    for (at, &i) in seen.iter().enumerate() {
+        let others = seen[at + 1..].iter().take_while(|&&j| run(i).is_none() || run(i) == run(j));
+        let all = others.map(|&j| (i, j, fit.covariance.correlation(i, j)));
+        pairs.extend(all.filter(|pair| pair.2.abs() >= STRONG));
+    }
+    pairs.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
+    pairs
+}
+
+impl<'a> Residuals<'a> {
+    fn new(problem: &'a Problem, fit: &'a Fit) -> Result<Self> {
+        let units: Vec<f64> =
+            fit.axes.iter().zip(&fit.values).map(|(axis, &value)| axis.unit(value)).collect();
+        let by_variable = (0..problem.model.variable_count()).map(|_| Vec::new()).collect();
+        let mut this = Self { problem, fit, columns: Vec::new(), by_variable };
+        let mut fitted = fit.predicted.iter().zip(&fit.noise.sd);
+        for (run, simulator) in problem.simulators()?.into_iter().enumerate() {
+            let trajectory = simulator.run(&fit.values, Some(&units), Accuracy::Fitting(1e-4))?;
+            this.columns.push(simulator.columns);
+            let readings = problem.experiments[run].data.readings.iter().zip(&mut fitted);
+            for (&reading, (&predicted, sd)) in readings.filter(|(reading, _)| !reading.below_limit) {
+                let slopes =
+                    trajectory.slopes(reading.sample, reading.variable).iter().zip(&this.columns[run]);
+                let slopes: Vec<f64> = slopes.map(|(slope, &j)| slope / (units[j] * sd)).collect();
+                let (z, leverage) = ((reading.value - predicted) / sd, this.variance(run, &slopes).min(1.0));
+                this.by_variable[reading.variable].push(Residual {
+                    run,
+                    reading,
+                    predicted,
+                    z,
+                    slopes,
+                    leverage,
+                });
+            }
+        }
+        Ok(this)
+    }
+
+    /// Of the fitted value with these sensitivities.
+    fn variance(&self, run: usize, slopes: &[f64]) -> f64 {
+        self.fit.covariance.error_along(&self.columns[run], slopes).map_or(0.0, |error| error * error)
+    }
+
+    /// Whether the residuals are measurement errors at all, and not those of exact data.
+    fn is_noisy(&self, variable: usize) -> bool {
+        let sum = |term: fn(&Residual) -> f64| self.by_variable[variable].iter().map(term).sum::<f64>();
+        let misses = sum(|r| (r.reading.value - r.predicted).powi(2));
+        misses > RESOLUTION.powi(2) * sum(|r| r.predicted.powi(2))
+            && sum(|r| r.z * r.z) > 0.1 * sum(|r| 1.0 - r.leverage)
+    }
+
+    /// Durbin and Watson's test, as the correlation r of neighbouring residuals. Fitting alone makes r
+    /// negative: with H the hat matrix and ν = n − tr H, its mean is −Σ H(i, i+1)/ν.
+    fn trend(&self, variable: usize, input: Option<usize>) -> Option<Trend> {
+        let position = |residual: &Residual| {
+            let (data, sample) = (&self.problem.experiments[residual.run].data, residual.reading.sample);
+            input.map_or(data.times[sample], |input| data.inputs_at(sample)[input])
+        };
+        let (mut products, mut squares, mut shared, mut freedom) = (0.0, 0.0, 0.0, 0.0);
+        let (mut count, mut pairs) = (0.0, 0.0);
+        for residuals in self.by_variable[variable].chunk_by(|a, b| a.run == b.run) {
+            let run = residuals[0].run;
+            let mut ordered: Vec<&Residual> = residuals.iter().collect();
+            ordered.sort_by(|a, b| position(a).total_cmp(&position(b)));
+            let mut last: Option<(f64, Vec<f64>, f64)> = None;
+            for replicates in ordered.chunk_by(|a, b| position(a) == position(b)) {
+                let (z, slopes) = merged(replicates);
+                let leverage =
+                    if let [one] = replicates { one.leverage } else { self.variance(run, &slopes) };
+                (squares, freedom, count) = (squares + z * z, freedom + 1.0 - leverage, count + 1.0);
+                if let Some((last_z, mut both, last_leverage)) = last.take() {
+                    both.iter_mut().zip(&slopes).for_each(|(sum, slope)| *sum += slope);
+                    shared += 0.5 * (self.variance(run, &both) - leverage - last_leverage);
+                    (products, pairs) = (products + z * last_z, pairs + 1.0);
+                }
+                last = Some((z, slopes, leverage));
+            }
+        }
+        let autocorrelation = products / squares;
+        let score = (autocorrelation + shared / freedom) / (pairs / count / (freedom + 2.0)).sqrt();
+        (freedom >= 4.0 && score.is_finite() && autocorrelation > 0.0).then(|| Trend {
+            variable,
+            input,
+            autocorrelation,
+            p_value: Normal::standard().sf(score),
+        })
+    }
+
+    /// Rosner's test on the studentised residuals: each of the largest is measured by the scatter of
+    /// the smaller ones, so that two do not hide each other and an understated σ accuses none.
+    fn suspects(&self, variable: usize) -> Vec<Suspect> {
+        let residuals = &self.by_variable[variable];
+        let studentised = |residual: &Residual| residual.z / (1.0 - residual.leverage).sqrt();
+        let mut ranked: Vec<&Residual> =
+            residuals.iter().filter(|residual| residual.leverage < 0.95).collect();
+        ranked.sort_by(|a, b| studentised(b).abs().total_cmp(&studentised(a).abs()));
+        let stated = self.problem.noise.variables[variable].is_stated();
+        let mut squares: f64 = residuals.iter().map(|residual| residual.z * residual.z).sum();
+        let mut freedom: f64 = residuals.iter().map(|residual| 1.0 - residual.leverage).sum();
+        let (level, mut found) = (0.5 * FALSE_ALARMS / self.fit.predicted.len() as f64, (0, 1.0));
+        for (rank, residual) in ranked.iter().enumerate().take(1 + (ranked.len() / 10).min(50)) {
+            let deviation = studentised(residual).abs();
+            (squares, freedom) = (squares - deviation * deviation, freedom - 1.0);
+            let scatter = (squares.max(0.0) / freedom.max(1.0)).sqrt();
+            let scale = if stated { scatter.max(1.0) } else { scatter };
+            let tail = match StudentsT::new(0.0, 1.0, freedom) {
+                _ if stated => Normal::standard().sf(deviation / scale),
+                Ok(student) if freedom >= 2.0 && scale > 0.0 => student.sf(deviation / scale),
+                _ => 1.0,
+            };
+            if tail < level {
+                found = (rank + 1, scale);
+            }
+        }
+        let suspect = |residual: &&Residual| {
+            let Residual { run, reading, predicted, .. } = **residual;
+            Suspect { run, reading, predicted, deviation: studentised(residual) / found.1 }
+        };
+        ranked[..found.0].iter().map(suspect).collect()
+    }
+}
+
+/// Replicates as one residual of unit variance, with its sensitivities.
+fn merged(replicates: &[&Residual]) -> (f64, Vec<f64>) {
+    let sum = |term: &dyn Fn(&Residual) -> f64| {
+        replicates.iter().map(|residual| term(residual)).sum::<f64>() / (replicates.len() as f64).sqrt()
+    };
+    (sum(&|r| r.z), (0..replicates[0].slopes.len()).map(|column| sum(&|r| r.slopes[column])).collect())
+}

@@ -1,0 +1,110 @@
+//! What a fit says about any other experiment, in the form that `result.json` keeps.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::bands::{Scatter, has_errors};
+use crate::identify::refine::Fit;
+use crate::identify::{Problem, Spread};
+use crate::model::{Model, NoiseLaw};
+use crate::numeric::Covariance;
+
+/// The unknowns that all experiments share, their covariance, and the noise; all by name.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Knowledge {
+    unknowns: Vec<Known>,
+    /// Each measured variable's law, and the floor under its |y|.
+    noise: BTreeMap<String, (Spread, f64)>,
+    degrees_of_freedom: Option<f64>,
+    /// A hash of the model's formulas.
+    model: String,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct Known {
+    name: String,
+    estimate: f64,
+    /// Its error if all others were known; `None` if the fit says nothing of it.
+    alone: Option<f64>,
+    /// Its row of L, where L·Lᵀ is the covariance.
+    factor: Vec<f64>,
+}
+
+impl Knowledge {
+    pub fn of(problem: &Problem, fit: &Fit) -> Self {
+        let trusted = has_errors(fit);
+        let known = |j: usize| {
+            let (factor, alone) = fit.covariance.shared_row(j);
+            let alone = Some(alone).filter(|alone| alone.is_finite() && trusted);
+            Known {
+                name: problem.unknowns[j].name.clone(),
+                estimate: fit.values[j],
+                alone,
+                factor: factor.to_vec(),
+            }
+        };
+        let laws = problem.model.variables().zip(Scatter::of(problem, fit).laws).enumerate();
+        let measured = laws.filter(|(v, _)| problem.experiments.iter().any(|run| run.data.measures(*v)));
+        Self {
+            unknowns: (0..problem.shared()).map(known).collect(),
+            noise: measured
+                .filter_map(|(_, (variable, law))| Some((variable.name.to_string(), law?)))
+                .collect(),
+            degrees_of_freedom: fit.degrees_of_freedom,
+            model: fingerprint(&problem.model),
+        }
+    }
+
+    /// Whether the fit was made with these formulas.
+    pub fn is_about(&self, model: &Model) -> bool {
+        self.model == fingerprint(model)
+    }
+
+    fn find(&self, name: &str) -> Option<&Known> {
+        self.unknowns.iter().find(|known| known.name == name)
+    }
+
+    pub fn value(&self, name: &str) -> Option<f64> {
+        self.find(name).map(|known| known.estimate)
+    }
+
+    pub fn has_measured(&self, variable: &str) -> bool {
+        self.noise.contains_key(variable)
+    }
+
+    /// Of the shared unknowns of `problem`. One that the fit did not have counts as not seen.
+    pub fn covariance(&self, problem: &Problem) -> Covariance {
+        let row = |j: usize| match self.find(&problem.unknowns[j].name) {
+            Some(Known { factor, alone: Some(alone), .. }) => (factor.clone(), *alone),
+            _ => (Vec::new(), f64::INFINITY),
+        };
+        Covariance::from_shared_rows((0..problem.shared()).map(row))
+    }
+
+    /// The noise that `problem` states, and otherwise that of the fit.
+    pub fn scatter(&self, problem: &Problem) -> Scatter {
+        let law = |(v, stated): (usize, &NoiseLaw)| {
+            let fitted = self.noise.get(problem.model.variable(v).name.as_str()).copied();
+            let floor = fitted.map_or(0.0, |(_, floor)| floor);
+            match *stated {
+                NoiseLaw::Known { absolute, relative } => Some((Spread::Mixed { absolute, relative }, floor)),
+                NoiseLaw::KnownPower { a, b } => Some((Spread::Power { a, b }, floor)),
+                _ => fitted,
+            }
+        };
+        let laws = problem.noise.variables.iter().enumerate().map(law).collect();
+        Scatter { laws, degrees_of_freedom: self.degrees_of_freedom }
+    }
+}
+
+fn fingerprint(model: &Model) -> String {
+    let written = &model.definition;
+    let reactions = written.reactions.iter().flat_map(|r| [Some(&r.scheme), r.rate.as_ref()]).flatten();
+    let terms = written.lets.iter().chain(&written.exchange).flat_map(|(name, formula)| [name, formula]);
+    let outputs = written.outputs.iter().map(|(_, formula)| formula).filter(|_| model.is_static());
+    let formulas: Vec<String> =
+        reactions.chain(terms).chain(outputs).map(|text| text.replace(' ', "")).collect();
+    Sha256::digest(formulas.join("\n"))[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+}

@@ -1,0 +1,294 @@
+//! Profile-likelihood intervals (Venzon and Moolgavkar, 1988).
+//!
+//! One unknown is walked away from its estimate while all others are fitted again. Its interval ends
+//! where −2 ln L has risen by a threshold. The walk and the search for that end work on ζ = √rise,
+//! which is a straight line for a linear model.
+
+use crate::identify::refine::{Fit, Fitter};
+use crate::identify::{Estimate, Status, typical_values};
+use crate::numeric::{Axis, Covariance, Minimum, quantile_95};
+
+/// A fall of −2 ln L by more than this is another optimum, and not the solver's tolerance.
+const BETTER: f64 = 0.03;
+/// The steps that a walk aims to take to the threshold.
+const PACES: f64 = 2.8;
+const MOST_STEPS: usize = 80;
+/// The longest step in a logarithm.
+const STRIDE: f64 = 2.3;
+
+/// The profile of one unknown.
+#[derive(Debug, Clone)]
+pub(crate) struct Profile {
+    pub unknown: usize,
+    /// Rising values of the unknown, each with its rise of −2 ln L.
+    pub points: Vec<[f64; 2]>,
+    pub ends: [End; 2],
+}
+
+/// Why a walk stopped.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum End {
+    /// The profile reaches the threshold at this value.
+    Crossed(f64),
+    /// It is still below the threshold at a bound, or at zero.
+    Bound(f64),
+    /// It levels off below the threshold.
+    Open,
+    /// The model cannot be fitted beyond this value.
+    Lost(f64),
+}
+
+/// One side of a profile.
+#[derive(Debug)]
+pub(crate) enum Walk {
+    Ended {
+        points: Vec<[f64; 2]>,
+        end: End,
+    },
+    /// It came upon values that fit better than the estimates.
+    Improved(Vec<f64>),
+}
+
+#[derive(Debug, Clone)]
+struct Point {
+    values: Vec<f64>,
+    rise: f64,
+}
+
+impl Point {
+    fn root(&self) -> f64 {
+        self.rise.max(0.0).sqrt()
+    }
+}
+
+pub(crate) struct Profiler<'f, 'a> {
+    fitter: &'f Fitter<'a>,
+    fit: &'f Fit,
+    typical: Vec<f64>,
+    lowest: f64,
+    /// The rise of −2 ln L at the ends of a 95 % interval.
+    pub threshold: f64,
+    /// Whether a walk stops at a better optimum.
+    pub watchful: bool,
+}
+
+impl<'f, 'a> Profiler<'f, 'a> {
+    /// With σ known the threshold is χ²(1). With σ estimated from M points it is M·ln(1 + F(1, ν)/ν),
+    /// which is the F test of the sum of squares. `None` if the fit cannot be evaluated.
+    pub fn new(fitter: &'f Fitter<'a>, fit: &'f Fit) -> Option<Self> {
+        let square = quantile_95(fit.degrees_of_freedom).powi(2);
+        let points = fitter.problem.points() as f64;
+        let threshold = fit.degrees_of_freedom.map_or(square, |freedom| points * (square / freedom).ln_1p());
+        let pinned: Vec<Axis> = fit.axes.iter().zip(&fit.values).map(|(axis, &v)| axis.fixed_at(v)).collect();
+        let lowest = fitter.polish(&pinned, &fit.values)?.cost;
+        let typical = typical_values(fitter.problem, &fitter.likelihood.survey, &vec![None; pinned.len()]);
+        Some(Self { fitter, fit, typical, lowest, threshold, watchful: true })
+    }
+
+    /// Walks unknown `j` down (`side` = −1) or up (+1).
+    pub fn walk(&self, j: usize, side: f64) -> Walk {
+        let (axis, target) = (self.fit.axes[j], self.threshold.sqrt());
+        let mut path = vec![Point { values: self.fit.values.clone(), rise: 0.0 }];
+        let error = self.fit.covariance.std_error(j).map(|error| error / axis.unit(self.fit.values[j]));
+        let mut step = error.map_or(0.5, |error| (error * target / PACES).min(0.5));
+        let mut retreats = 0;
+        for _ in 0..MOST_STEPS {
+            let last = &path[path.len() - 1];
+            let value = axis.moved(last.values[j], side * step);
+            if value == last.values[j] && (value <= axis.lower || value >= axis.upper) {
+                return ended(j, &path, End::Bound(value));
+            }
+            let ahead = self.fit_at(j, value, &self.extrapolate(j, &path, value));
+            let ahead = ahead.filter(|point| point.root() < last.root() + 0.8 * target);
+            let point = ahead.or_else(|| self.fit_at(j, value, &last.values));
+            step = axis.distance(last.values[j], value).abs();
+            // A leap may have left the valley, so it is believed only once shorter steps leap too.
+            let leaps = |point: &Point| point.root() > last.root() + 0.8 * target && retreats < 6;
+            let Some(mut point) = point.filter(|point| !leaps(point)) else {
+                (step, retreats) = (0.3 * step, retreats + 1);
+                if retreats > 8 {
+                    break;
+                }
+                continue;
+            };
+            if point.rise > self.threshold {
+                let other = self.second_opinion(j, &point);
+                let switched = other.is_some();
+                point = other.unwrap_or(point);
+                if point.rise > self.threshold {
+                    let end = self.close_in(j, &mut path, point, switched);
+                    return ended(j, &path, End::Crossed(end));
+                }
+            }
+            if point.rise < -BETTER && self.watchful {
+                return Walk::Improved(point.values);
+            }
+            let growth = target / PACES / (point.root() - last.root()).max(1e-9);
+            step = (step * growth.clamp(0.5, 3.0)).min(if axis.is_log() { STRIDE } else { f64::INFINITY });
+            retreats = 0;
+            path.push(point);
+            if self.has_levelled_off(j, side, &path) {
+                return ended(j, &path, End::Open);
+            }
+        }
+        ended(j, &path, End::Lost(path[path.len() - 1].values[j]))
+    }
+
+    fn pinned(&self, j: usize, value: f64) -> Vec<Axis> {
+        let mut axes = self.fit.axes.clone();
+        axes[j] = axes[j].fixed_at(value);
+        axes
+    }
+
+    fn point(&self, minimum: Minimum) -> Point {
+        Point { rise: minimum.cost - self.lowest, values: minimum.values }
+    }
+
+    fn fit_at(&self, j: usize, value: f64, start: &[f64]) -> Option<Point> {
+        self.fitter.polish(&self.pinned(j, value), start).map(|minimum| self.point(minimum))
+    }
+
+    /// Where the valley should be at `value`: in line with the last two points, or as the Fisher matrix says.
+    fn extrapolate(&self, j: usize, path: &[Point], value: f64) -> Vec<f64> {
+        if let [.., before, last] = path {
+            return self.in_line(j, last, before, value);
+        }
+        let Fit { axes, values, covariance, .. } = self.fit;
+        let (valley, step) = (covariance.valley(j), axes[j].distance(values[j], value));
+        let moved = |i: usize| {
+            let along = valley[i] * step * axes[j].unit(values[j]) / axes[i].unit(values[i]);
+            axes[i].moved(values[i], if along.abs() < 1.0 { along } else { 0.0 })
+        };
+        (0..values.len()).map(moved).collect()
+    }
+
+    /// The point at `value` on the line through two others.
+    fn in_line(&self, j: usize, from: &Point, to: &Point, value: f64) -> Vec<f64> {
+        let axes = &self.fit.axes;
+        let step = axes[j].distance(from.values[j], value);
+        let share = step / axes[j].distance(from.values[j], to.values[j]);
+        let moved = |i: usize| {
+            let along = share * axes[i].distance(from.values[i], to.values[i]);
+            let most = if axes[i].is_log() { 1.0 + 2.0 * step.abs() } else { f64::INFINITY };
+            axes[i].moved(from.values[i], if along.is_finite() { along.clamp(-most, most) } else { 0.0 })
+        };
+        (0..axes.len()).map(moved).collect()
+    }
+
+    /// A better fit at the same value, if there is one. An unknown that has run off towards zero or
+    /// infinity has no slope to bring it back when it is needed, and the interval would end too early.
+    fn second_opinion(&self, j: usize, point: &Point) -> Option<Point> {
+        let axes = self.pinned(j, point.values[j]);
+        let Minimum { values, linearised, converged, .. } = self.fitter.polish(&axes, &point.values)?;
+        let (covariance, effects) = (Covariance::new(&linearised, &axes, &values), linearised.column_norms());
+        let is_loose = |i: usize| {
+            let wide = covariance.std_error(i).is_none_or(|error| error > 3.0 * axes[i].unit(values[i]));
+            i != j && axes[i].is_log() && values[i] > 0.0 && wide
+        };
+        if converged && !(0..axes.len()).any(is_loose) {
+            return None;
+        }
+        let towards_typical = |reach: &dyn Fn(usize) -> f64| -> Vec<f64> {
+            let moved = |i: usize| {
+                let way = if is_loose(i) { axes[i].distance(values[i], self.typical[i]) } else { 0.0 };
+                axes[i].moved(values[i], way.signum() * way.abs().min(reach(i)))
+            };
+            (0..axes.len()).map(moved).collect()
+        };
+        // First only so far back that each has an effect of about one σ, then all the way.
+        let woken = towards_typical(&|i| (-effects[i].ln()).max(0.0));
+        let reset = self.fitter.approach(&axes, &towards_typical(&|_| f64::INFINITY)).map(|near| near.values);
+        let fits = [Some(woken), reset].into_iter().filter_map(|start| self.fitter.polish(&axes, &start?));
+        lowest(fits.map(|minimum| self.point(minimum))).filter(|other| other.rise < point.rise - BETTER)
+    }
+
+    /// The crossing between the end of `path` and `outside`, by safeguarded false position. With
+    /// `switched` these two lie in different valleys, and both are followed.
+    fn close_in(&self, j: usize, path: &mut Vec<Point>, mut outside: Point, switched: bool) -> f64 {
+        let (axis, target) = (self.fit.axes[j], self.threshold.sqrt());
+        let mut inside = path[path.len() - 1].clone();
+        let at = |inside: &Point, outside: &Point, margin: f64| {
+            let share = (target - inside.root()) / (outside.root() - inside.root());
+            let way = axis.distance(inside.values[j], outside.values[j]);
+            axis.moved(inside.values[j], way * share.clamp(margin, 1.0 - margin))
+        };
+        path.push(outside.clone());
+        for round in 0..12 {
+            if (target - inside.root()).min(outside.root() - target) < 1e-3 {
+                break;
+            }
+            let value = at(&inside, &outside, if round < 3 { 0.0 } else { 0.25 });
+            let starts = match switched {
+                true => vec![inside.values.clone(), outside.values.clone()],
+                false => vec![self.in_line(j, &inside, &outside, value)],
+            };
+            let Some(point) = lowest(starts.iter().filter_map(|start| self.fit_at(j, value, start))) else {
+                break;
+            };
+            path.push(point.clone());
+            if point.rise > self.threshold { outside = point } else { inside = point }
+        }
+        at(&inside, &outside, 0.0)
+    }
+
+    /// Whether the walk is far beyond the unknown's typical size and has stopped rising.
+    fn has_levelled_off(&self, j: usize, side: f64, path: &[Point]) -> bool {
+        let [.., first, second, third] = path else { return false };
+        let axis = self.fit.axes[j];
+        let beyond = |origin: f64| {
+            let way = side * axis.distance(origin, third.values[j]);
+            if axis.is_log() { way } else { way.max(1e-9).ln() }
+        };
+        let decades = beyond(self.typical[j]).min(beyond(path[0].values[j]) + 4.0) / std::f64::consts::LN_10;
+        let (earlier, later) = (second.rise - first.rise, third.rise - second.rise);
+        let is_level = later < 2e-3 || (later < earlier && later < 0.02 * (self.threshold - third.rise));
+        (decades > 3.0 && is_level && beyond(second.values[j]) > 1.0) || decades > 10.0
+    }
+}
+
+fn lowest(points: impl Iterator<Item = Point>) -> Option<Point> {
+    points.min_by(|a, b| a.rise.total_cmp(&b.rise))
+}
+
+fn ended(j: usize, path: &[Point], end: End) -> Walk {
+    Walk::Ended { points: path.iter().map(|point| [point.values[j], point.rise]).collect(), end }
+}
+
+impl Profile {
+    /// Joins the walks down and up. `None` if either found a better optimum.
+    pub fn new(unknown: usize, walks: &[Walk]) -> Option<Self> {
+        let [Walk::Ended { points: down, end: low }, Walk::Ended { points: up, end: high }] = walks else {
+            return None;
+        };
+        let mut points = [&down[1..], up].concat();
+        points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        Some(Self { unknown, points, ends: [*low, *high] })
+    }
+
+    /// The fit's estimate with this interval, and the status that follows from it.
+    pub fn estimate(&self, fit: &Fit) -> Estimate {
+        let (before, axis) = (fit.estimates[self.unknown], fit.axes[self.unknown]);
+        let ci95 = self.ends.map(|end| match end {
+            End::Crossed(value) => Some(value),
+            End::Bound(value) => Some(value).filter(|&value| value != 0.0 || !axis.is_log()),
+            End::Open | End::Lost(_) => None,
+        });
+        let on_bound = before.estimate <= axis.lower || before.estimate >= axis.upper;
+        let status = match self.ends {
+            [End::Crossed(low), End::Crossed(high)] => {
+                // As for a symmetric interval: wider than the value itself to either side.
+                let wide = if axis.is_log() { (high / low).ln() > 2.0 } else { low * high <= 0.0 };
+                if wide || before.std_error.is_none() { Status::Weak } else { Status::Ok }
+            }
+            [End::Crossed(_), _] | [_, End::Crossed(_)] => match fit.covariance.std_error(self.unknown) {
+                None => Status::Unidentifiable,
+                Some(_) if on_bound || before.status == Status::AtBound => Status::AtBound,
+                Some(_) => Status::Weak,
+            },
+            [End::Lost(_), _] | [_, End::Lost(_)] if before.status != Status::Unidentifiable => Status::Weak,
+            _ => Status::Unidentifiable,
+        };
+        let std_error = before.std_error.filter(|_| status != Status::Unidentifiable);
+        Estimate { estimate: before.estimate, std_error, ci95, status }
+    }
+}

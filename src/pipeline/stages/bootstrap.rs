@@ -1,0 +1,97 @@
+//! The `bootstrap` stage: errors and intervals from refits to resampled data.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use serde_json::{Value as Json, json};
+
+use super::basis::required_fit;
+use crate::assess::bootstrap::{Method, Resampler, estimate};
+use crate::config::{Placed, Read, section, words};
+use crate::error::{Error, Result};
+use crate::identify::Problem;
+use crate::pipeline::{Job, Stage};
+use crate::report::terminal::{Table, interval, significant};
+use crate::table::Frame;
+
+const SAMPLES: usize = 500;
+/// The extremes of fewer refits hold less than 95 %.
+const FEWEST: usize = 39;
+const MOST: usize = 1_000_000;
+
+words!(impl Method {
+    /// New errors from the noise as stated or estimated.
+    Parametric = "parametric",
+    /// The fit's own residuals, drawn with replacement within each variable.
+    Residuals = "residuals",
+});
+
+section! {
+    /// Refits the model to resampled data, and writes the refits to `bootstrap.csv`.
+    pub(crate) struct Bootstrap {
+        /// The number of refits; by default 500.
+        samples: Option<Placed<usize>>,
+        method: Method = Method::Parametric,
+        /// Whether its errors and intervals replace those of the fit in the result's `parameters`.
+        replace: bool = false,
+    }
+}
+
+impl Stage for Bootstrap {
+    fn needs_data(&self) -> bool {
+        true
+    }
+
+    fn check(&self, _: &Problem) -> Result<()> {
+        match &self.samples {
+            Some(samples) if !(FEWEST..=MOST).contains(&samples.value) => {
+                Err(samples.error(format!("a 95 % interval takes from {FEWEST} to {MOST} samples")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn run(&self, job: &mut Job) -> Result<Json> {
+        let (problem, fit) = (job.problem.clone(), required_fit(job)?);
+        if job.fit.converged != Some(true) || problem.points() <= fit.values.len() {
+            return job.skip("the fit did not converge, or has too few data");
+        }
+        let resampler = Resampler::new(&problem, &fit, self.method)?;
+        let (samples, seed) = (self.samples.as_ref().map_or(SAMPLES, |count| count.value), job.rng.random());
+        let refit = |sample: usize| {
+            let mut rng = ChaCha8Rng::seed_from_u64(seed);
+            rng.set_stream(sample as u64);
+            resampler.refit(&mut rng)
+        };
+        let refits: Vec<Vec<f64>> = job.context.map(samples, refit).into_iter().flatten().collect();
+        let failed = samples - refits.len();
+        let mut entry = json!({"method": self.method.shown(), "samples": samples, "failed": failed});
+        if refits.len() < FEWEST {
+            let cause = format!("{failed} of {samples} refits failed, which leaves too few for an interval");
+            return job
+                .fail(entry, Error::computation(cause).remedy("take more `samples`, or use `profile`"));
+        }
+        if failed * 40 > samples {
+            job.warn(format!(
+                "{failed} of {samples} bootstrap refits failed, so its intervals may be too narrow"
+            ));
+        }
+        let mut table = Table::new(["parameter", "std error", "95 % interval"]);
+        for (j, unknown) in problem.unknowns.iter().enumerate() {
+            let found = estimate(&fit, j, &refits);
+            let error = found.std_error.map(|error| significant(error, 2)).unwrap_or_default();
+            table.row([unknown.name.clone(), error, interval(&found)]);
+            entry["parameters"][&unknown.name] = json!(found);
+            if self.replace {
+                job.record(j, found);
+            }
+        }
+        job.say(format!("{samples} refits, of which {failed} failed\n{table}"));
+        job.write_table("bootstrap.csv", || {
+            let columns = problem.unknowns.iter().enumerate();
+            columns.fold(Frame::default(), |frame, (j, u)| {
+                frame.column(&u.name, refits.iter().map(|refit| refit[j]))
+            })
+        });
+        Ok(entry)
+    }
+}

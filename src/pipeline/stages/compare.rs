@@ -1,0 +1,330 @@
+//! The `compare` stage: candidate laws or whole models, fitted and ranked.
+
+use serde_json::{Value as Json, json};
+
+use crate::assess::compare::{Law, Rival, TIE, Target, Trial, propose, weights};
+use crate::config::{FilePath, Included, ModelSection, Named, Node, read_model, section};
+use crate::error::{Error, Result};
+use crate::experiment::Experiment;
+use crate::expr::names_in;
+use crate::identify::{Criterion, Problem};
+use crate::model::{Model, Value};
+use crate::numeric::chi_squared_tail;
+use crate::pipeline::{Job, Stage};
+use crate::report::terminal::{Table, significant};
+use crate::source::Text;
+use crate::table::{Entry, Frame};
+
+/// The name of the pipeline's own model among the candidates.
+const STATED: &str = "stated";
+/// The most candidates that are printed, or named in a sentence.
+const MOST_SHOWN: usize = 12;
+const MOST_NAMED: usize = 5;
+
+section! {
+    /// Fits candidate laws or models with no starting values, ranks them, and writes `comparison.csv`.
+    pub(crate) struct Compare {
+        /// The reaction whose rate is in question, where there are several.
+        reaction: Option<Text>,
+        /// The output whose formula is in question, where a static law has several.
+        output: Option<Text>,
+        /// Candidate formulas by name. A name in them that the model lacks is a positive unknown.
+        laws: Named<Text>,
+        /// Options for the parameters of those formulas, as in `{c1: {signed: true}}`.
+        parameters: Named<Value>,
+        /// The species or inputs that may act on the rate. The usual laws for them become candidates.
+        species: Vec<Text>,
+        /// The species that the proposed rates are proportional to; by default it is taken from the model.
+        biomass: Option<Text>,
+        /// Whole models by name, each a path or its keys. Experiments and noise go over to them by name.
+        models: Named<Included<ModelSection>>,
+        /// Initial values of the species that only those models have.
+        initial: Named<Value>,
+        criterion: Criterion = Criterion::Gaussian,
+        /// Whether each run is also predicted from the others.
+        cross_validation: bool = true,
+    }
+}
+
+struct Candidate {
+    name: Text,
+    formula: Option<Text>,
+    model: Model,
+}
+
+/// A candidate that could be fitted.
+struct Ranked<'a> {
+    candidate: &'a Candidate,
+    rival: Rival,
+    trial: Trial,
+}
+
+impl Stage for Compare {
+    fn needs_data(&self) -> bool {
+        true
+    }
+
+    fn check(&self, problem: &Problem) -> Result<()> {
+        self.candidates(&problem.model).map(drop)
+    }
+
+    fn run(&self, job: &mut Job) -> Result<Json> {
+        let (problem, candidates) = (job.problem.clone(), self.candidates(&job.problem.model)?);
+        let held_out: Vec<Experiment> =
+            job.unfitted.iter().filter(|run| !run.data.readings.is_empty()).cloned().collect();
+        let attempt = |index: usize| {
+            let candidate = &candidates[index];
+            let own = self.initial.iter().filter(|(name, _)| candidate.model.find_species(name).is_ok());
+            let rival =
+                Rival::new(&problem, &held_out, candidate.model.clone(), &own.cloned().collect::<Vec<_>>())?;
+            Ok(Trial::new(&rival, self.criterion, self.cross_validation).map(|trial| Ranked {
+                candidate,
+                rival,
+                trial,
+            }))
+        };
+        let attempts: Vec<Result<Result<Ranked>>> = job.context.map(candidates.len(), attempt);
+        let (mut ranking, mut failed) = (Vec::new(), json!({}));
+        for (Candidate { name, .. }, attempt) in candidates.iter().zip(attempts) {
+            match attempt.map_err(|error| error.context(format!("`{name}`")))? {
+                Ok(ranked)
+                    if name.as_str() == STATED && ranking.iter().any(|other| ranked.is_twin_of(other)) => {}
+                Ok(ranked) => ranking.push(ranked),
+                Err(error) => {
+                    job.warn(format!("the candidate `{name}` could not be fitted: {}", error.cause()));
+                    failed[name.as_str()] = json!(error.cause());
+                }
+            }
+        }
+        ranking.sort_by(|a, b| a.trial.aicc.total_cmp(&b.trial.aicc));
+        if !ranking.first().is_some_and(|best| best.trial.aicc.is_finite()) {
+            let error =
+                Error::computation("no candidate could be fitted with at least two readings to spare");
+            return job.fail(json!({"failed": failed}), error);
+        }
+        let rows = rows(&ranking);
+        job.say(printed(&rows));
+        let tied = verdict(job, &ranking);
+        job.write_table("comparison.csv", || table(&rows));
+        Ok(
+            json!({"best": ranking[0].candidate.name.as_str(), "tied": tied, "ranking": rows, "failed": failed}),
+        )
+    }
+}
+
+impl Compare {
+    /// The pipeline's own model comes last, if it has all its rates.
+    fn candidates(&self, model: &Model) -> Result<Vec<Candidate>> {
+        let (mut candidates, mut stated) = (Vec::new(), None);
+        if !self.laws.is_empty() || !self.species.is_empty() {
+            let target = self.target(model)?;
+            stated = target.formula(&model.definition).cloned();
+            for Law { name, formula } in self.all_laws(model, target)? {
+                let model = target.with(model, &formula, &self.parameters)?;
+                candidates.push(Candidate { name, formula: Some(formula), model });
+            }
+        }
+        for (name, included) in self.models.iter() {
+            candidates.push(Candidate {
+                name: name.clone(),
+                formula: None,
+                model: whole_model(&included.0)?,
+            });
+        }
+        if candidates.is_empty() {
+            let error = Error::input("`compare` has no candidates");
+            return Err(error.remedy("give it `species` to propose laws for, or `laws`, or `models`"));
+        }
+        self.check_names(&candidates)?;
+        candidates.iter().try_for_each(|candidate| candidate.model.rates().map(drop))?;
+        if model.rates().is_ok() {
+            candidates.push(Candidate { name: STATED.into(), formula: stated, model: model.clone() });
+        }
+        Ok(candidates)
+    }
+
+    fn all_laws(&self, model: &Model, target: Target) -> Result<Vec<Law>> {
+        let written =
+            self.laws.iter().map(|(name, formula)| Law { name: name.clone(), formula: formula.clone() });
+        let proposed =
+            (!self.species.is_empty()).then(|| propose(model, target, &self.species, self.biomass.as_ref()));
+        Ok(written.chain(proposed.transpose()?.into_iter().flatten()).collect())
+    }
+
+    fn check_names(&self, candidates: &[Candidate]) -> Result<()> {
+        for (at, Candidate { name, .. }) in candidates.iter().enumerate() {
+            if name.as_str() == STATED || candidates[at + 1..].iter().any(|other| other.name == *name) {
+                return Err(name
+                    .error(format!("another candidate is called `{name}` too"))
+                    .remedy("rename this one"));
+            }
+        }
+        let used = || {
+            candidates.iter().flat_map(|candidate| &candidate.formula).flat_map(|formula| names_in(formula))
+        };
+        if let Some((name, _)) =
+            self.parameters.iter().find(|(name, _)| used().all(|other| other != name.as_str()))
+        {
+            return Err(name.error(format!("no candidate law uses `{name}`")).suggest(name, used()));
+        }
+        let is_stray =
+            |name: &Text| candidates.iter().all(|candidate| candidate.model.find_species(name).is_err());
+        match self.initial.iter().find(|(name, _)| is_stray(name)) {
+            Some((name, _)) => Err(name.error(format!("no candidate has a species `{name}`"))),
+            None => Ok(()),
+        }
+    }
+
+    fn target(&self, model: &Model) -> Result<Target> {
+        let outputs = || model.definition.outputs.iter().map(|(output, _)| output.name.as_str());
+        match (&self.reaction, &self.output) {
+            (Some(_), Some(output)) => Err(output.error("give either `reaction` or `output`")),
+            (Some(name), None) => model.find_reaction(name).map(Target::Rate),
+            (None, Some(name)) => {
+                outputs().position(|other| other == name.as_str()).map(Target::Output).ok_or_else(|| {
+                    name.error(format!("`{name}` is not an output of the model")).suggest(name, outputs())
+                })
+            }
+            _ if model.reactions.len() == 1 => Ok(Target::Rate(0)),
+            _ if model.is_static() && model.outputs.len() == 1 => Ok(Target::Output(0)),
+            _ => {
+                let first = self.laws.first().map(|(name, _)| name).or(self.species.first());
+                let error = Error::input("which formula are the candidates for?")
+                    .at(first.and_then(|text| text.place.clone()));
+                Err(error.remedy("name its `reaction` or its `output` in this stage"))
+            }
+        }
+    }
+}
+
+fn whole_model(node: &Node) -> Result<Model> {
+    if node.is_map() {
+        return read_model(node);
+    }
+    let FilePath { path, written } = node.read()?;
+    read_model(&Node::load(&path).map_err(|error| error.at(written.place))?)
+}
+
+impl Ranked<'_> {
+    /// Whether the two are one law under two names, as far as their fits show.
+    fn is_twin_of(&self, other: &Self) -> bool {
+        self.trial.unknowns == other.trial.unknowns
+            && (self.trial.deviance - other.trial.deviance).abs() < 0.01
+    }
+}
+
+fn rows(ranking: &[Ranked]) -> Vec<Json> {
+    let best = &ranking[0].trial;
+    let weights = weights(&ranking.iter().map(|ranked| ranked.trial.aicc).collect::<Vec<_>>());
+    let least_bic = ranking.iter().map(|ranked| ranked.trial.bic).fold(f64::INFINITY, f64::min);
+    let row = |(Ranked { candidate, rival, trial }, weight): (&Ranked, f64)| {
+        let [left_out, held_out] = trial.errors(best);
+        let parameters = rival.problem.unknowns.iter().zip(&trial.fit.estimates);
+        json!({
+            "name": candidate.name.as_str(),
+            "formula": candidate.formula.as_deref(),
+            "unknowns": trial.unknowns,
+            "converged": trial.converged,
+            "chi_squared": trial.fit.chi_squared,
+            "sum_of_squares": trial.fit.sum_of_squares,
+            "aicc": trial.aicc,
+            "delta_aicc": trial.aicc - best.aicc,
+            "weight": weight,
+            "bic": trial.bic,
+            "delta_bic": trial.bic - least_bic,
+            "leave_one_out_error": left_out,
+            "held_out_error": held_out,
+            "parameters": parameters.map(|(unknown, estimate)| (&unknown.name, json!(estimate))).collect::<Json>(),
+        })
+    };
+    ranking.iter().zip(weights).map(row).collect()
+}
+
+fn printed(rows: &[Json]) -> String {
+    let mut table = Table::new([
+        "candidate",
+        "unknowns",
+        "ΔAICc",
+        "weight",
+        "ΔBIC",
+        "left out (σ)",
+        "held out (σ)",
+        "note",
+    ]);
+    for row in rows.iter().take(MOST_SHOWN) {
+        let number = |key: &str, digits: usize| {
+            row[key].as_f64().map(|value| format!("{value:.digits$}")).unwrap_or_default()
+        };
+        let error = |key: &str| row[key].as_f64().map(|value| significant(value, 3)).unwrap_or_default();
+        table.row([
+            row["name"].as_str().unwrap_or_default().to_owned(),
+            number("unknowns", 0),
+            number("delta_aicc", 1),
+            number("weight", 2),
+            number("delta_bic", 1),
+            error("leave_one_out_error"),
+            error("held_out_error"),
+            if row["converged"] == true { String::new() } else { "not converged".into() },
+        ]);
+    }
+    let more = rows.len().saturating_sub(MOST_SHOWN);
+    format!(
+        "{table}{}",
+        if more > 0 { format!("and {more} more in `comparison.csv`") } else { String::new() }
+    )
+}
+
+fn table(rows: &[Json]) -> Frame {
+    let cell = |value: &Json| match value {
+        Json::Number(number) => number.as_i64().map_or(number.as_f64().into(), Entry::Integer),
+        Json::Bool(flag) => flag.to_string().as_str().into(),
+        other => other.as_str().into(),
+    };
+    let mut frame = Frame::default();
+    for row in rows.iter().filter_map(Json::as_object) {
+        frame.push_row(
+            row.iter().filter(|(_, value)| !value.is_object()).map(|(key, value)| (key, cell(value))),
+        );
+    }
+    frame
+}
+
+/// Says which candidate is best and how sure that is. Returns those that tie with it.
+fn verdict<'a>(job: &mut Job, ranking: &[Ranked<'a>]) -> Vec<&'a str> {
+    let (best, name) = (&ranking[0].trial, &ranking[0].candidate.name);
+    let tied: Vec<&Ranked> = ranking[1..].iter().filter(|other| other.trial.aicc < best.aicc + TIE).collect();
+    let (larger, equals): (Vec<&Ranked>, Vec<&Ranked>) =
+        tied.iter().partition(|other| other.trial.unknowns > best.unknowns);
+    let formula =
+        ranking[0].candidate.formula.as_ref().map(|formula| format!(": {formula}")).unwrap_or_default();
+    job.say(format!(
+        "`{name}` is {}best{formula}",
+        if tied.is_empty() && ranking.len() > 1 { "clearly " } else { "" }
+    ));
+    if !equals.is_empty() {
+        job.warn(format!(
+            "the data cannot tell `{name}` from {}: it is a tie (ΔAICc < {TIE})",
+            listed(&equals)
+        ));
+    }
+    if !larger.is_empty() {
+        job.say(format!("the data neither need nor rule out the further unknowns of {}", listed(&larger)));
+    }
+    let freedom = best.fit.predicted.len() as f64 - best.unknowns as f64;
+    let is_tested = best.fit.degrees_of_freedom.is_none() && best.fit.criterion == Criterion::Gaussian;
+    if is_tested && chi_squared_tail(best.fit.chi_squared, freedom) < 1e-3 {
+        job.warn(format!(
+            "even `{name}` is too poor for the stated noise (χ² = {:.1} where about {freedom} is expected): the right \
+             model may not be among the candidates, and the differences between them are overstated",
+            best.fit.chi_squared
+        ));
+    }
+    tied.iter().map(|other| other.candidate.name.as_str()).collect()
+}
+
+fn listed(candidates: &[&Ranked]) -> String {
+    let names: Vec<String> =
+        candidates.iter().take(MOST_NAMED).map(|one| format!("`{}`", one.candidate.name)).collect();
+    let more = candidates.len() - names.len();
+    names.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+}
