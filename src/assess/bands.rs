@@ -65,12 +65,7 @@ impl Scatter {
     }
 }
 
-/// The fitted curves of experiment `run` at the samples of [`fine_grid`].
-pub(crate) fn bands(problem: &Problem, fit: &Fit, run: usize, points: usize) -> Result<Bands> {
-    let experiment = &problem.experiments[run];
-    bands_at(problem, fit, run, fine_grid(&problem.model, experiment, points))
-}
-
+/// The fitted curves of experiment `run`, as at the samples of [`fine_grid`].
 pub(crate) fn bands_at(problem: &Problem, fit: &Fit, run: usize, samples: Data) -> Result<Bands> {
     let experiment = Experiment { data: samples, ..problem.experiments[run].clone() };
     let simulator =
