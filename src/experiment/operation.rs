@@ -72,13 +72,15 @@ impl<'a> Stretch<'a> {
     }
 
     /// Adds Σ (F/V)·ξ_f to `supply`, and returns the dilution rate Σ F/V and dV/dt.
-    #[inline]
+    #[inline(always)]
     pub fn flows(&self, t: f64, volume: f64, supply: &mut [f64]) -> (f64, f64) {
         let (mut inflow, mut dilution) = (0.0, 0.0);
         for (rate, composition) in &self.feeds {
             let flow = rate.at(t);
             let share = flow / volume;
-            supply.iter_mut().zip(*composition).for_each(|(supply, fed)| *supply += share * fed);
+            for (supply, fed) in supply.iter_mut().zip(*composition) {
+                *supply += share * fed;
+            }
             (inflow, dilution) = (inflow + flow, dilution + share);
         }
         let outflow = if self.balanced { inflow } else { self.outflow.map_or(0.0, |rate| rate.at(t)) };

@@ -144,6 +144,11 @@ impl Problem {
         (0..self.unknowns.len()).filter(wanted).collect()
     }
 
+    /// The unknowns that occur in K, in rising order.
+    pub fn yields(&self) -> Vec<usize> {
+        self.unknowns_for(&self.model.parameters_of(&self.model.yield_entries()))
+    }
+
     /// A simulator for each experiment, at the times of its data.
     pub fn simulators(&self) -> Result<Vec<Simulator<'_>>> {
         let pairs = self.experiments.iter().zip(&self.bindings);

@@ -8,10 +8,11 @@
 //! Going through the rates, and not through ∂f/∂ξ, keeps every product sparse.
 
 use super::bindings::Bindings;
-use super::chain::{Chain, LANES, Lanes, Seed, add_scaled};
+use super::chain::{Chain, Seed};
 use super::kernels::Kernels;
+use super::lanes::{LANES, Lanes, add_scaled};
 use crate::experiment::{Change, Setting, Stretch};
-use crate::model::Symbol;
+use crate::model::{Slots, Symbol};
 
 /// Where things stand in a state vector: the species and the volume, padded to whole lanes; then,
 /// for each group of columns, one set of lanes for each species.
@@ -47,11 +48,12 @@ pub(crate) struct Balance<'a> {
     pub(super) kernels: &'a Kernels,
     pub layout: Layout,
     pub(super) stretch: Stretch<'a>,
+    model_slots: Slots,
     slots: Vec<f64>,
     seeds: Vec<Seed>,
     pub(super) terms: Chain<'a>,
     outputs: Chain<'a>,
-    /// The species, the term and the value of each entry of [K I].
+    /// The species, the term and the value of each entry of [K I], by species.
     pub(super) yields: Vec<(usize, usize, f64)>,
     /// Likewise their slopes, for each group of columns.
     yield_slopes: Vec<Vec<(usize, usize, Lanes)>>,
@@ -76,6 +78,7 @@ impl<'a> Balance<'a> {
             kernels,
             layout,
             stretch: Stretch::default(),
+            model_slots: kernels.model.slots,
             slots: kernels.model.slots.with_parameters(&bindings.parameter_values(values)),
             seeds: bindings.parameters.iter().map(|binding| binding.unknown().and_then(seed)).collect(),
             terms: Chain::new(&kernels.terms, layout.groups()),
@@ -90,7 +93,8 @@ impl<'a> Balance<'a> {
     }
 
     pub fn change(&mut self, change: &Change) {
-        let slot = |parameter| self.kernels.model.slots.of(Symbol::Parameter(parameter));
+        let slots = self.model_slots;
+        let slot = |parameter| slots.of(Symbol::Parameter(parameter));
         (self.slots[slot(change.parameter)], self.seeds[change.parameter]) = match change.to {
             Setting::Number(value) => (value, None),
             Setting::Parameter(other) => (self.slots[slot(other)], self.seeds[other]),
@@ -106,7 +110,7 @@ impl<'a> Balance<'a> {
         self.yields = entries.iter().zip(&chain.results).map(|(&(i, j), &value)| (i, j, value)).collect();
         let slopes_in = |group| {
             chain.carry(group, &[]);
-            let all = entries.iter().zip(&chain.slopes).map(|(&(i, j), &lanes)| (i, j, lanes));
+            let all = entries.iter().zip(chain.slopes.lanes()).map(|(&(i, j), &lanes)| (i, j, lanes));
             all.filter(|entry| entry.2 != [0.0; LANES]).collect()
         };
         self.yield_slopes = (0..self.layout.groups()).map(slopes_in).collect();
@@ -116,17 +120,16 @@ impl<'a> Balance<'a> {
 
     /// Sets the inputs, where no stretch gives them.
     pub fn set_inputs(&mut self, inputs: impl IntoIterator<Item = f64>) {
-        let first = self.kernels.model.slots.of(Symbol::Input(0));
+        let first = self.model_slots.of(Symbol::Input(0));
         self.slots[first..].iter_mut().zip(inputs).for_each(|(slot, input)| *slot = input);
     }
 
     #[inline(always)]
     fn set_state(&mut self, t: f64, y: &[f64]) {
-        let (slots, n) = (self.kernels.model.slots, self.layout.species);
+        let (slots, n) = (self.model_slots, self.layout.species);
         self.slots[slots.of(Symbol::Time)] = t;
         self.slots[slots.of(Symbol::Volume)] = y[n];
-        // One by one: for so few values a call to `memcpy` would take longer.
-        (0..n).for_each(|i| self.slots[slots.of(Symbol::Species(i))] = y[i]);
+        self.slots[slots.of(Symbol::Species(0))..][..n].copy_from_slice(&y[..n]);
     }
 
     /// dξ/dt and dV/dt alone.
@@ -135,20 +138,26 @@ impl<'a> Balance<'a> {
         let n = self.layout.species;
         self.evaluations += 1;
         self.set_state(t, y);
-        let first_input = self.kernels.model.slots.of(Symbol::Input(0));
-        self.stretch.inputs.iter().enumerate().for_each(|(i, line)| self.slots[first_input + i] = line.at(t));
+        for (i, line) in self.stretch.inputs.iter().enumerate() {
+            self.slots[self.model_slots.of(Symbol::Input(i))] = line.at(t);
+        }
         self.terms.evaluate(&self.slots);
-        slope[..self.layout.head()]
-            .as_chunks_mut::<LANES>()
-            .0
-            .iter_mut()
-            .for_each(|lanes| *lanes = [0.0; LANES]);
+        let mut yields = self.yields.as_slice();
+        for (i, slope) in slope[..n].iter_mut().enumerate() {
+            let mut sum = 0.0;
+            while let [(species, term, value), rest @ ..] = yields
+                && *species == i
+            {
+                sum += value * self.terms.results[*term];
+                yields = rest;
+            }
+            *slope = sum;
+        }
         (self.dilution, slope[n]) = self.stretch.flows(t, y[n], &mut slope[..n]);
         if self.dilution != 0.0 {
-            (0..n).for_each(|i| slope[i] -= self.dilution * y[i]);
-        }
-        for &(species, term, value) in &self.yields {
-            slope[species] += value * self.terms.results[term];
+            for i in 0..n {
+                slope[i] -= self.dilution * y[i];
+            }
         }
     }
 
@@ -161,12 +170,24 @@ impl<'a> Balance<'a> {
         for (group, yield_slopes) in self.yield_slopes.iter().enumerate() {
             let (s, ds) = (&all[group * n..][..n], &mut all_slopes[group * n..][..n]);
             self.terms.carry(group, s);
-            ds.iter_mut().zip(s).for_each(|(ds, s)| *ds = s.map(|s| -self.dilution * s));
-            for &(species, term, value) in &self.yields {
-                add_scaled(&mut ds[species], value, &self.terms.slopes[term]);
-            }
-            for (species, term, lanes) in yield_slopes {
-                add_scaled(&mut ds[*species], self.terms.results[*term], lanes);
+            let (rates, rate_slopes) = (self.terms.results.as_slice(), self.terms.slopes.lanes());
+            let (mut yields, mut yield_slopes) = (self.yields.as_slice(), yield_slopes.as_slice());
+            for i in 0..n {
+                let mut sum = [0.0; LANES];
+                add_scaled(&mut sum, -self.dilution, &s[i]);
+                while let [(species, term, lanes), rest @ ..] = yield_slopes
+                    && *species == i
+                {
+                    add_scaled(&mut sum, rates[*term], lanes);
+                    yield_slopes = rest;
+                }
+                while let [(species, term, value), rest @ ..] = yields
+                    && *species == i
+                {
+                    add_scaled(&mut sum, *value, &rate_slopes[*term]);
+                    yields = rest;
+                }
+                ds[i] = sum;
             }
         }
     }
@@ -188,7 +209,7 @@ impl<'a> Balance<'a> {
         slopes.resize(first + outputs * groups, [0.0; LANES]);
         for group in 0..groups {
             self.outputs.carry(group, &all[group * n..][..n]);
-            (0..outputs).for_each(|i| slopes[first + i * groups + group] = self.outputs.slopes[i]);
+            (0..outputs).for_each(|i| slopes[first + i * groups + group] = self.outputs.slopes.lanes()[i]);
         }
     }
 
@@ -206,7 +227,9 @@ impl<'a> Balance<'a> {
     pub(super) fn newton_matrix(&self, c: f64, matrix: &mut [f64]) {
         let n = self.layout.species;
         matrix.fill(0.0);
-        (0..n).for_each(|i| matrix[i * n + i] = 1.0 + c * self.dilution);
+        for i in 0..n {
+            matrix[i * n + i] = 1.0 + c * self.dilution;
+        }
         self.jacobian(|row, column, value| matrix[row * n + column] -= c * value);
     }
 

@@ -10,8 +10,8 @@
 
 use multiversion::multiversion;
 
-use super::chain::{LANES, Lanes, add_scaled};
 use super::control::{Halt, Run};
+use super::lanes::{Aligned, LANES, add_scaled};
 use super::lu::Lu;
 
 const HIGHEST: usize = 5;
@@ -22,20 +22,20 @@ const STRICTER: f64 = 0.2;
 
 struct Bdf {
     /// ∇⁰y to ∇^(order + 2) y at the present time.
-    differences: [Vec<f64>; HIGHEST + 3],
+    differences: [Aligned; HIGHEST + 3],
     order: usize,
     h: f64,
     /// Steps since the length or the order last changed.
     even_steps: usize,
-    next: Vec<f64>,
-    psi: Vec<f64>,
-    correction: Vec<f64>,
-    slope: Vec<f64>,
+    next: Aligned,
+    psi: Aligned,
+    correction: Aligned,
+    slope: Aligned,
     newton: Lu,
 }
 
 /// Integrates towards `end`, and records the samples on the way.
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     let mut method = Bdf::new(run, end);
     for _ in 0..run.stiff_budget() {
@@ -66,8 +66,8 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
 
 impl Bdf {
     fn new(run: &mut Run, end: f64) -> Self {
-        let zeros = || vec![0.0; run.y.len()];
-        let mut differences: [Vec<f64>; HIGHEST + 3] = std::array::from_fn(|_| zeros());
+        let zeros = || Aligned::zeros(run.y.len());
+        let mut differences: [Aligned; HIGHEST + 3] = std::array::from_fn(|_| zeros());
         let [next, psi, correction, slope] = std::array::from_fn(|_| zeros());
         differences[0].copy_from_slice(&run.y);
         run.balance.slope(run.t, &run.y, &mut differences[1]);
@@ -99,7 +99,9 @@ impl Bdf {
             self.newton.factor(|matrix| run.balance.newton_matrix(c, matrix))?;
             let rest = layout.head()..;
             let terms = self.slope[rest.clone()].iter().zip(&self.psi[rest.clone()]);
-            self.correction[rest.clone()].iter_mut().zip(terms).for_each(|(d, (f, psi))| *d = c * f - psi);
+            for (d, (f, psi)) in self.correction[rest.clone()].iter_mut().zip(terms) {
+                *d = c * f - psi;
+            }
             for group in self.correction[rest].as_chunks_mut::<LANES>().0.chunks_mut(layout.species) {
                 self.newton.solve(group);
             }
@@ -137,11 +139,15 @@ impl Bdf {
     fn accept(&mut self, run: &mut Run) {
         let (order, all) = (self.order, &mut self.differences);
         all.swap(order + 1, order + 2);
-        all[order + 2].iter_mut().zip(&self.correction).for_each(|(old, d)| *old = d - *old);
+        for (old, d) in all[order + 2].iter_mut().zip(&*self.correction) {
+            *old = d - *old;
+        }
         std::mem::swap(&mut all[order + 1], &mut self.correction);
         for j in (0..=order).rev() {
             let (lower, higher) = all.split_at_mut(j + 1);
-            lower[j].iter_mut().zip(&higher[0]).for_each(|(lower, higher)| *lower += higher);
+            for (lower, higher) in lower[j].lanes_mut().iter_mut().zip(higher[0].lanes()) {
+                add_scaled(lower, 1.0, higher);
+            }
         }
         while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
             weighted_sum(&basis((time - run.t) / self.h), &all[..=order], &mut self.next);
@@ -202,11 +208,11 @@ fn basis(s: f64) -> [f64; HIGHEST + 1] {
 }
 
 #[inline(always)]
-fn weighted_sum(weights: &[f64], vectors: &[Vec<f64>], sum: &mut [f64]) {
-    for (i, out) in sum.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let mut lanes: Lanes = [0.0; LANES];
+fn weighted_sum(weights: &[f64], vectors: &[Aligned], sum: &mut Aligned) {
+    for (i, out) in sum.lanes_mut().iter_mut().enumerate() {
+        let mut lanes = [0.0; LANES];
         for (weight, vector) in weights.iter().zip(vectors) {
-            add_scaled(&mut lanes, *weight, &vector.as_chunks().0[i]);
+            add_scaled(&mut lanes, *weight, &vector.lanes()[i]);
         }
         *out = lanes;
     }

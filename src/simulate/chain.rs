@@ -1,19 +1,10 @@
 //! The chain rule on eight sensitivity columns at a time.
 
 use super::kernels::Formulas;
-
-pub(super) const LANES: usize = 8;
-
-/// One quantity's slopes for a group of columns: a fixed width, which compiles to vector instructions.
-pub(crate) type Lanes = [f64; LANES];
+use super::lanes::{Aligned, LANES, Lanes, add_scaled};
 
 /// The column of the unknown that a parameter stands for, and ∂parameter/∂(that unknown's axis).
 pub(super) type Seed = Option<(usize, f64)>;
-
-#[inline(always)]
-pub(super) fn add_scaled(sum: &mut Lanes, factor: f64, lanes: &Lanes) {
-    *sum = std::array::from_fn(|lane| sum[lane] + factor * lanes[lane]);
-}
 
 /// Evaluates formulas, and carries the slopes of species and parameters through them.
 #[derive(Debug)]
@@ -24,7 +15,7 @@ pub(super) struct Chain<'a> {
     /// For each group of columns, the formula, the result and the seed of each parameter in it.
     seeded: Vec<Vec<(usize, usize, Lanes)>>,
     /// The slopes of each formula, for the group last carried.
-    pub slopes: Vec<Lanes>,
+    pub slopes: Aligned,
 }
 
 impl<'a> Chain<'a> {
@@ -33,7 +24,7 @@ impl<'a> Chain<'a> {
             formulas,
             results: vec![0.0; formulas.kernel.results()],
             seeded: vec![Vec::new(); groups],
-            slopes: vec![[0.0; LANES]; formulas.count],
+            slopes: Aligned::zeros(LANES * formulas.count),
         }
     }
 
@@ -55,13 +46,25 @@ impl<'a> Chain<'a> {
     /// slopes = (∂g/∂ξ)·s + ∂g/∂θ, with s the species' slopes in this group of columns.
     #[inline(always)]
     pub fn carry(&mut self, group: usize, species: &[Lanes]) {
-        let (results, slopes) = (self.results.as_slice(), self.slopes.as_mut_slice());
-        slopes.fill([0.0; LANES]);
-        for (formula, result, seed) in &self.seeded[group] {
-            add_scaled(&mut slopes[*formula], results[*result], seed);
-        }
-        for slope in &self.formulas.by_species {
-            add_scaled(&mut slopes[slope.formula], results[slope.result], &species[slope.by]);
+        let results = self.results.as_slice();
+        let (mut seeded, mut by_species) =
+            (self.seeded[group].as_slice(), self.formulas.by_species.as_slice());
+        // Both lists are in the order of the formulas, so each sum stays in registers.
+        for (formula, slopes) in self.slopes.lanes_mut().iter_mut().enumerate() {
+            let mut sum = [0.0; LANES];
+            while let [(owner, result, seed), rest @ ..] = seeded
+                && *owner == formula
+            {
+                add_scaled(&mut sum, results[*result], seed);
+                seeded = rest;
+            }
+            while let [slope, rest @ ..] = by_species
+                && slope.formula == formula
+            {
+                add_scaled(&mut sum, results[slope.result], &species[slope.by]);
+                by_species = rest;
+            }
+            *slopes = sum;
         }
     }
 }

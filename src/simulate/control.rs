@@ -1,7 +1,7 @@
 //! What every integrator shares: tolerances, sampling, and the care of species that run out.
 
 use super::balance::Balance;
-use super::chain::{LANES, Lanes, add_scaled};
+use super::lanes::{Aligned, LANES, add_scaled};
 use super::trajectory::{Overdraft, Trajectory};
 use crate::experiment::{Experiment, not_after};
 
@@ -40,7 +40,7 @@ pub(super) struct Run<'a> {
     pub balance: Balance<'a>,
     pub experiment: &'a Experiment,
     pub t: f64,
-    pub y: Vec<f64>,
+    pub y: Aligned,
     pub tolerance: f64,
     /// The error of a species and of its slopes is held below tolerance·(floor + |ξ| + |s|).
     pub floors: Vec<f64>,
@@ -101,21 +101,22 @@ impl Run<'_> {
         let (n, head) = (self.floors.len(), self.balance.layout.head());
         let (slope_errors, slopes) =
             (errors[head..].as_chunks::<LANES>().0, next[head..].as_chunks::<LANES>().0);
-        let (mut largest, mut sum): (Lanes, Lanes) = ([0.0; LANES], [0.0; LANES]);
-        let mut take = |ratios: Lanes| {
-            largest = std::array::from_fn(|l| if ratios[l] > largest[l] { ratios[l] } else { largest[l] });
-            add_scaled(&mut sum, 1.0, &ratios);
-        };
-        take([(errors[n] / next[n]).abs(); LANES]);
+        // The bits of numbers without a sign are in the order of their sizes, with NaN above all.
+        let size = |ratio: f64| ratio.abs().to_bits() as i64;
+        let (mut worst, mut worst_slopes) = (size(errors[n] / next[n]), [0; LANES]);
         for i in 0..n {
             let scale = self.floors[i] + self.y[i].abs().max(next[i].abs());
-            take([errors[i].abs() / scale; LANES]);
-            for row in (0..self.balance.layout.groups()).map(|group| group * n + i) {
-                take(std::array::from_fn(|l| slope_errors[row][l].abs() / (scale + slopes[row][l].abs())));
+            worst = worst.max(size(errors[i] / scale));
+            for group in 0..self.balance.layout.groups() {
+                let (errors, slopes) = (&slope_errors[group * n + i], &slopes[group * n + i]);
+                for lane in 0..LANES {
+                    worst_slopes[lane] =
+                        worst_slopes[lane].max(size(errors[lane] / (scale + slopes[lane].abs())));
+                }
             }
         }
-        let broken = sum.iter().sum::<f64>().is_nan();
-        if broken { f64::INFINITY } else { largest.into_iter().fold(0.0, f64::max) / self.tolerance }
+        let worst = f64::from_bits(worst_slopes.into_iter().fold(worst, i64::max) as u64);
+        if worst.is_nan() { f64::INFINITY } else { worst / self.tolerance }
     }
 
     /// The most steps that BDF may take in one stretch. A rough trial is not worth many.
@@ -128,11 +129,11 @@ impl Run<'_> {
     #[inline]
     pub fn review_step(&mut self, start: f64, before: &[f64]) -> bool {
         let mut corrected = false;
-        for i in 0..self.floors.len() {
+        for (i, &before) in before.iter().enumerate().take(self.floors.len()) {
             let now = self.y[i];
             self.floors[i] = self.floors[i].max(FLOOR * now.abs());
-            if now < self.tolerance * self.floors[i] && now < before[i] && before[i] >= 0.0 {
-                corrected |= self.deplete(i, start, before[i]);
+            if now < self.tolerance * self.floors[i] && now < before && before >= 0.0 {
+                corrected |= self.deplete(i, start, before);
             }
         }
         corrected

@@ -79,7 +79,8 @@ impl System<f64, DVector<f64>> for Scaled<'_, '_> {
     fn solout(&mut self, t: f64, z: &DVector<f64>, _: &DVector<f64>) -> bool {
         let state = self.state(z);
         let run = self.run.get_mut();
-        let (start, before) = (std::mem::replace(&mut run.t, t), std::mem::replace(&mut run.y, state));
+        let (start, before) = (std::mem::replace(&mut run.t, t), run.y.to_vec());
+        run.y.copy_from_slice(&state);
         run.trajectory.effort.explicit_steps += 1;
         // A step that only a sample cut short says nothing of stiffness.
         let cut_short = t >= self.target * (1.0 - 1e-13);

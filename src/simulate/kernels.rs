@@ -15,7 +15,7 @@ pub(crate) struct Kernels {
     pub(super) terms: Formulas,
     /// The entries of [K I] that are not zero: what each term adds to each species.
     pub(super) yields: Formulas,
-    /// The species and the term of each of `yields`.
+    /// The species and the term of each of `yields`, in that order.
     pub(super) entries: Vec<(usize, usize)>,
     /// The products that add up to ∂f/∂ξ: one of `entries`, and a slope of its term.
     pub(super) jacobian: Vec<(usize, Slope)>,
@@ -53,19 +53,19 @@ pub(crate) struct YieldSlope {
 impl Kernels {
     pub fn new(model: Model) -> Self {
         let mut graph = model.graph.clone();
-        let (mut terms, mut entries, mut yields) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut terms, mut entries) = (Vec::new(), Vec::new());
         for reaction in &model.reactions {
             for (species, &entry) in reaction.yields.iter().enumerate().filter(|(_, k)| **k != Id::ZERO) {
-                entries.push((species, terms.len()));
-                yields.push(entry);
+                entries.push(((species, terms.len()), entry));
             }
             terms.push(clamped(&mut graph, &model, reaction.rate.unwrap_or(Id::ZERO)));
         }
         for (species, &term) in model.exchange.iter().enumerate().filter(|(_, q)| **q != Id::ZERO) {
-            entries.push((species, terms.len()));
-            yields.push(Id::ONE);
+            entries.push(((species, terms.len()), Id::ONE));
             terms.push(clamped_unless_affine(&mut graph, &model, term));
         }
+        entries.sort_unstable();
+        let (entries, yields): (Vec<(usize, usize)>, Vec<Id>) = entries.into_iter().unzip();
         let outputs = model.outputs.iter().map(|&y| clamped_unless_affine(&mut graph, &model, y)).collect();
         let timed = graph.slots_of(&terms).contains(&model.slots.of(Symbol::Time));
         let terms = Formulas::new(&mut graph, &model, terms);

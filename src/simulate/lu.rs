@@ -1,5 +1,7 @@
 //! Gaussian elimination that allocates once, and solves for whole lanes of right-hand sides.
 
+use super::lanes::add_scaled;
+
 /// P·A = L·U for a small square matrix.
 pub(super) struct Lu {
     size: usize,
@@ -29,7 +31,9 @@ impl Lu {
             row[k] = Some(1.0 / row[k]).filter(|inverse| inverse.is_normal())?;
             for other in below.chunks_exact_mut(n).filter(|other| other[k] != 0.0) {
                 other[k] *= row[k];
-                (k + 1..n).for_each(|j| other[j] -= other[k] * row[j]);
+                for j in k + 1..n {
+                    other[j] -= other[k] * row[j];
+                }
             }
         }
         Some(())
@@ -44,7 +48,9 @@ impl Lu {
             b[i] = less(b[i], &row[..i], &b[..i]);
         }
         for (i, row) in self.entries.chunks_exact(n).enumerate().rev() {
-            b[i] = less(b[i], &row[i + 1..], &b[i + 1..]).map(|x| x * row[i]);
+            let rest = less(b[i], &row[i + 1..], &b[i + 1..]);
+            b[i] = [0.0; WIDTH];
+            add_scaled(&mut b[i], row[i], &rest);
         }
     }
 }
@@ -53,7 +59,7 @@ impl Lu {
 #[inline(always)]
 fn less<const WIDTH: usize>(mut from: [f64; WIDTH], factors: &[f64], x: &[[f64; WIDTH]]) -> [f64; WIDTH] {
     for (factor, x) in factors.iter().zip(x) {
-        from = std::array::from_fn(|lane| from[lane] - factor * x[lane]);
+        add_scaled(&mut from, -factor, x);
     }
     from
 }

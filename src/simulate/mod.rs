@@ -7,6 +7,7 @@ mod chain;
 mod control;
 mod dopri5;
 mod kernels;
+mod lanes;
 mod lu;
 mod measure;
 mod reference_bdf;

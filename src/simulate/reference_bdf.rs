@@ -12,7 +12,7 @@ use super::control::{Halt, Run};
 
 /// Integrates towards `end`, and records the samples on the way.
 pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
-    let (layout, t0, first) = (run.balance.layout, run.t, run.y.clone());
+    let (layout, t0, first) = (run.balance.layout, run.t, run.y.to_vec());
     // BDF's errors add up faster than those of the explicit methods, and cannot go as low.
     let tolerance = (0.1 * run.tolerance).max(1e-10);
     let floors: Vec<f64> = run.floors.iter().chain([&first[layout.species]]).map(|f| tolerance * f).collect();
@@ -62,7 +62,8 @@ where
         let now = solver.state();
         let Stiff { run, at, .. } = &mut *stiff.borrow_mut();
         let start = std::mem::replace(&mut run.t, if last { end } else { t0 + now.t });
-        let before = std::mem::replace(&mut run.y, state(layout, now.y, Some(now.s)));
+        let before = run.y.to_vec();
+        run.y.copy_from_slice(&state(layout, now.y, Some(now.s)));
         run.trajectory.effort.bdf_steps += 1;
         while let Some(time) = run.due(run.t).filter(|&time| time - t0 < now.t) {
             let slopes =

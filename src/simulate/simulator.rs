@@ -2,9 +2,9 @@
 
 use super::balance::Balance;
 use super::bindings::Bindings;
-use super::chain::LANES;
 use super::control::{Accuracy, Halt, Run, first_floors};
 use super::kernels::Kernels;
+use super::lanes::Aligned;
 use super::trajectory::Trajectory;
 use super::tsit5::Tsit5;
 use super::{bdf, dopri5, reference_bdf};
@@ -84,7 +84,7 @@ impl<'a> Simulator<'a> {
         let units = units.unwrap_or_default();
         let balance = Balance::new(self.kernels, self.bindings, values, columns, units);
         let layout = balance.layout;
-        let mut y = vec![0.0; layout.length()];
+        let mut y = Aligned::zeros(layout.length());
         y[layout.species] = self.experiment.volume;
         for (i, binding) in self.bindings.initial.iter().enumerate() {
             y[i] = binding.value(values);
@@ -146,7 +146,7 @@ impl<'a> Simulator<'a> {
 
 /// Whether the slope at the present state is finite and of a size that BDF can work with.
 fn can_go_on(run: &mut Run) -> bool {
-    let mut slope = vec![0.0; run.y.len().next_multiple_of(LANES)];
+    let mut slope = vec![0.0; run.y.len()];
     run.balance.slope(run.t, &run.y, &mut slope);
     slope.iter().all(|slope| slope.abs() < 1e100)
 }

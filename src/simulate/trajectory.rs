@@ -1,6 +1,7 @@
 //! The result of a simulation.
 
-use super::chain::Lanes;
+use super::lanes::{LANES, Lanes};
+use crate::model::Model;
 
 /// The volume, the species and the outputs at each sample, with their sensitivities.
 #[derive(Debug, Clone, Default)]
@@ -42,12 +43,12 @@ impl Trajectory {
 
     /// One for each of the simulator's columns.
     pub fn slopes(&self, sample: usize, variable: usize) -> &[f64] {
-        let groups = self.columns.div_ceil(super::chain::LANES);
+        let groups = self.columns.div_ceil(LANES);
         &self.slopes[(sample * self.variables + variable) * groups..][..groups].as_flattened()[..self.columns]
     }
 
     /// A warning for each species that a reaction drove well below zero.
-    pub fn warnings(&self, model: &crate::model::Model, experiment: &str) -> Vec<String> {
+    pub fn warnings(&self, model: &Model, experiment: &str) -> Vec<String> {
         let warning = |overdraft: &Overdraft| {
             let course = (0..self.samples()).map(|sample| self.value(sample, overdraft.species));
             let (least, most) = course.fold((0.0, 0.0), |(least, most), y| (y.min(least), y.max(most)));

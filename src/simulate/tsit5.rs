@@ -4,8 +4,8 @@
 
 use multiversion::multiversion;
 
-use super::chain::{LANES, Lanes, add_scaled};
 use super::control::{Halt, Pace, Run};
+use super::lanes::{Aligned, LANES, Lanes, add_scaled};
 
 const C: [f64; 5] = [0.161, 0.327, 0.9, 0.980_025_540_904_509_7, 1.0];
 const A2: [f64; 1] = [0.161];
@@ -51,16 +51,16 @@ const DENSE: [[f64; 4]; 7] = [
 
 /// The stages, and the step length, which carries over from one stretch to the next.
 pub(super) struct Tsit5 {
-    k: [Vec<f64>; 7],
+    k: [Aligned; 7],
     /// The other end of the step.
-    other: Vec<f64>,
-    scratch: Vec<f64>,
+    other: Aligned,
+    scratch: Aligned,
     h: Option<f64>,
 }
 
 impl Tsit5 {
     pub fn new(length: usize) -> Self {
-        let zeros = || vec![0.0; length];
+        let zeros = || Aligned::zeros(length);
         Self { k: std::array::from_fn(|_| zeros()), other: zeros(), scratch: zeros(), h: None }
     }
 
@@ -73,7 +73,7 @@ impl Tsit5 {
     #[inline(always)]
     fn try_step(&mut self, run: &mut Run, h: f64) -> f64 {
         for stage in 1..7 {
-            let (y, k, out) = (&run.y, &self.k, &mut self.other);
+            let (y, k, out) = (Some(&run.y), &self.k, &mut self.other);
             match stage {
                 1 => combine(y, h, A2, k, out),
                 2 => combine(y, h, A3, k, out),
@@ -84,11 +84,7 @@ impl Tsit5 {
             }
             run.balance.slope(run.t + C[(stage - 1).min(4)] * h, &self.other, &mut self.k[stage]);
         }
-        self.scratch.fill(0.0);
-        for (weight, k) in ERROR.iter().zip(&self.k) {
-            let pairs = self.scratch.as_chunks_mut().0.iter_mut().zip(k.as_chunks().0);
-            pairs.for_each(|(error, k)| add_scaled(error, h * weight, k));
-        }
+        combine(None, h, ERROR, &self.k, &mut self.scratch);
         run.error(&self.scratch, &self.other)
     }
 
@@ -97,9 +93,8 @@ impl Tsit5 {
     fn record_within(&mut self, run: &mut Run, start: f64, h: f64) {
         while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
             let share = (time - start) / h;
-            let weights =
-                DENSE.map(|factors| factors.iter().rev().fold(0.0, |sum, factor| (sum + factor) * share));
-            combine(&self.other, h, weights, &self.k, &mut self.scratch);
+            let weights = DENSE.map(|[a, b, c, d]| share * (a + share * (b + share * (c + share * d))));
+            combine(Some(&self.other), h, weights, &self.k, &mut self.scratch);
             run.record(&self.scratch);
         }
     }
@@ -112,7 +107,7 @@ impl Tsit5 {
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn advance(method: &mut Tsit5, run: &mut Run, end: f64) -> Halt {
     run.balance.slope(run.t, &run.y, &mut method.k[0]);
     let mut wanted = method.h.unwrap_or_else(|| method.first_step(run, end));
@@ -159,19 +154,24 @@ fn advance(method: &mut Tsit5, run: &mut Run, end: f64) -> Halt {
 /// out = y + h·Σ weight·k.
 #[inline(always)]
 fn combine<const STAGES: usize>(
-    y: &[f64],
+    y: Option<&Aligned>,
     h: f64,
     weights: [f64; STAGES],
-    k: &[Vec<f64>; 7],
-    out: &mut [f64],
+    k: &[Aligned; 7],
+    out: &mut Aligned,
 ) {
-    let (y, out) = (y.as_chunks::<LANES>().0, out.as_chunks_mut::<LANES>().0);
-    let k: [&[Lanes]; STAGES] = std::array::from_fn(|stage| &k[stage].as_chunks().0[..y.len()]);
-    let weights = weights.map(|weight| h * weight);
-    for (i, (out, y)) in out.iter_mut().zip(y).enumerate() {
-        let mut sum = *y;
-        (0..STAGES).for_each(|stage| add_scaled(&mut sum, weights[stage], &k[stage][i]));
-        *out = sum;
+    let out = out.lanes_mut();
+    let mut stages: [&[Lanes]; STAGES] = [&[]; STAGES];
+    for stage in 0..STAGES {
+        stages[stage] = &k[stage].lanes()[..out.len()];
+    }
+    let y = if let Some(y) = y { y.lanes() } else { &[] };
+    for i in 0..out.len() {
+        let mut sum = if i < y.len() { y[i] } else { [0.0; LANES] };
+        for stage in 0..STAGES {
+            add_scaled(&mut sum, h * weights[stage], &stages[stage][i]);
+        }
+        out[i] = sum;
     }
 }
 

@@ -4,6 +4,7 @@
 //! and integral matching then improves on LS-RAT, or stands in for it.
 
 mod course;
+mod gaps;
 mod laws;
 mod matching;
 mod rates;
@@ -60,19 +61,24 @@ impl Plan {
 }
 
 pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> Result<KineticsFit> {
-    let survey = Survey::new(problem);
+    let mut survey = Survey::new(problem);
     if problem.model.is_static() {
         return fit_static(problem, &survey, plan);
     }
     let (formulas, count) = (problem.model.rates()?, problem.unknowns.len());
     let settled = |j: usize| yields.and_then(|fit| fit.estimates[j]).is_some_and(|e| e.status == Status::Ok);
-    let hints: Vec<Option<f64>> = (0..count).map(|j| yields?.values[j].filter(|_| settled(j))).collect();
+    let hints: Vec<Option<f64>> =
+        (0..count).map(|j| Some(yields?.fitted[j]).filter(|_| settled(j))).collect();
     let typical = typical_values(problem, &survey, &hints);
+    let open_yield = problem.yields().into_iter().find(|&j| !settled(j));
+    if open_yield.is_none() {
+        gaps::fill(problem, &mut survey, yields.map_or(&typical, |fit| &fit.fitted))?;
+    }
     let course = |run| Course::new(problem, &survey, run, &Curves::new(problem, &survey, run)?, &typical);
     let courses: Vec<Course> = (0..problem.experiments.len()).map(course).collect::<Result<_>>()?;
 
     let (mut fit, mut found) = (KineticsFit::default(), hints.clone());
-    let rebuilt = rates::rebuild(problem, &courses, settled);
+    let rebuilt = rates::rebuild(problem, &courses, open_yield);
     for (reaction, written) in problem.model.definition.reactions.iter().enumerate() {
         let law = Law { problem, name: &written.name, formula: formulas[reaction] };
         let points = rebuilt.as_ref().map(|rates| rates[reaction].as_slice()).map_err(String::clone);

@@ -37,12 +37,10 @@ pub(super) fn measured(problem: &Problem, survey: &Survey, output: usize) -> Vec
 pub(super) fn rebuild(
     problem: &Problem,
     courses: &[Course],
-    settled: impl Fn(usize) -> bool,
+    open_yield: Option<usize>,
 ) -> Result<Vec<Vec<RatePoint>>, String> {
     let model = &problem.model;
-    if let Some(&open) =
-        problem.unknowns_for(&model.parameters_of(&model.yield_entries())).iter().find(|&&j| !settled(j))
-    {
+    if let Some(open) = open_yield {
         return Err(format!(
             "its rates cannot be rebuilt while the yield `{}` is open",
             problem.unknowns[open].name

@@ -64,11 +64,13 @@ pub(crate) fn search(
     let stated = || problem.unknowns.iter().map(|unknown| unknown.freedom.start);
     if stated().any(|start| start.is_some()) {
         let start: Vec<f64> = stated().zip(&first).map(|(stated, &first)| stated.unwrap_or(first)).collect();
-        search.descend(&start, Route::StatedStart, stated().any(|start| start.is_none()));
+        // A good start needs no approach, and a far one may be lost without.
+        search.descend(&start, Route::StatedStart, false);
+        search.descend(&start, Route::StatedStart, true);
     }
     if warm.iter().any(Option::is_some) {
         search.descend(&first, Route::WarmStart, true);
-    } else if restarts != Some(0) || search.starts == 0 {
+    } else if search.starts == 0 {
         search.descend(&first, Route::Scales, true);
     }
     let (most, budget) = (restarts.unwrap_or(RESTARTS), fitter.work() + WORK);

@@ -36,6 +36,9 @@ pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
              closely; state it under `noise` if you know it"
         ));
     }
+    if problem.noise.inputs.iter().any(|&sd| sd > 0.0) {
+        warnings.push("this fit takes the inputs as exact, so their noise biases it; `kinetics: {method: ctls}` allows for it".into());
+    }
     if fit.criterion == Criterion::Minimax {
         warnings.push("`minimax` has no standard errors: uniform noise has no finite Fisher matrix".into());
     }

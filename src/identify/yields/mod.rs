@@ -38,6 +38,8 @@ pub(crate) struct YieldFit {
     pub estimates: Vec<Option<Estimate>>,
     /// For each unknown that is a yield, determined or not, a value that agrees with C.
     pub values: Vec<Option<f64>>,
+    /// All unknowns, with the yields and the measured initial values as they were fitted here.
+    pub fitted: Vec<f64>,
     pub partition: Partition,
     /// One row for each b species, one column for each a species; that of the first experiment.
     pub c_matrix: DMatrix<f64>,
@@ -57,7 +59,7 @@ pub(crate) fn fit(problem: &Problem, method: Method) -> Result<Option<YieldFit>>
         .collect::<Result<_>>()?;
     let measured: Vec<bool> =
         (0..problem.model.slots.species).map(|i| curves.iter().any(|run| run.is_balanced(i))).collect();
-    let yields = problem.unknowns_for(&problem.model.parameters_of(&problem.model.yield_entries()));
+    let yields = problem.yields();
     let start =
         nudged(problem, &yields, &typical_values(problem, &survey, &vec![None; problem.unknowns.len()]), 0);
     let partition = Partition::choose(problem, &survey, &measured, &start)?;
@@ -158,6 +160,7 @@ impl Setting<'_> {
             degrees_of_freedom,
             noise_known: noise_known && self.method == Method::Ml && !interpolated,
             interpolated,
+            fitted: minimum.values,
         })
     }
 

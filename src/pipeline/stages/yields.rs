@@ -30,7 +30,7 @@ impl Stage for Yields {
     fn run(&self, job: &mut Job) -> Result<Json> {
         let problem = job.problem.clone();
         let model = &problem.model;
-        let open = problem.unknowns_for(&model.parameters_of(&model.yield_entries()));
+        let open = problem.yields();
         if open.is_empty() {
             return job.skip(if model.is_static() {
                 "a static law has no yields"

@@ -52,7 +52,7 @@ impl Stage for Simulate {
     fn check(&self, problem: &Problem) -> Result<()> {
         if problem.experiments.is_empty() {
             let error = Error::input("there is no experiment to simulate");
-            return Err(error.remedy("add one under `experiments`, with its `initial` values"));
+            return Err(error.remedy("add one, as in `experiments: {run: {}}`"));
         }
         if let Some(tolerance) = self.tolerance.as_ref().filter(|t| !(1e-13..=1e-2).contains(&t.value.0)) {
             return Err(tolerance.error("the tolerance must lie between 1e-13 and 0.01"));
