@@ -37,7 +37,9 @@ impl Case {
 
     /// All experiments at the optimum: the residuals and all sensitivities, at this relative tolerance.
     pub fn evaluation(&self, tolerance: f64) -> Result<impl FnMut()> {
-        let fitter = Fitter::new(&self.problem, Criterion::Gaussian)?;
+        // Plain simulators, since a fit would also widen the absolute tolerances to suit the noise.
+        let mut fitter = Fitter::new(&self.problem, Criterion::Gaussian)?;
+        fitter.simulators = self.problem.simulators()?;
         Ok(move || {
             let trajectories = fitter.simulate(&self.optimum, Some(&self.optimum), tolerance);
             black_box(trajectories.map(|all| fitter.likelihood.weigh(&fitter.predictions(&all), 0.0)).ok());

@@ -45,7 +45,7 @@ impl Survey {
         size.iter_mut().filter(|size| **size == 0.0).for_each(|size| *size = 1.0);
         // Data that stay above zero may span decades, and each of them counts.
         let floor = |v: usize| {
-            if least[v] > 1e-6 * size[v] { (0.1 * least[v]).min(1e-3 * size[v]) } else { 1e-3 * size[v] }
+            if least[v] > 1e-12 * size[v] { (0.1 * least[v]).min(1e-3 * size[v]) } else { 1e-3 * size[v] }
         };
         let mut survey = Self {
             floor: (0..count).map(floor).collect(),
@@ -137,12 +137,17 @@ fn calibration(problem: &Problem, experiment: usize, output: usize) -> Option<(u
     (slope.is_normal() && on_line(1e-6, tiny) && on_line(1e12, huge)).then_some((species, offset, slope))
 }
 
+/// Whether the samples lie along one axis, the time or a single input, so that their scatter tells their noise.
+pub(super) fn has_neighbours(problem: &Problem) -> bool {
+    !problem.model.is_static() || problem.model.slots.inputs <= 1
+}
+
 fn scatter(problem: &Problem, variable: usize, size: f64) -> f64 {
     let readings = || problem.readings().filter(|reading| reading.variable == variable);
     let guess = match problem.noise.variables[variable] {
         NoiseLaw::Column => readings().filter_map(|r| r.sd).filter(|&sd| sd > 0.0).reduce(f64::min),
         law if law.is_stated() => law.sd(size),
-        _ if problem.model.is_static() => Some(1e-3 * size),
+        _ if !has_neighbours(problem) => Some(1e-3 * size),
         _ => wiggle(problem, variable).map(|sd| sd.clamp(1e-3 * size, 0.2 * size)),
     };
     guess.unwrap_or(0.03 * size)
@@ -154,8 +159,10 @@ fn wiggle(problem: &Problem, variable: usize) -> Option<f64> {
     let mut deviations = Vec::new();
     for data in problem.experiments.iter().map(|run| &run.data) {
         let readings = data.of(variable).filter(|reading| !reading.below_limit);
-        let points: Vec<(f64, f64)> =
-            readings.map(|reading| (data.times[reading.sample], reading.value)).collect();
+        let position = |sample: usize| data.inputs_at(sample).first().copied().unwrap_or(data.times[sample]);
+        let mut points: Vec<(f64, f64)> =
+            readings.map(|reading| (position(reading.sample), reading.value)).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut means = Vec::new();
         for replicates in points.chunk_by(|a, b| a.0 == b.0) {
             let count = replicates.len() as f64;

@@ -11,6 +11,7 @@ use std::f64::consts::LN_2;
 
 use nalgebra::{DMatrix, DVector};
 
+use super::locations::{locations, values_of};
 use super::problem::{Problem, Role};
 use super::survey::Survey;
 use crate::expr::{Binary, Id, Node, Unary};
@@ -77,11 +78,7 @@ impl<'a> Sizes<'a> {
             Symbol::Time => Some(usual(runs().flat_map(|run| run.data.times.iter().copied())).unwrap_or(1.0)),
             Symbol::Volume => Some(usual(runs().map(|run| run.volume)).unwrap_or(1.0)),
             Symbol::Species(i) => level(survey, i),
-            Symbol::Input(i) => {
-                let logged = runs().filter_map(|run| run.inputs.get(i)).flat_map(|input| input.values());
-                let listed = runs().flat_map(|run| run.data.inputs.iter().skip(i).step_by(layout.inputs));
-                Some(usual(logged.chain(listed).copied()).unwrap_or(0.0))
-            }
+            Symbol::Input(_) => Some(usual(values_of(problem, symbol).into_iter()).unwrap_or(0.0)),
             Symbol::Parameter(p) => {
                 let value = |binding| match binding {
                     Binding::Known(value) => Some(value),
@@ -124,9 +121,14 @@ impl<'a> Sizes<'a> {
             .chain(model.yield_entries())
             .chain(model.exchange.iter().chain(&model.outputs).copied())
             .collect();
-        let mut forms: HashMap<Id, Form> = HashMap::new();
+        let (mut forms, locations): (HashMap<Id, Form>, _) = (HashMap::new(), locations(self.problem));
         for id in model.graph.reachable(&roots) {
+            let location = locations.iter().find(|location| location.difference == id);
             let form = match model.graph.node(id) {
+                Node::Binary(_, a, b) if let Some(location) = location => {
+                    self.demand(&forms[&a], &forms[&b], 10.0);
+                    self.constant(0.25 * (location.span[1] - location.span[0]))
+                }
                 Node::Number(value) => self.constant(value),
                 Node::Slot(slot) => self.slots[slot].clone(),
                 Node::Unary(op, x) => self.unary(op, &forms[&x]),
@@ -135,13 +137,16 @@ impl<'a> Sizes<'a> {
             forms.insert(id, form);
         }
         for species in 0..model.slots.species {
-            let turnover = self.turnover(species);
+            let (turnover, exchange) = (self.turnover(species), &forms[&model.exchange[species]]);
+            // A dissolved gas is turned over far faster than its level changes.
+            let turnover_weight = if exchange.is_some() { 0.1 } else { 0.7 };
             for reaction in &model.reactions {
                 let rate = reaction.rate.and_then(|rate| forms[&rate].as_ref());
                 let flux = rate.zip(forms[&reaction.yields[species]].as_ref()).map(|(rate, k)| rate + k);
-                self.demand(&flux, &turnover, 0.7);
+                self.demand(&flux, &turnover, turnover_weight);
+                self.demand(&flux, exchange, 0.3);
             }
-            self.demand(&forms[&model.exchange[species]], &turnover, 0.7);
+            self.demand(exchange, &turnover, turnover_weight);
         }
         self.balance_yields(&forms);
         for (output, id) in model.outputs.iter().enumerate() {

@@ -71,7 +71,7 @@ impl Bdf {
         let [next, psi, correction, slope] = std::array::from_fn(|_| zeros());
         differences[0].copy_from_slice(&run.y);
         run.balance.slope(run.t, &run.y, &mut differences[1]);
-        let h = (1.0 / run.balance.fastest_decay()).min(1e-3 * (end - run.t));
+        let h = (1.0 / run.fastest_decay()).min(1e-3 * (end - run.t));
         differences[1].iter_mut().for_each(|slope| *slope *= h);
         Self {
             differences,

@@ -44,19 +44,22 @@ pub(super) struct Run<'a> {
     pub tolerance: f64,
     /// The error of a species and of its slopes is held below tolerance·(floor + |ξ| + |s|).
     pub floors: Vec<f64>,
+    /// Each floor as a share of the species' highest value so far.
+    pub shares: Vec<f64>,
     /// The longest step.
     pub longest: f64,
     pub times: &'a [f64],
     pub trajectory: Trajectory,
 }
 
-/// The floor of a species as a share of its highest value so far.
-const FLOOR: f64 = 0.01;
-
 /// The first floors. A species that starts at zero has no scale yet, and borrows a small one.
-pub(super) fn first_floors(initial: &[f64]) -> Vec<f64> {
+pub(super) fn first_floors(initial: &[f64], shares: &[f64]) -> Vec<f64> {
     let least = initial.iter().map(|y| y.abs()).filter(|&y| y > 0.0).reduce(f64::min).unwrap_or(1e-3);
-    initial.iter().map(|&y| FLOOR * if y == 0.0 { FLOOR * least } else { y.abs() }).collect()
+    initial
+        .iter()
+        .zip(shares)
+        .map(|(&y, share)| if y == 0.0 { 1e-4 * least } else { share * y.abs() })
+        .collect()
 }
 
 impl Run<'_> {
@@ -79,7 +82,7 @@ impl Run<'_> {
         self.balance.observe(t, y, values, slopes);
         // An undershoot within the tolerance is no negative concentration.
         for (value, floor) in values[first..].iter_mut().zip(&self.floors) {
-            if *value < 0.0 && *value > -10.0 * self.tolerance * floor / FLOOR {
+            if *value < 0.0 && *value > -1e3 * self.tolerance.min(1e-6) * floor {
                 *value = 0.0;
             }
         }
@@ -119,6 +122,13 @@ impl Run<'_> {
         if worst.is_nan() { f64::INFINITY } else { worst / self.tolerance }
     }
 
+    /// The fastest decay at the present state. A substrate that has dipped below zero counts as just above it.
+    pub fn fastest_decay(&mut self) -> f64 {
+        let state: Vec<f64> = self.y[..=self.floors.len()].iter().map(|y| y.max(0.0)).collect();
+        self.balance.state_slope(self.t, &state, &mut state.clone());
+        self.balance.fastest_decay()
+    }
+
     /// The most steps that BDF may take in one stretch. A rough trial is not worth many.
     pub fn stiff_budget(&self) -> usize {
         if self.tolerance > 1e-5 { 5_000 } else { 200_000 }
@@ -131,7 +141,7 @@ impl Run<'_> {
         let mut corrected = false;
         for (i, &before) in before.iter().enumerate().take(self.floors.len()) {
             let now = self.y[i];
-            self.floors[i] = self.floors[i].max(FLOOR * now.abs());
+            self.floors[i] = self.floors[i].max(self.shares[i] * now.abs());
             if now < self.tolerance * self.floors[i] && now < before && before >= 0.0 {
                 corrected |= self.deplete(i, start, before);
             }
@@ -206,7 +216,7 @@ impl Pace {
     }
 
     #[inline]
-    pub fn too_slow(&mut self, run: &Run, end: f64) -> bool {
+    pub fn too_slow(&mut self, run: &mut Run, end: f64) -> bool {
         self.steps += 1;
         if self.steps < Self::WINDOW {
             return false;
@@ -215,7 +225,7 @@ impl Pace {
         *self = Self::new(run.t);
         let left = (end - run.t) / step;
         // The closer the tolerance, the further below its limit of stability the method stays.
-        let stiff = step * run.balance.fastest_decay() > 10.0 * run.tolerance.powf(0.2).min(0.1);
+        let stiff = step * run.fastest_decay() > 10.0 * run.tolerance.powf(0.2).min(0.1);
         (stiff && left > Self::BREAK_EVEN) || left > Self::HOPELESS
     }
 }

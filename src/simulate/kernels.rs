@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use crate::expr::{Binary, Graph, Id, Kernel};
+use crate::expr::{Binary, Graph, Id, Kernel, Tape};
 use crate::model::{Model, Symbol};
 
 /// Compiled once for a model, and shared by every experiment and job that uses it.
@@ -20,6 +20,8 @@ pub(crate) struct Kernels {
     /// The products that add up to ∂f/∂ξ: one of `entries`, and a slope of its term.
     pub(super) jacobian: Vec<(usize, Slope)>,
     pub(super) outputs: Formulas,
+    /// For each species, the greatest share of its peak below which the outputs let its error be absolute.
+    pub(super) floors: Vec<f64>,
     /// Whether a term depends on the time itself.
     pub(super) timed: bool,
 }
@@ -78,6 +80,7 @@ impl Kernels {
         };
         Self {
             timed,
+            floors: (0..model.slots.species).map(|species| floor_for_outputs(&model, species)).collect(),
             jacobian: entries.iter().enumerate().flat_map(products).collect(),
             terms,
             yields: Formulas::new(&mut graph, &model, yields),
@@ -133,6 +136,25 @@ impl Formulas {
         }
         Self { kernel: Kernel::new(graph, &roots), count, by_species, by_parameter }
     }
+}
+
+/// An output such as ln X needs every decade of a species; a rate needs a limiting substrate well
+/// below its peak; a multiple of it needs nothing more than the species itself.
+fn floor_for_outputs(model: &Model, species: usize) -> f64 {
+    if model.outputs.is_empty() {
+        return 1.0;
+    }
+    let (tape, mut slots) = (Tape::new(&model.graph, &model.outputs), vec![0.7; model.slots.count()]);
+    let [none, some, twice] = [0.0, 0.3, 0.6].map(|level| {
+        slots[model.slots.of(Symbol::Species(species))] = level;
+        tape.values(&slots)
+    });
+    let floor = |k: usize| match none[k] - 2.0 * some[k] + twice[k] {
+        _ if none[k].is_infinite() => 1e-30,
+        bend if bend.abs() > 1e-9 * twice[k].abs() => 0.01,
+        _ => 1.0,
+    };
+    (0..none.len()).map(floor).fold(1.0, f64::min)
 }
 
 /// The formula at max(ξ, 0). A step can overshoot below zero, where S/(K + S) turns positive again.

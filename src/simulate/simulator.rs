@@ -11,6 +11,9 @@ use super::{bdf, dopri5, reference_bdf};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Instant};
 
+/// The usual share of its peak below which the error of a species is absolute.
+const FLOOR: f64 = 0.01;
+
 /// An experiment and its sampling times, ready to be simulated at many values of the unknowns.
 #[derive(Debug, Clone)]
 pub(crate) struct Simulator<'a> {
@@ -19,6 +22,8 @@ pub(crate) struct Simulator<'a> {
     bindings: &'a Bindings,
     times: &'a [f64],
     schedule: Vec<Instant<'a>>,
+    /// For each species, the share of its peak below which its error is absolute.
+    floors: Vec<f64>,
     /// The unknowns that the experiment depends on: its sensitivity columns.
     pub columns: Vec<usize>,
 }
@@ -44,7 +49,13 @@ impl<'a> Simulator<'a> {
             }
             schedule = experiment.schedule(times.last().copied().unwrap_or(0.0))?;
         }
-        Ok(Self { kernels, experiment, bindings, times, schedule, columns: bindings.unknowns() })
+        let floors = kernels.floors.iter().map(|floor| floor.min(FLOOR)).collect();
+        Ok(Self { kernels, experiment, bindings, times, schedule, floors, columns: bindings.unknowns() })
+    }
+
+    /// Asks for a species down to this share of its peak, or further if an output needs it.
+    pub fn set_floor(&mut self, species: usize, share: f64) {
+        self.floors[species] = share.min(self.kernels.floors[species]);
     }
 
     /// The trajectory at these values of all unknowns. With `units` it has sensitivities: the slope
@@ -102,7 +113,7 @@ impl<'a> Simulator<'a> {
             slopes: Vec::with_capacity(cells * layout.groups()),
             ..Trajectory::default()
         };
-        let (floors, tolerance) = (first_floors(&y[..layout.species]), accuracy.tolerance());
+        let (floors, tolerance) = (first_floors(&y[..layout.species], &self.floors), accuracy.tolerance());
         let (experiment, times) = (self.experiment, self.times);
         Run {
             balance,
@@ -111,6 +122,7 @@ impl<'a> Simulator<'a> {
             y,
             tolerance,
             floors,
+            shares: self.floors.clone(),
             longest: f64::INFINITY,
             times,
             trajectory,

@@ -199,3 +199,90 @@ fn a_bound_holds_and_each_run_can_have_its_own_yield() {
         assert_found(&stage["parameters"], "other.k", 3.0);
     }
 }
+
+#[test]
+fn a_fast_dissolved_gas_with_unknown_transfer_and_noise_does_not_spoil_the_start() {
+    for seed in 0..4 {
+        let result = fit(&[
+            "model.species=[X, S, O]",
+            "model.parameters.kLa=unknown",
+            "model.reactions.growth={scheme: k S + O -> X, rate: 'mu * monod(S, Ks) * monod(O, 1e-4) * X'}",
+            "model.exchange={O: kLa * (0.007 - O)}",
+            "noise={}",
+            "stages.simulate.parameters={k: 2, mu: 0.5, Ks: 1, kLa: 300, X(0): 0.1, S(0): 10, O(0): 0.007}",
+            "stages.simulate.times.step=0.5",
+            "stages.measure.noise={X: 0.05, S: 0.1, O: 1e-4}",
+            "stages.refine.restarts=0",
+            &format!("seed={seed}"),
+        ]);
+        assert_close(number(&result, "/parameters/kLa/estimate"), 300.0, 30.0);
+    }
+}
+
+#[test]
+fn a_misfit_cannot_hide_in_an_estimated_sigma() {
+    let rows: String = (0..16).map(|t| format!("{t},{}\n", 2.0 + (0.4 * f64::from(t)).sin())).collect();
+    let model =
+        "model={species: [X], parameters: {kd: unknown}, reactions: {death: {scheme: X ->, rate: kd * X}}}";
+    assert_warns(&fit_table(&format!("time,X\n{rows}"), &[model, "noise={}"]), "times the scatter");
+}
+
+#[test]
+fn two_time_constants_that_can_swap_are_reported() {
+    let result = fit(&[
+        "model={species: [C, DO], parameters: {a: unknown, b: unknown}, exchange: {C: a * (1 - C), DO: b * (C - DO)}}",
+        "experiments.run.initial={C: 0, DO: 0}",
+        "noise={}",
+        "stages.simulate.parameters={a: 0.3, b: 1.5}",
+        "stages.measure.noise={DO: 0.002}",
+    ]);
+    assert_warns(&result, "a second optimum");
+}
+
+#[test]
+fn a_kill_curve_is_followed_through_ten_decades() {
+    let model = "model={species: [N], parameters: {k: unknown}, reactions: {death: {scheme: N ->, rate: k * N}}, \
+                 outputs: {logN: log(N)}}";
+    let plain = model.replace(", outputs: {logN: log(N)}", "");
+    for (model, noise) in [(model, "noise={logN: 0.1}"), (&plain, "noise={N: {relative: 0.1}}")] {
+        let truth = ["experiments.run.initial={N: unknown}", "stages.simulate.parameters={k: 2, N(0): 1e10}"];
+        let result = fit(&[model, noise, truth[0], truth[1]]);
+        assert_found(&result["parameters"], "k", 2.0);
+        // That of a straight line through 13 logarithms.
+        assert_close(number(&result, "/parameters/k/std_error"), 0.1 / 182f64.sqrt(), 2e-4);
+    }
+}
+
+#[test]
+fn a_stated_rank_holds_in_every_stage() {
+    let result = fit(&[
+        "model.parameters={k: unknown, k2: unknown, mu: unknown, Ks: 1}",
+        "model.reactions.second={scheme: k2 S -> X, rate: 0.01 * S}",
+        "model.rank=1",
+        "stages.simulate.parameters.k2=2",
+    ]);
+    assert_found(&result["parameters"], "k2", 2.0);
+    assert_close(number(&result, "/parameters/k2/estimate"), number(&result, "/parameters/k/estimate"), 1e-3);
+}
+
+#[test]
+fn the_ends_of_a_temperature_range_are_found_in_kelvin() {
+    let result = fit(&[
+        "model={inputs: [T], parameters: {b: unknown, c: unknown, Tmin: unknown, Tmax: unknown}, \
+         outputs: {mu: (b * (T - Tmin) * (1 - exp(c * (T - Tmax))))^2}}",
+        "noise={mu: 0.02}",
+        "stages.simulate={parameters: {b: 0.04, c: 0.3, Tmin: 278, Tmax: 320}, inputs: {T: {from: 281, to: 319, step: 2}}}",
+    ]);
+    assert_found(&result["parameters"], "Tmax", 320.0);
+}
+
+#[test]
+fn a_fed_batch_with_a_tiny_known_half_saturation_is_fitted() {
+    let run = "experiments.run={feeds: [{flow: 0.02, start: 5, composition: {S: 100}}]}";
+    for ks in ["1e-4", "1e-6", "1e-9"] {
+        let known = [format!("model.parameters.Ks={ks}"), format!("stages.simulate.parameters.Ks={ks}")];
+        let result = fit(&[run, &known[0], &known[1], "stages.simulate.times.to=24"]);
+        assert_eq!(result["fit"]["converged"], true);
+        assert_found(&result["parameters"], "mu", 0.5);
+    }
+}

@@ -8,7 +8,7 @@ use crate::identify::likelihood::tempered;
 use crate::identify::problem::{Problem, Role};
 use crate::identify::survey::{Point, Survey};
 use crate::model::Symbol;
-use crate::numeric::{Axis, Linearised, Minimum, Objective, Pchip, Stopping, minimise};
+use crate::numeric::{Axis, Linearised, Minimum, Objective, Pchip, Stopping, median, minimise};
 use crate::simulate::Balance;
 
 /// How many e-folds a constant such as Ks is expected to lie from its concentration.
@@ -44,10 +44,7 @@ impl<'a> Matching<'a> {
             let is_parameter = |j: &usize| matches!(problem.unknowns[*j].role, Role::Parameter(_));
             let mut changes = problem.experiments[run].changes.clone();
             changes.sort_by(|a, b| a.time.total_cmp(&b.time));
-            let weight = |i: usize| {
-                let balanced = course.balanced.iter().find(|entry| entry.0 == i).map(|entry| entry.1);
-                balanced.or(survey.usual_sd(run, i)).map_or(0.0, |sd| 0.5 / sd)
-            };
+            let weight = |i: usize| survey.usual_sd(run, i).map_or(0.0, |sd| 0.5 / sd);
             Run {
                 course,
                 columns: problem.bindings[run].unknowns().into_iter().filter(is_parameter).collect(),
@@ -59,8 +56,31 @@ impl<'a> Matching<'a> {
         Some(Self { problem, survey, runs: courses.iter().enumerate().map(run).collect() })
     }
 
+    /// Noise in a species that relaxes fast, as a dissolved gas does, upsets its own balance by
+    /// σ·|∂f/∂ξ|·Δt over a window. That can be far more than σ, and its weight must fall to suit.
+    fn allow_for_fast_species(&mut self, run: usize, values: &[f64]) {
+        let (course, mut weights) = (self.runs[run].course, self.runs[run].weights.clone());
+        let mut upsets = vec![Vec::new(); weights.len()];
+        self.walk(run, &course.nodes, [values, &[]], |k, balance, y| {
+            let (node, mut plain, mut moved) = (&course.nodes[k], vec![0.0; y.len()], vec![0.0; y.len()]);
+            balance.state_slope(node.time(), y, &mut plain);
+            for (i, weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 0.0 && k % 3 == 0) {
+                let level = y[i];
+                y[i] += 1.0 / weight;
+                balance.state_slope(node.time(), y, &mut moved);
+                upsets[i].push((moved[i] - plain[i]).abs() * weight * 2.0 * node.width);
+                y[i] = level;
+            }
+        });
+        for (weight, upsets) in weights.iter_mut().zip(upsets) {
+            *weight /= median(upsets).filter(|upset| upset.is_finite()).unwrap_or(0.0).hypot(1.0);
+        }
+        self.runs[run].weights = weights;
+    }
+
     /// The best values of all unknowns, from the `warm` ones and from the `typical` ones.
-    pub fn fit(&self, typical: &[f64], warm: &[Option<f64>], held: &[Option<f64>]) -> Option<Vec<f64>> {
+    pub fn fit(mut self, typical: &[f64], warm: &[Option<f64>], held: &[Option<f64>]) -> Option<Vec<f64>> {
+        (0..self.runs.len()).for_each(|run| self.allow_for_fast_species(run, typical));
         let axes = self.axes(typical, held);
         let near = |j: usize| match warm[j] {
             Some(value) if axes[j].is_log() => value.clamp(0.01 * typical[j], 100.0 * typical[j]),
@@ -69,7 +89,7 @@ impl<'a> Matching<'a> {
         let starts = [(0..typical.len()).map(near).collect(), typical.to_vec()];
         let distinct = if starts[0] == starts[1] { 1 } else { 2 };
         let stopping = Stopping { decrease: 0.1, step: 1e-3, iterations: 50 };
-        let minima = starts[..distinct].iter().filter_map(|start| minimise(self, &axes, start, stopping));
+        let minima = starts[..distinct].iter().filter_map(|start| minimise(&self, &axes, start, stopping));
         let Minimum { mut values, .. } = minima.min_by(|a, b| a.cost.total_cmp(&b.cost))?;
         (0..self.runs.len()).for_each(|run| self.trace_inocula(run, &mut values));
         Some(values)

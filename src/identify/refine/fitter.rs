@@ -7,6 +7,9 @@ use rayon::prelude::*;
 use crate::error::Result;
 use crate::identify::likelihood::{Criterion, Likelihood, Weighed};
 use crate::identify::problem::{Problem, Role};
+use crate::identify::rank;
+use crate::identify::survey::Survey;
+use crate::model::NoiseLaw;
 use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
 use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
 
@@ -26,6 +29,8 @@ pub(crate) struct Fitter<'a> {
 
 /// The integrator's tolerance far from the optimum.
 const LOOSE: f64 = 1e-3;
+/// The width in σ over which the corners of a cost are rounded at first.
+const FIRST_ROUNDING: f64 = 0.3;
 
 /// Which cost is minimised.
 #[derive(Debug, Clone, Copy)]
@@ -47,7 +52,7 @@ impl Objective for Cost<'_, '_> {
             Phase::Rough => fitter.likelihood.rough(&predicted),
             Phase::Exact(rounding) => fitter.likelihood.weigh(&predicted, rounding),
         };
-        fitter.assemble(&trajectories, &weighed)
+        fitter.assemble(&trajectories, &weighed, [values, units])
     }
 }
 
@@ -61,7 +66,11 @@ impl<'a> Fitter<'a> {
             likelihood.readings.iter().map(|reading| precision(reading.variable)).fold(1.0, f64::min);
         let tolerance =
             (if criterion == Criterion::Gaussian { 3e-4 } else { 1e-6 } * finest).clamp(1e-9, 1e-5);
-        let (simulators, [evaluations, work]) = (problem.simulators()?, Default::default());
+        let (mut simulators, [evaluations, work]) = (problem.simulators()?, Default::default());
+        for species in 0..problem.model.slots.species {
+            let Some(share) = needed_floor(problem, survey, species) else { continue };
+            simulators.iter_mut().for_each(|simulator| simulator.set_floor(species, share));
+        }
         Ok(Self { problem, likelihood, simulators, parallel: false, tolerance, evaluations, work })
     }
 
@@ -105,14 +114,25 @@ impl<'a> Fitter<'a> {
         };
         let descend =
             |start: &[f64], rounding| minimise(&Cost(self, Phase::Exact(rounding)), axes, start, stopping);
-        let mut minimum = descend(start, 0.3)?;
+        let mut minimum = descend(start, FIRST_ROUNDING)?;
         if matches!(self.likelihood.criterion, Criterion::Laplace | Criterion::Minimax) {
             let narrowings = if self.problem.model.is_static() { 10 } else { 6 };
             for narrowing in 1..=narrowings {
-                minimum = descend(&minimum.values, 0.3 * 0.25f64.powi(narrowing))?;
+                minimum = descend(&minimum.values, FIRST_ROUNDING * 0.25f64.powi(narrowing))?;
             }
         }
         Some(minimum)
+    }
+
+    /// The least cost near `start`, to within a fraction of what bounds an interval.
+    pub(super) fn glance(&self, axes: &[Axis], start: &[f64]) -> Option<f64> {
+        let stopping = Stopping { decrease: 0.1, step: 1e-6, iterations: 25 };
+        Some(minimise(&Cost(self, Phase::Exact(FIRST_ROUNDING)), axes, start, stopping)?.cost)
+    }
+
+    /// The cost that `glance` would give for these predictions.
+    pub(super) fn cost_of(&self, predicted: &[f64]) -> f64 {
+        self.likelihood.weigh(predicted, FIRST_ROUNDING).cost
     }
 
     /// Each experiment at its samples; with `units`, with sensitivities.
@@ -139,10 +159,15 @@ impl<'a> Fitter<'a> {
             .collect()
     }
 
-    /// The weighted sensitivities and residuals, one block for each experiment.
-    pub fn assemble(&self, trajectories: &[Trajectory], weighed: &Weighed) -> Option<Linearised> {
+    /// The weighted sensitivities and residuals at these values and units, one block for each experiment.
+    pub fn assemble(
+        &self,
+        trajectories: &[Trajectory],
+        weighed: &Weighed,
+        at: [&[f64]; 2],
+    ) -> Option<Linearised> {
         let (shared, mut blocks, mut first) = (self.problem.shared(), Vec::new(), 0);
-        let mut mixings = weighed.mixing.iter().peekable();
+        let (mut mixings, mut cost) = (weighed.mixing.iter().peekable(), weighed.cost);
         for ((run, model), simulator) in
             self.problem.experiments.iter().zip(trajectories).zip(&self.simulators)
         {
@@ -165,9 +190,15 @@ impl<'a> Fitter<'a> {
                 }
                 first += sample.len();
             }
+            for row in rank::rows(self.problem, blocks.len(), &simulator.columns, at)?
+                .chunks(simulator.columns.len() + 1)
+            {
+                block.push(1.0, row, row[row.len() - 1]);
+                cost += row[row.len() - 1].powi(2);
+            }
             blocks.push(block);
         }
-        Linearised::new(weighed.cost, self.problem.unknowns.len(), shared, blocks)
+        Linearised::new(cost, self.problem.unknowns.len(), shared, blocks)
     }
 
     /// How often all experiments have been simulated.
@@ -179,6 +210,18 @@ impl<'a> Fitter<'a> {
     pub fn work(&self) -> usize {
         self.work.load(Ordering::Relaxed)
     }
+}
+
+/// Down to what share of its peak a species must be exact, where its readings tell: as far as its σ shrinks.
+fn needed_floor(problem: &Problem, survey: &Survey, species: usize) -> Option<f64> {
+    let (law, size) = (problem.noise.variables[species], survey.size[species]);
+    let share = match law {
+        NoiseLaw::Estimated => 1.0,
+        NoiseLaw::Column => return None,
+        NoiseLaw::Power => survey.floor[species] / size,
+        _ => law.sd(survey.floor[species])? / law.sd(size)?,
+    };
+    Some(0.2 * share)
 }
 
 fn work(effort: Effort) -> usize {

@@ -67,7 +67,7 @@ impl Fit {
             predicted,
             noise,
         };
-        fit.estimates = (0..values.len()).map(|j| intervals::estimate(fitter, &fit, j)).collect();
+        fit.estimates = intervals::estimates(fitter, &fit);
         warnings::add(fitter, &mut fit, &trajectories);
         Ok(fit)
     }
@@ -100,7 +100,8 @@ fn information(fitter: &Fitter, axes: &[Axis], values: &[f64]) -> Result<Informa
     let predicted = fitter.predictions(&trajectories);
     let (points, unknowns) = (predicted.len() as f64, values.len() as f64);
     let noise = fitter.likelihood.information(&predicted, points / (points - unknowns).max(1.0));
-    let linearised = fitter.assemble(&trajectories, &Weighed { cost: 0.0, ..noise.clone() });
+    let linearised =
+        fitter.assemble(&trajectories, &Weighed { cost: 0.0, ..noise.clone() }, [values, &units]);
     let linearised =
         linearised.ok_or_else(|| Error::computation("the model or its slopes are not finite"))?;
     Ok(Information { trajectories, predicted, noise, linearised })

@@ -7,7 +7,10 @@ use serde::Serialize;
 
 use super::fitter::Fitter;
 use crate::error::{Error, Result};
+use crate::identify::likelihood::tempered;
+use crate::identify::locations::{Location, locations};
 use crate::identify::problem::Role;
+use crate::identify::survey::has_neighbours;
 use crate::identify::typical::typical_values;
 use crate::numeric::{Axis, Covariance, Minimum, chi_squared_tail};
 
@@ -17,6 +20,10 @@ const RESTARTS: usize = 40;
 const WORK: usize = 5_000_000;
 /// Minima whose costs are closer than this count as one.
 const SAME: f64 = 0.02;
+/// The data cannot choose between minima whose costs are closer than this.
+const TIED: f64 = 3.84;
+/// A fit is grossly poor if its mean squared miss is this many times the noise.
+const GROSS: f64 = 5.0;
 
 /// Where the best minimum was reached from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -37,12 +44,25 @@ pub(crate) struct Found {
     pub axes: Vec<Axis>,
     pub route: Route,
     pub starts: usize,
+    pub rival: Option<Rival>,
+}
+
+/// A second minimum, by the unknown in which it differs most.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rival {
+    pub unknown: usize,
+    pub value: f64,
+    /// In −2 ln L.
+    pub worse_by: f64,
 }
 
 struct Search<'f, 'a> {
     fitter: &'f Fitter<'a>,
     typical: Vec<f64>,
+    locations: Vec<Location>,
     best: Option<Found>,
+    /// The cost and the values of every minimum reached.
+    minima: Vec<(f64, Vec<f64>)>,
     /// The lowest rough cost so far, without priors.
     nearest: f64,
     /// How many starts have ended in the best minimum.
@@ -60,7 +80,16 @@ pub(crate) fn search(
     let (problem, survey) = (fitter.problem, &fitter.likelihood.survey);
     let first = typical_values(problem, survey, warm);
     let typical = typical_values(problem, survey, &vec![None; warm.len()]);
-    let mut search = Search { fitter, typical, best: None, nearest: f64::INFINITY, hits: 0, starts: 0 };
+    let mut search = Search {
+        fitter,
+        typical,
+        locations: locations(problem),
+        best: None,
+        minima: Vec::new(),
+        nearest: f64::INFINITY,
+        hits: 0,
+        starts: 0,
+    };
     let stated = || problem.unknowns.iter().map(|unknown| unknown.freedom.start);
     if stated().any(|start| start.is_some()) {
         let start: Vec<f64> = stated().zip(&first).map(|(stated, &first)| stated.unwrap_or(first)).collect();
@@ -76,15 +105,18 @@ pub(crate) fn search(
     let (most, budget) = (restarts.unwrap_or(RESTARTS), fitter.work() + WORK);
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     for restart in 0..most {
-        if search.is_settled(restart) || (restarts.is_none() && restart >= 2 && fitter.work() > budget) {
+        if search.is_settled(restart, restarts.is_some())
+            || (restarts.is_none() && restart >= 2 && fitter.work() > budget)
+        {
             break;
         }
         progress(restart, most);
         let start = search.draw(restart, &first, &mut rng);
         search.descend(&start, Route::Restart, true);
     }
+    let rival = search.rival();
     match search.best {
-        Some(found) => Ok(Found { starts: search.starts, ..found }),
+        Some(found) => Ok(Found { starts: search.starts, rival, ..found }),
         None => Err(no_start(fitter, &first)),
     }
 }
@@ -106,6 +138,7 @@ impl Search<'_, '_> {
         }
         let axes = self.fitter.axes(&values, &self.typical);
         let Some(minimum) = self.fitter.polish(&axes, &values) else { return };
+        self.minima.extend(minimum.converged.then(|| (minimum.cost, minimum.values.clone())));
         let (gain, unfinished) = (self.best.as_ref()).map_or((f64::INFINITY, true), |best| {
             (best.minimum.cost - minimum.cost, !best.minimum.converged)
         });
@@ -115,7 +148,7 @@ impl Search<'_, '_> {
             self.hits = 1;
         }
         if gain > SAME || (unfinished && gain > -SAME && minimum.converged) {
-            self.best = Some(Found { minimum, axes, route, starts: 0 });
+            self.best = Some(Found { minimum, axes, route, starts: 0, rival: None });
         }
     }
 
@@ -138,17 +171,45 @@ impl Search<'_, '_> {
     }
 
     /// A fit that agrees with the stated noise and pins everything down needs no second opinion.
-    /// Any other must be found again, the more often the worse it is.
-    fn is_settled(&self, restarts: usize) -> bool {
+    /// Any other must be found again, the more often the worse it is. `insist` asks for all starts
+    /// while the fit is poor.
+    fn is_settled(&self, restarts: usize, insist: bool) -> bool {
         let Some(best) = self.best.as_ref().filter(|best| best.minimum.converged) else { return false };
-        let freedom = self.fitter.problem.points().saturating_sub(best.axes.len());
-        let plausible = chi_squared_tail(self.nearest, freedom as f64) > 0.01;
-        match (self.fitter.likelihood.estimates_noise(), plausible) {
+        let (problem, estimated) = (self.fitter.problem, self.fitter.likelihood.estimates_noise());
+        let freedom = problem.points().saturating_sub(best.axes.len()) as f64;
+        // Where σ is estimated, the rough cost goes by the scatter between neighbouring readings.
+        let judged = !estimated || has_neighbours(problem);
+        let gross = judged && self.nearest > tempered(GROSS * problem.points() as f64, problem.points()).0;
+        match () {
             _ if !(0..best.axes.len()).any(|j| self.varies(j)) => true,
-            (false, true) => restarts >= 2 * self.loose().len().min(3),
-            (false, false) => self.hits >= 4 && restarts >= 12,
-            (true, _) => self.hits >= 3 && restarts >= 4,
+            _ if gross => !insist && self.hits >= 15,
+            _ if estimated => self.hits >= 3 && restarts >= 4,
+            _ if chi_squared_tail(self.nearest, freedom) < 0.01 => !insist && self.hits >= 4 && restarts >= 8,
+            _ => restarts >= 2 * self.loose().len().min(3),
         }
+    }
+
+    /// Another minimum that fits about as well, and yet lies far outside the errors of the best.
+    fn rival(&self) -> Option<Rival> {
+        let Found { minimum: best, axes, .. } = self.best.as_ref()?;
+        let others =
+            || self.minima.iter().filter(|(cost, values)| *cost < best.cost + TIED && *values != best.values);
+        others().next()?;
+        let covariance = Covariance::new(&best.linearised, axes, &best.values);
+        let apart = |(cost, values): &(f64, Vec<f64>)| {
+            let off = |j: usize| {
+                let error = covariance.std_error(j).filter(|&error| error < 0.3 * best.values[j].abs())?;
+                let distance = axes[j].distance(best.values[j], values[j]).abs();
+                (distance > 0.01).then(|| (j, distance * axes[j].unit(best.values[j]) / error))
+            };
+            let (unknown, off) = (0..axes.len()).filter_map(off).max_by(|a, b| a.1.total_cmp(&b.1))?;
+            (off > 6.0).then_some(Rival {
+                unknown,
+                value: values[unknown],
+                worse_by: (cost - best.cost).max(0.0),
+            })
+        };
+        others().find_map(apart)
     }
 
     /// In turn: the best minimum with its loose parameters put back near their typical sizes, and
@@ -162,7 +223,13 @@ impl Search<'_, '_> {
             let unknown = &self.fitter.problem.unknowns[j];
             let factor = (width * rng.sample::<f64, _>(StandardNormal)).exp();
             let flip = if unknown.freedom.signed && rng.random_bool(0.4) { -1.0 } else { 1.0 };
+            let location =
+                self.locations.iter().find(|location| unknown.role == Role::Parameter(location.parameter));
             let value = match best {
+                _ if let Some(Location { span: [low, high], .. }) = location => {
+                    let drawn = low + (high - low) * rng.random_range(-0.25..1.25);
+                    if unknown.freedom.signed { drawn } else { drawn.abs() }
+                }
                 Some(_) if loose.contains(&j) => self.typical[j] * factor * [0.3, 0.03][restart % 2],
                 Some(best) if self.varies(j) => best.minimum.values[j],
                 _ if !self.varies(j) => first[j],

@@ -5,6 +5,7 @@ use super::fitter::Fitter;
 use crate::identify::estimate::{Estimate, Status};
 use crate::identify::likelihood::{Criterion, Spread};
 use crate::identify::problem::{Problem, Role};
+use crate::identify::survey::has_neighbours;
 use crate::model::NoiseLaw;
 use crate::numeric::chi_squared_tail;
 use crate::simulate::Trajectory;
@@ -26,6 +27,7 @@ pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
         fit.distrust(|j| matches!(problem.unknowns[j].role, Role::Parameter(_)));
     }
     warnings.extend(poor_fit(fitter, fit));
+    warnings.extend(inflated_noise(fitter, fit));
     warnings.extend(unseen(problem, fit));
     warnings.extend((0..fit.values.len()).filter_map(|j| limits(problem, fit, j)));
     warnings.extend(noise_floors(fitter, fit));
@@ -96,6 +98,30 @@ fn poor_fit(fitter: &Fitter, fit: &Fit) -> Option<String> {
     ))
 }
 
+/// An estimated σ soaks up any misfit, but then it exceeds the scatter that needs no model.
+fn inflated_noise(fitter: &Fitter, fit: &Fit) -> Option<String> {
+    let (problem, survey) = (fitter.problem, &fitter.likelihood.survey);
+    let excess = |(variable, spread): (usize, &Spread)| {
+        let readings = problem.readings().filter(|reading| reading.variable == variable).count();
+        let judged = problem.noise.variables[variable] == NoiseLaw::Estimated
+            && has_neighbours(problem)
+            && readings >= 10;
+        Some((
+            variable,
+            spread.at(0.0, 0.0).filter(|_| judged && !problem.noise.pooled)?.0 / survey.scatter[variable],
+        ))
+    };
+    let (variable, excess) =
+        fit.noise.spreads.iter().enumerate().filter_map(excess).max_by(|a, b| a.1.total_cmp(&b.1))?;
+    (excess > 4.0).then(|| {
+        format!(
+            "the model misses `{}` by {excess:.0} times the scatter between its neighbouring readings, so the \
+             estimates may be far off: check the feeds, the units and the model, and look for stray readings",
+            problem.model.variable(variable).name
+        )
+    })
+}
+
 /// Explains a singular Fisher matrix.
 fn unseen(problem: &Problem, fit: &Fit) -> Vec<String> {
     let name = |j: usize| problem.unknowns[j].name.as_str();
@@ -133,9 +159,11 @@ pub(super) fn limits(problem: &Problem, fit: &Fit, j: usize) -> Option<String> {
         }
         [None, Some(_)] if usual => return None,
         [None, Some(high)] => {
-            format!("`{name}` has only an upper limit: any value below {} fits", short(high))
+            format!("`{name}` has only an upper limit: any value below about {} fits", short(high))
         }
-        [Some(low), None] => format!("`{name}` has only a lower limit: any value above {} fits", short(low)),
+        [Some(low), None] => {
+            format!("`{name}` has only a lower limit: any value above about {} fits", short(low))
+        }
         [None, None] if status == Status::Unidentifiable && fit.covariance.std_error(j).is_some() => {
             format!("`{name}` is unidentifiable: the data set no limit to it on either side")
         }

@@ -9,10 +9,8 @@ use nalgebra::{DMatrix, DVector};
 use super::samples::Pattern;
 use crate::identify::likelihood::tempered;
 use crate::identify::problem::Problem;
+use crate::identify::rank;
 use crate::numeric::{Linearised, Objective, Range};
-
-/// A stated rank is held by rows that weigh this much against a reading.
-const RANK_WEIGHT: f64 = 1e5;
 
 #[derive(Clone)]
 pub(super) struct Projection<'a> {
@@ -129,34 +127,6 @@ impl<'a> Projection<'a> {
         }
         Some(())
     }
-
-    /// Rows that drive the singular values of K beyond a stated rank to zero.
-    fn add_rank_rows(
-        &self,
-        yields: &Yields,
-        columns: &[usize],
-        units: &[f64],
-        rows: &mut Vec<f64>,
-    ) -> Option<()> {
-        let Some(rank) = self.problem.model.definition.rank else { return Some(()) };
-        let sizes: Vec<f64> = yields.matrix.row_iter().map(|row| row.norm().max(1e-300)).collect();
-        let scaled =
-            DMatrix::from_fn(sizes.len(), yields.matrix.ncols(), |i, j| yields.matrix[(i, j)] / sizes[i]);
-        let (left, right) =
-            (Range::of(&scaled, rank)?.outside(), Range::of(&scaled.transpose(), rank)?.outside());
-        let excess = &left * &scaled * &right;
-        for (a, b) in (0..excess.nrows()).flat_map(|a| (0..excess.ncols()).map(move |b| (a, b))) {
-            let first = rows.len();
-            rows.resize(first + columns.len(), 0.0);
-            for &(i, j, unknown, slope) in &yields.slopes {
-                let column = columns.binary_search(&unknown).ok()?;
-                rows[first + column] +=
-                    RANK_WEIGHT * left[(a, i)] * right[(j, b)] * slope * units[unknown] / sizes[i];
-            }
-            rows.push(-RANK_WEIGHT * excess[(a, b)]);
-        }
-        Some(())
-    }
 }
 
 impl Objective for Projection<'_> {
@@ -167,7 +137,7 @@ impl Objective for Projection<'_> {
             patterns.iter().try_for_each(|pattern| {
                 self.add_rows(pattern, &yields, columns, [values, units], &mut rows)
             })?;
-            self.add_rank_rows(&yields, columns, units, &mut rows)?;
+            rows.extend(rank::rows(self.problem, patterns[0].run, columns, [values, units])?);
             tables.push((columns.as_slice(), rows));
         }
         let weigh = |chi_squared| {

@@ -8,6 +8,7 @@ use crate::identify::refine::{Fit, Fitter, Found, Route, search};
 use crate::identify::{Criterion, Problem, Spread};
 use crate::pipeline::{Job, Stage};
 use crate::report::NoiseResult;
+use crate::report::terminal::significant;
 
 words!(impl Criterion {
     /// Normal errors with the pipeline's `noise`.
@@ -55,6 +56,15 @@ impl Stage for Refine {
             Fit::at(&fitter, &found.axes, &found.minimum.values).map(|fit| (found, fit))
         })?;
         job.say(remark(&found));
+        if let Some(rival) = found.rival {
+            job.warn(format!(
+                "a second optimum fits about as well (−2 ln L is higher by {:.2}), with `{}` = {}; the errors \
+                 hold only around the one shown. If you know which is right, say so with `min` or `max`",
+                rival.worse_by,
+                problem.unknowns[rival.unknown].name,
+                significant(rival.value, 3),
+            ));
+        }
         let mut entry = json!({
             "criterion": self.criterion.shown(),
             "route": found.route,
