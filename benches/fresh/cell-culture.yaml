@@ -9,6 +9,7 @@ experiments:
   batch: {initial: {Xd: 0}}
   perfused:
     initial: {Xd: 0}
+    volume: 1
     feeds: [{flow: 0.3, start: 4, composition: {Glc: 40}}]
     outflow: balanced
 noise: {Xv: 1.5e5, Xd: 8.0e4, Glc: 0.6, Lac: 0.9}

@@ -9,6 +9,7 @@ model:
 experiments:
   run:
     initial: {P: 0}
+    volume: 1
     sample_volume: 0.004
     boluses:
       - {time: 7.3, volume: 0.03, composition: {S: 400}}

@@ -13,6 +13,7 @@ experiments:
   batch: {initial: {A: 0}}
   fed:
     initial: {A: 0}
+    volume: 1
     feeds: [{flow: 0.008, start: 4, composition: {G: 250}}]
 noise: {X: 0.2, G: 0.2, A: 0.08}
 stages:

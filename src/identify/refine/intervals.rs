@@ -32,10 +32,12 @@ pub(super) fn estimates(fitter: &Fitter, fit: &Fit) -> Vec<Estimate> {
             one_sided(value, error, [None, Some(value + quantile * error)])
         } else if probed < MOST_PROBED {
             probed += 1;
+            let ends = |beyond| [-1.0, 1.0].map(|side| probed_end(fitter, fit, j, side * quantile, beyond));
+            // Before it is called free on both sides, the fits go further out.
             one_sided(
                 value,
                 error,
-                [-1.0, 1.0].map(|side| probed_end(fitter, fit, j, error / value, side * quantile)),
+                Some(ends(1.0)).filter(|ends| *ends != [None, None]).unwrap_or_else(|| ends(FAR)),
             )
         } else {
             Estimate { std_error: Some(error), ..Estimate::rough(value) }
@@ -70,9 +72,10 @@ fn one_sided(value: f64, error: f64, ci95: [Option<f64>; 2]) -> Estimate {
 /// The unknown is held far to that side and the others are fitted again. If that fits too, the end is
 /// open. If not, the number of standard errors at a factor f is taken as (f^p − 1)/(p·s), with the
 /// relative error s and the p that meets this fit: 1 for a Ks far below its substrate.
-fn probed_end(fitter: &Fitter, fit: &Fit, j: usize, relative_error: f64, quantile: f64) -> Option<f64> {
+fn probed_end(fitter: &Fitter, fit: &Fit, j: usize, quantile: f64, beyond: f64) -> Option<f64> {
+    let relative_error = fit.covariance.std_error(j)? / fit.values[j];
     let (value, side, reach) = (fit.values[j], quantile.signum(), quantile.abs() * relative_error);
-    let far = fit.axes[j].clamp(value * (3.0 * reach).clamp(FAR, 1e30).powf(side));
+    let far = fit.axes[j].clamp(value * (beyond * (3.0 * reach).clamp(FAR, 1e30)).powf(side));
     let distance = (far / value).ln().abs();
     let off = std_errors_off(fitter, fit, j, far).unwrap_or(f64::INFINITY);
     if off <= quantile.abs() {

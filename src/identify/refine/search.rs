@@ -182,10 +182,12 @@ impl Search<'_, '_> {
         let gross = judged && self.nearest > tempered(GROSS * problem.points() as f64, problem.points()).0;
         match () {
             _ if !(0..best.axes.len()).any(|j| self.varies(j)) => true,
+            // Where a feature may lie anywhere along the data, a good fit proves little.
+            _ if !self.locations.is_empty() && restarts < 20 => false,
             _ if gross => !insist && self.hits >= 15,
             _ if estimated => self.hits >= 3 && restarts >= 4,
             _ if chi_squared_tail(self.nearest, freedom) < 0.01 => !insist && self.hits >= 4 && restarts >= 8,
-            _ => restarts >= 2 * self.loose().len().min(3),
+            _ => restarts >= 3 * self.loose().len().min(2),
         }
     }
 
@@ -217,8 +219,9 @@ impl Search<'_, '_> {
     fn draw(&self, restart: usize, first: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
         let loose = self.loose();
         let width = (1.0 + 0.1 * restart as f64).min(2.5);
-        let best =
-            self.best.as_ref().filter(|_| !loose.is_empty() && (restart < 6 || restart.is_multiple_of(3)));
+        let best = self.best.as_ref().filter(|_| {
+            !loose.is_empty() && self.locations.is_empty() && (restart < 6 || restart.is_multiple_of(4))
+        });
         let value = |j: usize| {
             let unknown = &self.fitter.problem.unknowns[j];
             let factor = (width * rng.sample::<f64, _>(StandardNormal)).exp();
@@ -230,7 +233,7 @@ impl Search<'_, '_> {
                     let drawn = low + (high - low) * rng.random_range(-0.25..1.25);
                     if unknown.freedom.signed { drawn } else { drawn.abs() }
                 }
-                Some(_) if loose.contains(&j) => self.typical[j] * factor * [0.3, 0.03][restart % 2],
+                Some(_) if loose.contains(&j) => self.typical[j] * factor * [0.3, 0.03, 2.0][restart % 3],
                 Some(best) if self.varies(j) => best.minimum.values[j],
                 _ if !self.varies(j) => first[j],
                 _ if restart == 0 => self.typical[j],
