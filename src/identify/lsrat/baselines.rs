@@ -1,10 +1,13 @@
 //! The published methods that `ls-rat` is compared with. None keeps a constant positive.
 
+use std::cmp::Reverse;
+
 use nalgebra::{DMatrix, DVector};
 
-use super::Scales;
 use super::quotient::Quotient;
 use super::regression::{Moments, Regression};
+use super::{RationalLaw, Scales};
+use crate::expr::{Monomial, Polynomial};
 
 const MAX_ROUNDS: usize = 100;
 /// The published iteration ends when θ moves by less than this fraction.
@@ -51,17 +54,36 @@ pub(super) fn lineweaver_burk(regression: &Regression, scales: Scales) -> Fit {
     Ok(regress(regression, scales, &weights, above, false)?.1)
 }
 
-/// v = V − Σ θₖ·dₖ·v/n, which for Monod is v on v/S.
-pub(super) fn eadie_hofstee(regression: &Regression, scales: Scales) -> Fit {
-    let above = regression.numerator.column(single_numerator(regression)?);
+/// v = V − Σ θₖ·dₖ·v/n, which for Monod is v on v/S. A further factor of the numerator divides out:
+/// for V·S·X/(K + S) it is v/X on v/(S·X).
+pub(super) fn eadie_hofstee(law: &RationalLaw, regression: &Regression, scales: Scales) -> Fit {
+    let numerator = single_numerator(regression)?;
+    let above = regression.numerator.column(numerator);
     let like_numerator = |&k: &usize| {
         let below = regression.denominator.column(k);
         (below / below.dot(&above) * above.norm_squared() - above).norm() <= 1e-9 * above.norm()
     };
-    let target = (0..regression.columns()).find(like_numerator).ok_or(
-        "this plot needs a saturating law, whose numerator is also a term of its denominator as in V·S/(K + S)",
+    let term = |k: usize| &law.terms[regression.kept_terms[k]];
+    let factor_above = common_factor(&term(numerator).numerator);
+    // The largest term that divides the numerator and, of two alike, the one with fewer unknowns.
+    let rank = |k: usize| {
+        let factor = common_factor(&term(k).denominator);
+        let divides = factor.powers().all(|(symbol, power)| power <= factor_above.power_of(symbol));
+        let degree: i32 = factor.powers().map(|(_, power)| power).sum();
+        (divides && degree > 0).then(|| (degree, Reverse(term(k).monomial.powers().count()), k))
+    };
+    let dividing = || (0..regression.columns()).filter_map(rank).max().map(|(.., k)| k);
+    let target = (0..regression.columns()).find(like_numerator).or_else(dividing).ok_or(
+        "this plot needs a saturating law, whose numerator holds a term of its denominator as in V·S/(K + S)",
     )?;
     Ok(regress(regression, scales, &reciprocals(above.into_owned()), target, false)?.1)
+}
+
+/// The monomial that divides every term.
+fn common_factor(sum: &Polynomial) -> Monomial {
+    let lowest = |symbol| sum.terms().map(|(monomial, _)| monomial.power_of(symbol)).min().unwrap_or(0);
+    let first = sum.terms().take(1).flat_map(|(monomial, _)| monomial.powers());
+    Monomial::new(first.map(|(symbol, _)| (symbol, lowest(symbol))))
 }
 
 /// The column of the numerator, for a law with one unknown factor above and a sum below.

@@ -146,7 +146,7 @@ impl RationalLaw {
             Method::Ols => baselines::ols(&regression, scales)?,
             Method::Ctls => ctls::fit(self, data, scales, &mut notes)?,
             Method::LineweaverBurk => baselines::lineweaver_burk(&regression, scales)?,
-            Method::EadieHofstee => baselines::eadie_hofstee(&regression, scales)?,
+            Method::EadieHofstee => baselines::eadie_hofstee(self, &regression, scales)?,
         };
         if !values.iter().all(|value| value.is_finite()) {
             return Err(format!("`{}` gives no finite values on these data", method.name()));

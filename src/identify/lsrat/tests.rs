@@ -112,8 +112,9 @@ impl Case {
 #[test]
 fn every_method_is_exact_without_noise() {
     use Method::*;
-    let laws: [(&str, &[f64]); 7] = [
+    let laws: [(&str, &[f64]); 8] = [
         ("a * monod(x, b)", &[10.0, 3.0]),
+        ("a * monod(x, b) * y", &[10.0, 3.0]),
         (PAPER, &[56.0, 12.0, 100.0]),
         ("c / (1 + b / x) / (1 + y / a)", &[56.0, 12.0, 100.0]),
         ("a * haldane(x, b, c) * z", &[2e-6, 4.0, 30.0]),
@@ -129,9 +130,7 @@ fn every_method_is_exact_without_noise() {
                 Ok(values) => {
                     values.iter().zip(truth).for_each(|(x, truth)| assert_close(x / truth, 1.0, 1e-6))
                 }
-                Err(why) => {
-                    assert!(method == Method::EadieHofstee && formula.contains("contois"), "{formula}: {why}")
-                }
+                Err(why) => panic!("{formula}: {why}"),
             }
         }
     }
