@@ -5,10 +5,12 @@ use serde_json::json;
 use super::data::{
     BolusLog, DataFile, Exclusion, FlowLog, InputLog, OrLog, Reader, Record, Sources, WithdrawalLog,
 };
-use super::{Named, Node, NonNegative, OneOrMany, Placed, Positive, Read, Schema, schema, section};
+use super::{
+    Named, Node, NonNegative, OneOrMany, Placed, Positive, Read, Schema, plausible, schema, section,
+};
 use crate::error::Result;
 use crate::experiment::{Bolus, Change, Experiment, Feed, Flow, Outflow, Setting, Withdrawal};
-use crate::model::{Model, Value};
+use crate::model::{Model, TimeFormula, Value};
 use crate::source::Text;
 
 section! {
@@ -165,7 +167,9 @@ impl ExperimentSection {
             Some(FlowSection::Formula(text)) if text.as_str() == "balanced" => Outflow::Balanced,
             Some(outflow) => Outflow::Flow(flow(outflow, run, model, reader)?),
         };
+        let mut first_boluses = Vec::new();
         for bolus in &self.boluses.0 {
+            let before = run.boluses.len();
             match bolus {
                 OrLog::Stated(bolus) => {
                     let composition = composition(&bolus.composition, model)?;
@@ -173,6 +177,7 @@ impl ExperimentSection {
                 }
                 OrLog::Logged(log) => run.boluses.extend(reader.boluses(log)?),
             }
+            first_boluses.extend(run.boluses.get(before).map(|bolus| bolus.time));
         }
         for withdrawal in &self.withdrawals.0 {
             match withdrawal {
@@ -184,6 +189,9 @@ impl ExperimentSection {
         }
         run.boluses.sort_by(|a, b| a.time.total_cmp(&b.time));
         run.withdrawals.sort_by(|a, b| a.time.total_cmp(&b.time));
+        if !model.is_static() {
+            plausible::review(run, &first_boluses, &mut reader.record);
+        }
         Ok(())
     }
 
@@ -210,16 +218,28 @@ impl ExperimentSection {
 }
 
 fn flow(section: &FlowSection, run: &Experiment, model: &Model, reader: &mut Reader) -> Result<Flow> {
-    let known = |index: usize| {
-        let own = run.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value);
-        let steady = run.changes.iter().all(|change| change.parameter != index);
-        own.unwrap_or(model.parameters()[index].value).known().filter(|_| steady)
-    };
     match section {
         FlowSection::Constant(flow) => Ok(Flow::Constant(*flow)),
-        FlowSection::Formula(text) => model.time_formula(text, known).map(Flow::Formula),
+        FlowSection::Formula(text) => flow_formula(text, run, model).map(Flow::Formula),
         FlowSection::Logged(log) => reader.flow(log).map(Flow::Logged),
     }
+}
+
+fn flow_formula(text: &Text, run: &Experiment, model: &Model) -> Result<TimeFormula> {
+    let known = |index: usize| {
+        let own = run.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value);
+        own.unwrap_or(model.parameters()[index].value).known()
+    };
+    let formula = model.time_formula(text, known)?;
+    let is_used = |change: &&Change| {
+        model.time_formula(text, |index| known(index).filter(|_| index != change.parameter)).is_err()
+    };
+    let Some(Change { time, parameter, .. }) = run.changes.iter().find(is_used) else { return Ok(formula) };
+    let name = &model.parameters()[*parameter].name;
+    Err(text.error(format!("this flow uses `{name}`, but `changes` does not reach into flows")).remedy(format!(
+        "write two feeds, one with `end: {time}` and one with `start: {time}`, each with its own flow; or \
+         give the flow as a logged table"
+    )))
 }
 
 fn composition(stated: &Named<NonNegative>, model: &Model) -> Result<Vec<f64>> {

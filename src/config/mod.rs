@@ -5,6 +5,7 @@ mod document;
 mod experiment;
 mod model;
 mod noise;
+mod plausible;
 mod synthetic;
 mod yaml;
 

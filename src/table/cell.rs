@@ -23,6 +23,8 @@ pub(super) enum Decimal {
         point: bool,
         comma: bool,
     },
+    /// No number shows the mark, and some look as if points parted their thousands.
+    Doubtful,
 }
 
 const MISSING: [&str; 14] =
@@ -89,7 +91,10 @@ pub(super) fn label(text: &str) -> String {
 fn number(text: &str, decimal: Decimal) -> Cell {
     let value = match decimal {
         Decimal::Stated(mark) => with_mark(text, mark),
-        Decimal::Seen { comma: true, .. } if could_be_thousands(text, '.') => return Cell::Ambiguous,
+        Decimal::Seen { comma: true, .. } | Decimal::Doubtful if could_be_thousands(text, '.') => {
+            return Cell::Ambiguous;
+        }
+        Decimal::Doubtful => return number(text, Decimal::UNKNOWN),
         Decimal::Seen { point, comma } if could_be_thousands(text, ',') => match comma && !point {
             true => with_mark(text, ','),
             false => return Cell::Ambiguous,
@@ -102,6 +107,11 @@ fn number(text: &str, decimal: Decimal) -> Cell {
 /// Whether the text is like `1,234` or `-123,456`.
 pub(super) fn could_be_thousands(text: &str, mark: char) -> bool {
     text.len() <= 10 && text.matches(mark).count() == 1 && is_grouped(text, &[mark])
+}
+
+/// Like `969` or `1.234.567`, beside which `1.493` may well be a whole number too.
+pub(super) fn is_whole(text: &str) -> bool {
+    is_grouped(text, &['.']) && !could_be_thousands(text, '.')
 }
 
 /// Whether the text is a whole number with one of these marks after each group of thousands.

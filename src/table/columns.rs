@@ -6,9 +6,9 @@ use std::sync::{Arc, OnceLock};
 use indexmap::IndexMap;
 
 use super::body::Body;
-use super::cell::{Cell, Decimal, label};
+use super::cell::{Cell, Decimal, could_be_thousands, is_whole, label};
 use super::grid::Grid;
-use super::header::{Header, HeaderLines, Heading, loose};
+use super::header::{Header, HeaderLines, Heading, loosely_named, named};
 use super::stamp::{DATE_FORMATS, Stamp};
 use crate::error::{Error, Result};
 use crate::source::Place;
@@ -47,7 +47,7 @@ pub(crate) type Groups = IndexMap<String, Vec<u32>>;
 impl Table {
     pub(super) fn new(grid: Arc<Grid>, layout: &Layout) -> Result<Self> {
         let header = Header::find(&grid, &layout.header, &layout.wanted)?;
-        let body = Body::find(&grid, &header, &layout.skip)?;
+        let mut body = Body::find(&grid, &header, &layout.skip)?;
         if body.rows.is_empty() {
             return Err(grid.error("the table has no rows of data"));
         }
@@ -55,6 +55,7 @@ impl Table {
             Some(mark) => vec![Decimal::Stated(mark); body.width],
             None => decimal_marks(&grid, &body),
         };
+        warn_of_unproven_points(&grid, &mut body, &decimals);
         let column = |(heading, decimal)| Column {
             heading,
             decimal,
@@ -82,6 +83,10 @@ impl Table {
         self.header.names.is_some()
     }
 
+    fn headings(&self) -> impl Iterator<Item = &Heading> + Clone {
+        self.columns.iter().map(|column| &column.heading)
+    }
+
     pub fn heading(&self, column: usize) -> &Heading {
         &self.columns[column].heading
     }
@@ -95,25 +100,12 @@ impl Table {
 
     /// The columns that bear exactly this name.
     pub fn named(&self, name: &str) -> Vec<usize> {
-        self.matching(|other| !name.is_empty() && other == name)
+        named(self.headings(), name)
     }
 
     /// The same, in any letter case and with spaces for underscores.
     pub fn loosely_named(&self, name: &str) -> Vec<usize> {
-        let name = loose(name);
-        self.matching(|other| !name.is_empty() && loose(other) == name)
-    }
-
-    fn matching(&self, fits: impl Fn(&str) -> bool) -> Vec<usize> {
-        let by_title = |heading: &Heading| fits(&heading.title);
-        let by_name = |heading: &Heading| fits(&heading.name);
-        let by_other_rows =
-            |heading: &Heading| fits(&heading.full_name) || heading.subtitles.iter().any(|it| fits(it));
-        let tests: [&dyn Fn(&Heading) -> bool; 3] = [&by_title, &by_name, &by_other_rows];
-        let passing = |test: &dyn Fn(&Heading) -> bool| {
-            (0..self.width()).filter(|&it| test(self.heading(it))).collect()
-        };
-        tests.into_iter().map(passing).find(|columns: &Vec<usize>| !columns.is_empty()).unwrap_or_default()
+        loosely_named(self.headings(), name)
     }
 
     pub fn line(&self, row: u32) -> usize {
@@ -233,8 +225,34 @@ fn decimal_marks(grid: &Grid, body: &Body) -> Vec<Decimal> {
     }
     let point = marks.iter().any(|mark| matches!(mark, Decimal::Seen { point: true, .. }));
     let comma = marks.iter().any(|mark| matches!(mark, Decimal::Seen { comma: true, .. }));
+    if !point && !comma && may_group_by_points(grid, body) {
+        return vec![Decimal::Doubtful; body.width];
+    }
     marks
         .into_iter()
         .map(|own| if own == Decimal::UNKNOWN { Decimal::Seen { point, comma } } else { own })
         .collect()
+}
+
+/// Whether a column has both `969` and `1.493`. Where commas separate the cells, a point is decimal.
+fn may_group_by_points(grid: &Grid, body: &Body) -> bool {
+    let is_mixed = |column: usize| {
+        let mut cells = body.iter().map(|row| grid.cell(row, column));
+        cells.clone().any(|cell| could_be_thousands(cell, '.')) && cells.any(is_whole)
+    };
+    grid.separator.is_some_and(|separator| separator != b',') && (0..body.width).any(is_mixed)
+}
+
+/// Semicolons mostly come from places where a point parts thousands.
+fn warn_of_unproven_points(grid: &Grid, body: &mut Body, decimals: &[Decimal]) {
+    if grid.separator != Some(b';') || decimals.iter().any(|mark| *mark != Decimal::UNKNOWN) {
+        return;
+    }
+    let dotted = |row: usize| Some((row, grid.cells(row).find(|cell| could_be_thousands(cell, '.'))?));
+    let Some((row, text)) = body.iter().find_map(dotted) else { return };
+    let remark = format!(
+        "the point in `{text}` is read as a decimal mark; beside `file`, add `decimal: point` if it is, \
+         or `decimal: comma` if it parts thousands"
+    );
+    body.warnings.add(&remark, grid.line(row));
 }

@@ -41,6 +41,15 @@ pub(super) fn read(
     Ok(grid)
 }
 
+/// The cells of a few lines of a stream. With no `separator` they are names, whose digits prove nothing.
+pub(super) fn read_lines(text: &str, separator: Option<u8>) -> Result<Grid> {
+    let mut grid = Grid::default();
+    grid.text = text.to_owned();
+    let present = || b"\t;,|".iter().copied().find(|mark| text.as_bytes().contains(mark));
+    split(&mut grid, separator.or_else(present).unwrap_or(SPACES))?;
+    Ok(grid)
+}
+
 fn describe(separator: u8) -> String {
     match separator {
         b',' => "commas".into(),
@@ -106,6 +115,7 @@ impl Trial {
 
 fn split(grid: &mut Grid, separator: u8) -> Result<()> {
     grid.alignment = if separator == SPACES { Alignment::Spaces } else { Alignment::Separators };
+    grid.separator = Some(separator);
     let mut scanner = Scanner { at: 0, line: 1, separator };
     while scanner.at < grid.text.len() {
         let offset = scanner.at;

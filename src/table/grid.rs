@@ -22,6 +22,8 @@ pub(super) struct Grid {
     /// How the file was decoded, in words.
     pub format: String,
     pub alignment: Alignment,
+    /// Only text has one.
+    pub separator: Option<u8>,
     pub text: String,
     cells: Vec<Range<u32>>,
     rows: Vec<Row>,

@@ -134,6 +134,11 @@ impl Header {
 }
 
 impl Heading {
+    /// The unit in a name such as `X_mg_L`, for a column that is read as `role` in a unit like `like`.
+    pub fn unit_in_name(&self, role: &str, like: Option<&str>) -> Option<String> {
+        (self.name != role).then(|| Unit::in_name(&self.name, like))?
+    }
+
     fn add(&mut self, text: String, is_title: bool) {
         let (name, unit) = split_unit(&text);
         self.full_name = format!("{} {name}", self.full_name).trim().to_owned();
@@ -151,6 +156,35 @@ impl Heading {
             self.unit = Some(unit.to_owned());
         }
     }
+}
+
+/// The columns that bear exactly this name.
+pub(super) fn named<'a>(headings: impl Iterator<Item = &'a Heading> + Clone, name: &str) -> Vec<usize> {
+    matching(headings, |other| !name.is_empty() && other == name)
+}
+
+/// The same, in any letter case and with spaces for underscores.
+pub(super) fn loosely_named<'a>(
+    headings: impl Iterator<Item = &'a Heading> + Clone,
+    name: &str,
+) -> Vec<usize> {
+    let name = loose(name);
+    matching(headings, |other| !name.is_empty() && loose(other) == name)
+}
+
+fn matching<'a>(
+    headings: impl Iterator<Item = &'a Heading> + Clone,
+    fits: impl Fn(&str) -> bool,
+) -> Vec<usize> {
+    let by_title = |heading: &Heading| fits(&heading.title);
+    let by_name = |heading: &Heading| fits(&heading.name);
+    let by_other_rows =
+        |heading: &Heading| fits(&heading.full_name) || heading.subtitles.iter().any(|it| fits(it));
+    let tests: [&dyn Fn(&Heading) -> bool; 3] = [&by_title, &by_name, &by_other_rows];
+    let passing = |test: &dyn Fn(&Heading) -> bool| {
+        headings.clone().enumerate().filter(|(_, heading)| test(heading)).map(|(column, _)| column).collect()
+    };
+    tests.into_iter().map(passing).find(|columns: &Vec<usize>| !columns.is_empty()).unwrap_or_default()
 }
 
 /// The first row that holds the most of the wanted names, and how many it holds.
@@ -211,7 +245,7 @@ pub(super) fn is_quantity(cell: &str) -> bool {
 }
 
 /// Whether a row below the names holds units, rather than names that tell columns apart.
-fn is_unit_row(grid: &Grid, row: usize, names: usize) -> bool {
+pub(super) fn is_unit_row(grid: &Grid, row: usize, names: usize) -> bool {
     let cells = || grid.cells(row).enumerate().filter(|(_, cell)| !is_missing(cell));
     let units = cells().filter(|(_, cell)| is_unit(cell)).count();
     let has_own_name = |column: usize| {
@@ -233,7 +267,7 @@ fn unbracketed(text: &str) -> Option<&str> {
 }
 
 /// `S [g/L]`, `S (g/L)`, `S / g/L`, `S in g/L`, `S, g/L` and `time/h` into name and unit.
-pub(super) fn split_unit(title: &str) -> (&str, Option<&str>) {
+fn split_unit(title: &str) -> (&str, Option<&str>) {
     let bracketed = BRACKETS.iter().find_map(|&(open, close)| title.strip_suffix(close)?.split_once(open));
     let divided =
         || [" / ", " in ", ", "].iter().find_map(|mark| title.split_once(mark)).filter(|it| is_unit(it.1));

@@ -60,7 +60,7 @@ const WORDS: [(&[&str], f64, Powers); 12] = [
     (&["litre", "litres", "liter", "liters"], 1e-3, VOLUME),
     (&["lpm"], 1e-3 / 60.0, &[("m", 3), ("s", -1)]),
     (&["cell", "cells"], 1.0, &[("cell", 1)]),
-    (&["%", "percent", "vol%", "vol.%"], 0.01, &[]),
+    (&["%", "percent", "pct", "vol%", "vol.%"], 0.01, &[]),
     (&["ppm"], 1e-6, &[]),
     (&["bar"], 1e5, PRESSURE),
     (&["°c", "ºc", "℃", "degc"], 1.0, &[("°C", 1)]),
@@ -119,6 +119,26 @@ impl Unit {
         bases.filter(|base| Self::seconds(base).is_some())
     }
 
+    /// The unit that a name spells out, as in `X_mg_L`, `glc_g_per_L_2` or `time_min`. A single word may be
+    /// a mere subscript, so it counts only at the end, and only if it is molar or converts to `like`.
+    pub(super) fn in_name(name: &str, like: Option<&str>) -> Option<String> {
+        let words: Vec<&str> = name.split(['_', ' ', '/']).filter(|it| !["", "per"].contains(it)).collect();
+        let suits = |unit: &str| like.is_some_and(|like| Conversion::between(unit, like).is_some());
+        if let [word] = words[..] {
+            return (word.len() > 2 && Self::seconds(word).is_some() && suits(word)).then(|| word.to_owned());
+        }
+        let end = 1 + (1..words.len()).rfind(|&at| spelt_out(words[at]).is_some())?;
+        let mut start = 1 + (1..end).rfind(|&at| spelt_out(words[at]).is_none()).unwrap_or(0);
+        // In `X_d_g_L` the `d` is part of the name.
+        start += words[start..end - 1].iter().take_while(|word| Self::seconds(word).is_some()).count();
+        let parts: Vec<String> = words[start..end].iter().filter_map(|word| spelt_out(word)).collect();
+        let unit = parts.join(if parts.iter().any(|part| part.contains(['-', '⁻'])) { " " } else { "/" });
+        let is_compound = unit.contains(['/', ' ']);
+        let is_molar = unit.len() > 1 && unit.ends_with('M') && Conversion::between(&unit, "M").is_some();
+        let counts = is_compound || (end == words.len() && (is_molar || suits(&unit)));
+        counts.then(|| format!("{}{unit}", factor_in(&words[1..start])))
+    }
+
     fn multiply(&mut self, word: &str, sign: i32) -> Option<()> {
         if let Ok(number) = word.replace("10^", "1e").parse::<f64>() {
             self.scale *= number.powi(sign);
@@ -137,6 +157,32 @@ impl Unit {
         }
         Some(())
     }
+}
+
+/// A word of a name as a unit, if it is a known one or two of them run together, as in `mgL`.
+fn spelt_out(word: &str) -> Option<String> {
+    if look_up(split_power(word)?.0).is_some() {
+        return Some(word.to_owned());
+    }
+    let is = |word: &str, powers: Powers| look_up(word).is_some_and(|found| found.1 == powers);
+    word.char_indices().take(8).map(|(at, _)| word.split_at(at)).find_map(|(amount, volume)| {
+        let volume = volume.trim_start_matches("per");
+        ((is(amount, &[("g", 1)]) || is(amount, &[("mol", 1)])) && is(volume, VOLUME))
+            .then(|| format!("{amount}/{volume}"))
+    })
+}
+
+/// The power of ten at the end of these words, as in `VCD_1e6_cells_mL`, and a space; or nothing.
+fn factor_in(words: &[&str]) -> String {
+    let exponent = match words {
+        [.., "million" | "mio" | "Mio"] => Some("6"),
+        [.., "10" | "x10", exponent] => Some(*exponent),
+        [.., last] => {
+            ["1e", "1E", "10e", "10E", "e", "E", "10^", "x10^"].iter().find_map(|it| last.strip_prefix(it))
+        }
+        [] => None,
+    };
+    exponent.filter(|it| it.parse::<i8>().is_ok()).map_or(String::new(), |exponent| format!("1e{exponent} "))
 }
 
 /// The factors of a unit, with −1 for those that divide.
@@ -217,6 +263,27 @@ mod tests {
             assert_close(Conversion::between(from, to).unwrap().apply(3.0), expected, 1e-13 * expected);
         }
         assert_eq!(Conversion::between("min", "h").unwrap().apply(420.0), 7.0);
+    }
+
+    #[test]
+    fn finds_a_unit_in_a_name() {
+        for (name, like, unit) in [
+            ("time_min", "s", "min"),
+            ("Days", "s", "Days"),
+            ("X_mg_L", "g/L", "mg/L"),
+            ("CDW mg/L", "g/L", "mg/L"),
+            ("glc_mean_g_per_l_2", "g/L", "g/l"),
+            ("S_mg_L-1", "g/L", "mg L-1"),
+            ("S_mgmL", "g/L", "mg/mL"),
+            ("S_mM", "g/L", "mM"),
+            ("VCD_e6_cells_mL", "cells/L", "1e6 cells/mL"),
+            ("fed_mL", "L", "mL"),
+        ] {
+            assert_eq!(Unit::in_name(name, Some(like)).as_deref(), Some(unit), "{name}");
+        }
+        for name in ["X_min", "X_m", "S_d", "OD_600", "X_g_1", "X_M", "hours", "", "_"] {
+            assert_eq!(Unit::in_name(name, Some("g/L")), None, "{name}");
+        }
     }
 
     #[test]

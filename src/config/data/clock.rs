@@ -294,7 +294,7 @@ fn numbers(source: &Source, column: usize, units: &Units) -> Result<Timed> {
         return Err(error
             .remedy("to shift them, write `time_offset`; for Excel's serial dates, `time_format: excel`"));
     }
-    let unit = source.unit(column, "time");
+    let unit = source.unit_like(column, "time", Some("s"));
     let converter =
         units.time(unit.as_deref()).map_err(|error| error.at(source.table.header_place(Some(column))))?;
     let numbers: Vec<Option<f64>> =

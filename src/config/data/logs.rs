@@ -3,6 +3,7 @@
 use super::Reader;
 use super::clock::Times;
 use super::keys::{TableSection, WithTable};
+use super::record::{LogSpan, Record};
 use super::source::Source;
 use super::units::Converter;
 use crate::config::{Named, section};
@@ -66,6 +67,8 @@ section! {
 
 /// A running total may fall back by this share of its range, as a trembling balance does.
 const TREMBLE: f64 = 0.01;
+/// A rate or a volume may lie below zero by this share of the highest, as that of an idle pump does.
+const JITTER: f64 = 0.05;
 
 #[derive(Debug, Clone, Copy)]
 struct Logged {
@@ -101,8 +104,9 @@ impl Reader<'_> {
             points = mean_rates(&points);
         }
         points.insert(0, (points[0].0, 0.0));
-        log.source.close(&["rate", "total"], &mut self.record)?;
-        Ok(if section.interpolate && !log.is_total { joined(&points) } else { Signal::held(points) })
+        let is_joined = section.interpolate && !log.is_total;
+        log.close(&["rate", "total"], &mut self.record)?;
+        Ok(if is_joined { joined(&points) } else { Signal::held(points) })
     }
 
     /// Before the first and after the last row the nearest value holds.
@@ -112,13 +116,14 @@ impl Reader<'_> {
         let mut source = Source::open(self.sources, &section.table, vec![key.to_string()])?;
         let times = self.clock.times(&mut source, &self.sources.units)?;
         let column = source.column(key)?;
-        let converter = scaled(&source, column, section.scale, &variable.name, |unit| {
-            self.sources.units.variable(variable, unit)
-        })?;
+        let converter =
+            scaled(&source, column, section.scale, (&variable.name, variable.unit.as_deref()), |unit| {
+                self.sources.units.variable(variable, unit)
+            })?;
         let how = if section.interpolate { "interpolated" } else { "held" };
         let log = Log::read(source, &times, column, &converter, (&variable.name, how))?;
         let points: Vec<(f64, f64)> = log.entries.iter().map(|entry| (entry.time, entry.value)).collect();
-        log.source.close(&[&variable.name], &mut self.record)?;
+        log.close(&[&variable.name], &mut self.record)?;
         Ok(if section.interpolate { joined(&points) } else { Signal::held(points) })
     }
 
@@ -140,7 +145,7 @@ impl Reader<'_> {
             boluses.iter_mut().zip(values).for_each(|(bolus, value)| bolus.composition[species] = value);
         }
         let names = section.composition.iter().map(|(name, _)| name.as_str()).chain(["volume", "total"]);
-        log.source.close(&names.collect::<Vec<_>>(), &mut self.record)?;
+        log.close(&names.collect::<Vec<_>>(), &mut self.record)?;
         Ok(boluses)
     }
 
@@ -149,7 +154,7 @@ impl Reader<'_> {
             Volumes { each: &section.volume, total: &section.total, scale: section.scale, are_rates: false };
         let log = self.volumes(&section.table, &volumes, "withdrawals")?;
         let events = log.events()?;
-        log.source.close(&["volume", "total"], &mut self.record)?;
+        log.close(&["volume", "total"], &mut self.record)?;
         Ok(events.iter().map(|event| Withdrawal { time: event.time, volume: event.value }).collect())
     }
 
@@ -169,8 +174,9 @@ impl Reader<'_> {
             };
         }
         let (variable, column) = (self.sources.model.variable(species), source.column(stated)?);
-        let converter =
-            scaled(source, column, None, &variable.name, |unit| self.sources.units.variable(variable, unit))?;
+        let converter = scaled(source, column, None, (&variable.name, variable.unit.as_deref()), |unit| {
+            self.sources.units.variable(variable, unit)
+        })?;
         source.mark_used(&[column], &format!("{} in the boluses", variable.name), &converter.words);
         let value = |event: &Logged| {
             let value = source.number(event.row, column)?.map(|value| converter.apply(value));
@@ -195,17 +201,22 @@ impl Reader<'_> {
             (Some(key), None) | (None, Some(key)) => (source.column(key)?, volumes.total.is_some()),
             (None, None) => usual_volumes(&source, usual)?,
         };
-        let convert = |unit: Option<&str>| self.sources.units.volume(unit, volumes.are_rates && !is_total);
-        let converter =
-            scaled(&source, column, volumes.scale, if is_total { "total" } else { usual[0] }, convert)?;
+        let per_time = volumes.are_rates && !is_total;
+        let like = if per_time { "L/h" } else { "L" };
+        let convert = |unit: Option<&str>| self.sources.units.volume(unit, per_time);
+        let converter = scaled(
+            &source,
+            column,
+            volumes.scale,
+            (if is_total { "total" } else { usual[0] }, Some(like)),
+            convert,
+        )?;
         let how = if is_total { "a running total".to_owned() } else { format!("a {} in each row", usual[0]) };
         let mut log = Log { is_total, ..Log::read(source, &times, column, &converter, (role, &how))? };
         if is_total {
             log.make_rising()?;
-        } else if let Some(entry) = log.entries.iter().find(|entry| entry.value < 0.0) {
-            let error =
-                log.source.table.error(entry.row, column, format!("a {} cannot be negative", usual[0]));
-            return Err(error.remedy("correct it; if all are negative, add `scale: -1` beside `file`"));
+        } else {
+            log.clip(usual[0])?;
         }
         Ok(log)
     }
@@ -227,14 +238,14 @@ fn scaled(
     source: &Source,
     column: usize,
     scale: Option<f64>,
-    name: &str,
+    (name, like): (&str, Option<&str>),
     convert: impl FnOnce(Option<&str>) -> Result<Converter>,
 ) -> Result<Converter> {
     match scale {
         Some(factor) => {
             Ok(Converter { conversion: Conversion { factor, offset: 0.0 }, words: format!("times {factor}") })
         }
-        None => convert(source.unit(column, name).as_deref())
+        None => convert(source.unit_like(column, name, like).as_deref())
             .map_err(|error| error.at(source.table.header_place(Some(column)))),
     }
 }
@@ -271,6 +282,33 @@ impl<'a> Log<'a> {
             [how, &converter.words, &span].into_iter().filter(|it| !it.is_empty()).collect::<Vec<_>>();
         source.mark_used(&[column], role, &detail.join(", "));
         Ok(Self { source, column, entries, is_total: false })
+    }
+
+    /// Replaces jitter below zero by zero.
+    fn clip(&mut self, what: &str) -> Result<()> {
+        let highest = self.entries.iter().map(|entry| entry.value).fold(0.0, f64::max);
+        let remark = format!("a {what} just below zero is read as zero");
+        for entry in self.entries.iter_mut().filter(|entry| entry.value < 0.0) {
+            let line = self.source.table.line(entry.row);
+            if entry.value < -JITTER * highest {
+                let error =
+                    self.source.table.error(entry.row, self.column, format!("a {what} cannot be negative"));
+                return Err(error.remedy(format!(
+                    "correct it; or beside `file`, add `skip: [{line}]`, or `scale: -1` if all are negative"
+                )));
+            }
+            self.source.warnings.add(&remark, line);
+            entry.value = 0.0;
+        }
+        Ok(())
+    }
+
+    /// `names` are those, beside headers, that `units` may use.
+    fn close(self, names: &[&str], record: &mut Record) -> Result<()> {
+        let rows = self.entries.len();
+        let (first, last) = (self.entries[0].time, self.entries[rows - 1].time);
+        record.logs.push(LogSpan { name: self.source.table.name().to_owned(), first, last, rows });
+        self.source.close(names, record)
     }
 
     /// Replaces each value by the highest so far, if no fall is more than a tremble.

@@ -7,7 +7,7 @@ use super::units::Converter;
 use crate::error::{Error, Result};
 use crate::model::Variable;
 use crate::source::Text;
-use crate::table::loose;
+use crate::table::{Conversion, loose};
 
 /// Cells of one column that all belong to one quantity, in one unit.
 pub(super) struct Series {
@@ -17,8 +17,16 @@ pub(super) struct Series {
     /// Positions among the source's rows; all of them in a wide table.
     pub rows: Option<Vec<usize>>,
     pub converter: Converter,
-    /// The column of σ, and its own conversion.
-    pub sd: Option<(usize, f64)>,
+    pub sd: Option<SdColumn>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct SdColumn {
+    pub column: usize,
+    /// To the model's unit.
+    pub factor: f64,
+    /// Whether each cell is also to be multiplied by its reading, as the file has it.
+    pub is_relative: bool,
 }
 
 pub(super) struct Matcher<'a> {
@@ -141,7 +149,8 @@ impl<'a> Matcher<'a> {
                 if columns[..index].contains(&column) {
                     return Err(self.stated(quantity)[index].error("this column is listed twice"));
                 }
-                let unit = source.unit(column, &self.quantities[quantity].name);
+                let variable = self.quantities[quantity];
+                let unit = source.unit_like(column, &variable.name, variable.unit.as_deref());
                 series.push(self.one_series(source, quantity, column, unit.as_deref(), None)?);
             }
         }
@@ -217,7 +226,9 @@ impl<'a> Matcher<'a> {
             let stated =
                 source.section.units.iter().find(|(key, _)| key == name).map(|(_, unit)| unit.to_string());
             let own = Some(unit.to_owned()).filter(|unit| !["", "-"].contains(&unit.as_str()));
-            let unit = stated.or(own).or_else(|| source.unit(values, name));
+            let unit = stated
+                .or(own)
+                .or_else(|| source.unit_like(values, name, self.quantities[quantity].unit.as_deref()));
             series.push(self.one_series(source, quantity, values, unit.as_deref(), Some(rows))?);
         }
         Ok(series)
@@ -244,22 +255,45 @@ impl<'a> Matcher<'a> {
         rows: Option<Vec<usize>>,
     ) -> Result<Series> {
         let variable = self.quantities[quantity];
-        let convert = |source: &Source, column, unit| {
-            self.sources
-                .units
-                .variable(variable, unit)
-                .map_err(|error| error.at(source.table.header_place(Some(column))))
-        };
-        let converter = convert(source, column, unit)?;
+        let converter = self.sources.units.variable(variable, unit);
+        let converter = converter.map_err(|error| error.at(source.table.header_place(Some(column))))?;
         source.mark_used(&[column], &variable.name, &converter.words);
-        let Some(Some(header)) = self.sources.sd_columns.get(quantity) else {
-            return Ok(Series { quantity, column, rows, converter, sd: None });
+        let header = self.sources.sd_columns.get(quantity).and_then(Option::as_ref);
+        let sd =
+            header.map(|header| self.sd_column(source, header, variable, unit, &converter)).transpose()?;
+        Ok(Series { quantity, column, rows, converter, sd })
+    }
+
+    /// `unit` and `converter` are those of the readings, and hold for a σ with no unit of its own.
+    fn sd_column(
+        &self,
+        source: &mut Source,
+        header: &Text,
+        variable: &Variable,
+        unit: Option<&str>,
+        converter: &Converter,
+    ) -> Result<SdColumn> {
+        let (column, name) = (source.column(header)?, &variable.name);
+        let of_readings = unit.or(variable.unit.as_deref());
+        let own =
+            source.unit_like(column, "", of_readings).or_else(|| source.unit_like(column, "", Some("%")));
+        let is_percent = |unit: &str| Conversion::between(unit, "%") == Some(Conversion::NONE);
+        let is_relative = own.as_deref().is_some_and(is_percent) && !of_readings.is_some_and(is_percent);
+        let Converter { conversion, words } = match own {
+            Some(_) if is_relative => Converter { words: "in % of each reading".into(), ..converter.clone() },
+            Some(own) => self.sources.units.variable(variable, Some(&own)).map_err(|_| {
+                let error =
+                    Error::input(format!("this σ is in {own}, which does not suit the unit of `{name}`"));
+                error.at(source.table.header_place(Some(column))).remedy(format!(
+                    "give `{name}` a unit that it converts to; or beside `file`, say what the numbers mean, \
+                     as in `units: {{{header}: {}}}`",
+                    of_readings.unwrap_or("\"%\"")
+                ))
+            })?,
+            None => converter.clone(),
         };
-        let sd_column = source.column(header)?;
-        // A σ with no unit of its own is in that of its reading.
-        let sd_unit = source.unit(sd_column, "");
-        let sd = convert(source, sd_column, sd_unit.as_deref().or(unit))?;
-        source.mark_used(&[sd_column], &format!("σ of {}", variable.name), &sd.words);
-        Ok(Series { quantity, column, rows, converter, sd: Some((sd_column, sd.conversion.factor)) })
+        source.mark_used(&[column], &format!("σ of {name}"), &words);
+        let factor = if is_relative { conversion.factor / 100.0 } else { conversion.factor };
+        Ok(SdColumn { column, factor, is_relative })
     }
 }

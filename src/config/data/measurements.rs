@@ -4,7 +4,7 @@ use super::clock::Times;
 use super::exclude::{self, Exclusion, ExclusionSection, Point};
 use super::keys::{OrLog, WithTable};
 use super::logs::InputLog;
-use super::matching::{Matcher, Series};
+use super::matching::{Matcher, SdColumn, Series};
 use super::source::Source;
 use super::{Reader, Sources};
 use crate::config::{Named, OneOrMany, section};
@@ -166,7 +166,8 @@ impl Part<'_> {
                 Some(_) => (self.source.number(row, series.column)?, false),
                 None => self.reading(row, series.column, name, limit)?,
             };
-            let Some(value) = value.map(|value| series.converter.apply(value)) else { continue };
+            let Some(written) = value else { continue };
+            let value = series.converter.apply(written);
             if !value.is_finite() {
                 return Err(self.source.table.error(row, series.column, "the number is too large"));
             }
@@ -175,10 +176,7 @@ impl Part<'_> {
             match input {
                 Some(input) => self.inputs[input].push((position, value)),
                 None => {
-                    let sd = series
-                        .sd
-                        .map(|(column, factor)| self.sd(row, column).map(|sd| sd * factor))
-                        .transpose()?;
+                    let sd = series.sd.map(|sd| self.sd(row, sd, written)).transpose()?;
                     self.readings.push(Reading {
                         sample: position,
                         variable: series.quantity,
@@ -222,8 +220,9 @@ impl Part<'_> {
         }
     }
 
-    fn sd(&self, row: u32, column: usize) -> Result<f64> {
-        self.source.number(row, column)?.filter(|sd| *sd >= 0.0).ok_or_else(|| {
+    fn sd(&self, row: u32, SdColumn { column, factor, is_relative }: SdColumn, reading: f64) -> Result<f64> {
+        let factor = if is_relative { factor * reading.abs() } else { factor };
+        self.source.number(row, column)?.filter(|sd| *sd >= 0.0).map(|sd| sd * factor).ok_or_else(|| {
             let error = self.source.table.error(
                 row,
                 column,

@@ -18,7 +18,7 @@ pub(crate) use exclude::Exclusion;
 pub(crate) use keys::OrLog;
 pub(crate) use logs::{BolusLog, FlowLog, InputLog, WithdrawalLog};
 pub(crate) use measurements::DataFile;
-pub(crate) use record::Record;
+pub(crate) use record::{LogSpan, Record};
 pub(crate) use stream::LiveRows;
 pub(crate) use units::time_unit;
 

@@ -8,6 +8,18 @@ pub(crate) struct Record {
     pub(super) tables: Vec<TableRecord>,
     /// What a run should also say: rows that look like data and were left out, and the like.
     pub warnings: Vec<String>,
+    /// What only `check` says about the operation.
+    pub notes: Vec<String>,
+    pub logs: Vec<LogSpan>,
+}
+
+/// The times that a logged table covers.
+#[derive(Debug, Clone)]
+pub(crate) struct LogSpan {
+    pub name: String,
+    pub first: f64,
+    pub last: f64,
+    pub rows: usize,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -24,6 +36,7 @@ pub(super) struct TableRecord {
 impl fmt::Display for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const LISTED: usize = 60;
+        self.notes.iter().try_for_each(|line| writeln!(f, "{line}"))?;
         for table in &self.tables {
             writeln!(f, "{}: {}", table.name, table.summary)?;
             table.used.iter().try_for_each(|line| writeln!(f, "  {line}"))?;

@@ -245,6 +245,11 @@ impl<'a> Source<'a> {
         stated.map(|(_, unit)| unit.to_string()).or_else(|| self.table.heading(column).unit.clone())
     }
 
+    /// The same, or else the unit in a header such as `X_mg_L`. `like` is a unit of the expected kind.
+    pub fn unit_like(&self, column: usize, name: &str, like: Option<&str>) -> Option<String> {
+        self.unit(column, name).or_else(|| self.table.heading(column).unit_in_name(name, like))
+    }
+
     /// Records that these columns became `role`.
     pub fn mark_used(&mut self, columns: &[usize], role: &str, detail: &str) {
         self.used.extend(columns);

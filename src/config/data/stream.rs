@@ -12,36 +12,42 @@ use crate::table::{Cell, Stream, loose};
 
 type Column = Option<(usize, Converter)>;
 
-pub(crate) struct LiveRows<R> {
+pub(crate) struct LiveRows<'a, R> {
     stream: Stream<R>,
+    model: &'a Model,
+    headers: &'a Named<Text>,
+    columns: Columns,
+    /// The time of the last row, once there is one.
+    latest: Option<f64>,
+}
+
+struct Columns {
     time: Column,
     inputs: Vec<Column>,
     variables: Vec<Column>,
-    is_static: bool,
-    latest: f64,
 }
 
-impl<R: BufRead> LiveRows<R> {
-    /// `headers` gives the header for a name of the model, where the two differ.
-    pub fn open(source: R, name: &'static str, model: &Model, headers: &Named<Text>) -> Result<Self> {
+fn names(model: &Model) -> impl Iterator<Item = &str> {
+    model.variables().chain(model.inputs()).map(|variable| variable.name.as_str())
+}
+
+impl Columns {
+    fn find(stream: &Stream<impl BufRead>, model: &Model, headers: &Named<Text>) -> Result<Self> {
         let units = Units::of(model);
-        let names = || model.variables().chain(model.inputs()).map(|variable| variable.name.as_str());
-        let wanted: Vec<&str> = names().chain(headers.iter().map(|(_, header)| header.as_str())).collect();
-        let stream = Stream::open(source, name, &wanted)?;
         let column = |name: &str, variable: Option<&Variable>| -> Result<Column> {
             let stated = headers.iter().find(|(other, _)| other.as_str() == name).map(|(_, header)| header);
             let wanted = stated.map_or(name, Text::as_str);
-            let matching = |same: &dyn Fn(&str) -> bool| -> Vec<usize> {
-                (0..stream.headings.len()).filter(|&at| same(&stream.headings[at].0)).collect()
-            };
-            let mut found = matching(&|header| header == wanted);
-            if found.is_empty() && names().all(|other| other == name || loose(other) != loose(wanted)) {
-                found = matching(&|header| loose(header) == loose(wanted));
+            let mut found = stream.named(wanted);
+            if found.is_empty() && names(model).all(|other| other == name || loose(other) != loose(wanted)) {
+                found = stream.loosely_named(wanted);
             }
             match found[..] {
                 [] if stated.is_none() => Ok(None),
                 [at] => {
-                    let unit = stream.headings[at].1.as_deref();
+                    let (heading, like) =
+                        (&stream.headings[at], variable.map_or(Some("s"), |it| it.unit.as_deref()));
+                    let unit = heading.unit.clone().or_else(|| heading.unit_in_name(name, like));
+                    let unit = unit.as_deref();
                     Ok(Some((at, variable.map_or_else(|| units.time(unit), |it| units.variable(it, unit))?)))
                 }
                 _ => Err(stream.error(format!("the header has {} columns `{wanted}`", found.len()))),
@@ -62,12 +68,22 @@ impl<R: BufRead> LiveRows<R> {
                 error.remedy("name the columns as the model does, or map them with the stage's `columns`")
             );
         }
-        Ok(Self { stream, time, inputs, variables, is_static, latest: 0.0 })
+        Ok(Self { time, inputs, variables })
+    }
+}
+
+impl<'a, R: BufRead> LiveRows<'a, R> {
+    /// `headers` gives the header for a name of the model, where the two differ.
+    pub fn open(source: R, name: &'static str, model: &'a Model, headers: &'a Named<Text>) -> Result<Self> {
+        let wanted: Vec<&str> =
+            names(model).chain(headers.iter().map(|(_, header)| header.as_str())).collect();
+        let stream = Stream::open(source, name, &wanted)?;
+        Ok(Self { columns: Columns::find(&stream, model, headers)?, stream, model, headers, latest: None })
     }
 
     /// For each species and output, whether it has a column.
     pub fn measured(&self) -> Vec<bool> {
-        self.variables.iter().map(Option::is_some).collect()
+        self.columns.variables.iter().map(Option::is_some).collect()
     }
 
     /// Waits for the next row. An input that the row of a time course leaves out is NaN.
@@ -75,16 +91,24 @@ impl<R: BufRead> LiveRows<R> {
         if !self.stream.advance()? {
             return Ok(None);
         }
-        let time = self.number(&self.time, !self.is_static)?.unwrap_or(0.0);
-        if !self.is_static && time < self.latest {
-            let error = self.stream.error(format!("the time falls from {} to {time}", self.latest));
+        if self.latest.is_none() {
+            // A row of units may have come since the names.
+            self.columns = Columns::find(&self.stream, self.model, self.headers)?;
+        }
+        let (is_static, latest) = (self.model.is_static(), self.latest.unwrap_or(0.0));
+        let time = self.number(&self.columns.time, !is_static)?.unwrap_or(0.0);
+        if !is_static && time < latest {
+            let error = self.stream.error(format!("the time falls from {latest} to {time}"));
             return Err(error.remedy("send the rows in order, with times since the start of the run"));
         }
-        self.latest = time;
-        let input = |column| Ok(self.number(column, self.is_static)?.unwrap_or(f64::NAN));
-        let mut row =
-            Row { time, inputs: self.inputs.iter().map(input).collect::<Result<_>>()?, readings: Vec::new() };
-        for (variable, column) in self.variables.iter().enumerate() {
+        self.latest = Some(time);
+        let input = |column| Ok(self.number(column, is_static)?.unwrap_or(f64::NAN));
+        let mut row = Row {
+            time,
+            inputs: self.columns.inputs.iter().map(input).collect::<Result<_>>()?,
+            readings: Vec::new(),
+        };
+        for (variable, column) in self.columns.variables.iter().enumerate() {
             let Some((at, converter)) = column else { continue };
             if let cell @ (Cell::Number(value) | Cell::Below(value)) = self.stream.cell(*at)? {
                 let below_limit = matches!(cell, Cell::Below(_));
@@ -101,7 +125,7 @@ impl<R: BufRead> LiveRows<R> {
             Cell::Missing if !required => Ok(None),
             _ => Err(self
                 .stream
-                .error(format!("this row needs a number for `{}`", self.stream.headings[*at].0))),
+                .error(format!("this row needs a number for `{}`", self.stream.headings[*at].name))),
         }
     }
 }

@@ -79,3 +79,52 @@ fn inputs_come_from_a_log_or_from_the_data() {
     assert_close(at("data: d.csv, inputs: {T: 273.15}"), 0.0, 0.0);
     lab.refuses("data: {file: d.csv, ignore: T}", &["no values of the input `T`"]);
 }
+
+#[test]
+fn jitter_below_zero_is_clipped_with_a_warning() {
+    let idle = lab("time,rate\n0,-0.09\n1,30\n");
+    assert_eq!(fed(&flow(&idle, ""), 2.0), 30.0);
+    assert!(
+        idle.load("volume: 1, feeds: {flow: {file: d.csv}}").unwrap().1.warnings[0]
+            .contains("line 2: a rate")
+    );
+    lab("time,rate\n0,-9\n1,30\n").refuses("feeds: {flow: {file: d.csv}}", &["negative", "skip: [2]"]);
+}
+
+#[test]
+fn a_flow_cannot_follow_changes() {
+    let lab = Lab::new("species: [X, S], parameters: {F: 0, G: 1}");
+    let run = |flow: &str| format!("feeds: {{flow: {flow}}}, changes: {{time: 6, parameters: {{F: 1}}}}");
+    lab.refuses(&run("2 * F"), &["`F`", "`changes`", "start: 6"]);
+    assert_eq!(lab.run(&run("2 * G")).feeds.len(), 1);
+}
+
+#[test]
+fn operation_that_does_not_suit_the_samples_is_remarked_on() {
+    let lab = Lab::new("species: [X, S], parameters: {k: 1}")
+        .with("d.csv", CLEAN)
+        .with("long.csv", "time,rate\n0,1\n180,2\n")
+        .with("short.csv", "time,rate\n0,1\n0.01,2\n0.02,1\n0.03,2\n0.05,1\n")
+        .with("late.csv", "time,rate\n0,0\n4,1\n")
+        .with("shots.csv", "time,volume\n1,1\n4,1\n");
+    let record = |keys: &str| lab.load(&format!("data: d.csv, volume: 1, {keys}")).unwrap().1;
+    for (keys, warning) in [
+        ("feeds: {flow: 1, start: 4}", "a feed at t = 4"),
+        ("feeds: {flow: {file: late.csv}}", "a feed at t = 4"),
+        ("boluses: [{time: 4, volume: 1}, {time: 5, volume: 1}]", "a bolus at t = 4 and 1 more"),
+        ("changes: {time: 4, parameters: {k: 2}}", "a change at t = 4"),
+        ("feeds: {flow: {file: long.csv}}", "from t = 0 to 180"),
+        ("feeds: {flow: {file: short.csv}}", "from t = 0 to 0.05"),
+        ("feeds: {flow: 50}", "from 1 to 151"),
+    ] {
+        let warnings = record(keys).warnings;
+        assert!(warnings.len() == 1 && warnings[0].contains(warning), "{keys}: {warnings:?}");
+    }
+    for keys in ["feeds: {flow: 50}, outflow: 50", "boluses: [shots.csv, {time: 3, volume: 1}]"] {
+        assert_eq!(record(keys).warnings, [""; 0], "{keys}");
+    }
+    assert_eq!(
+        record("feeds: [{flow: 1, composition: {S: 1}}, {flow: 1}]").notes,
+        ["feed 2 has no `composition`, so it only dilutes"]
+    );
+}

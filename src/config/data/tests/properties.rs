@@ -113,7 +113,7 @@ proptest! {
         let content = format!("time{separator}X\n{}", values.iter().enumerate().map(row).collect::<String>());
         match lab(&content).load("data: d.csv") {
             Ok((run, _)) => prop_assert_eq!(Vec::from_iter(points(&run).iter().map(|point| point.2)), values),
-            Err(error) => prop_assert!(mark == "," && error.cause().contains("thousands"), "{content}\n{error}"),
+            Err(error) => prop_assert!(separator != "," && error.cause().contains("thousands"), "{content}\n{error}"),
         }
     }
 }

@@ -276,3 +276,63 @@ fn limits_and_empty_files() {
     large.refuses(DATA, &["is empty"]);
     lab("time,X,S\n").refuses(DATA, &["no rows"]);
 }
+
+#[test]
+fn a_point_among_whole_numbers_is_asked_about() {
+    let mixed = lab("time;X\n0;969\n1;1.493\n");
+    mixed.refuses(DATA, &["`1.493`", "decimal: comma"]);
+    assert_eq!(mixed.points("data: {file: d.csv, decimal: comma}")[1].2, 1493.0);
+    assert_eq!(mixed.points("data: {file: d.csv, decimal: point}")[1].2, 1.493);
+    for clear in ["time,X\n0,969\n1,1.493\n", "time;X\n0.5;969\n1;1.493\n", "time\tX\n0\t1.200\n1\t1.493\n"] {
+        let (run, record) = lab(clear).load(DATA).unwrap();
+        assert_eq!((points(&run)[1].2, record.warnings.len()), (1.493, 0));
+    }
+    assert!(lab("time;X\n0;1.200\n1;1.493\n").load(DATA).unwrap().1.warnings[0].contains("`1.200`"));
+}
+
+#[test]
+fn a_unit_in_a_name_is_converted() {
+    let lab = Lab::new(WITH_UNITS).with("d.csv", "time_min,X_mg_L,S_mM\n90,250,3\n");
+    let data = |keys: &str| format!("data: {{file: d.csv, time: time_min, {keys}}}");
+    assert_eq!(lab.points(&data("columns: {X: X_mg_L}")), [(1.5, 0, 0.25)]);
+    assert_eq!(lab.points(&data("columns: {X: X_mg_L}, units: {X: g/L}")), [(1.5, 0, 250.0)]);
+    lab.refuses(&data("columns: {S: S_mM}"), &["in mM", "units: {S: g/L}"]);
+}
+
+#[test]
+fn a_sigma_in_percent_is_relative_unless_the_readings_are_in_percent() {
+    let lab = |model: &str, header: &str| Lab {
+        noise: "{X: {column: sd}}",
+        ..Lab::new(model).with("d.csv", format!("time,{header}\n0,500,2\n"))
+    };
+    let sd = |lab: Lab| lab.run(DATA).data.readings[0].sd.unwrap();
+    crate::testing::assert_close(sd(lab(WITH_UNITS, "X [mg/L],sd [%]")), 0.01, 1e-15);
+    assert_eq!(sd(lab(SPECIES, "X [%],sd [%]")), 2.0);
+    lab(WITH_UNITS, "X,sd [mM]").refuses(DATA, &["this σ is in mM", "units: {sd: g/L}"]);
+}
+
+#[test]
+fn a_stream_is_split_as_a_file_is_and_may_have_units() {
+    let lab = Lab::new(WITH_UNITS);
+    let model = read_model(&lab.node(&lab.model).unwrap()).unwrap();
+    let headers = lab.node("{}").unwrap().read().unwrap();
+    let last = |text: &str| -> Result<(f64, f64)> {
+        let mut rows = crate::config::LiveRows::open(text.as_bytes(), "input", &model, &headers)?;
+        let row =
+            std::iter::from_fn(|| rows.next_row().transpose()).collect::<Result<Vec<_>>>()?.pop().unwrap();
+        Ok((row.time, row.readings[0].value))
+    };
+    for text in [
+        "time,X\nmin,mg/L\n90,250\n",
+        "time X\n1.5  0.25\n",
+        "time,X,OD 2\n1.5,0.25,1\n",
+        "5\" vessel\ntime|x (mg/L)\n1,5|\"250\"\n",
+    ] {
+        assert_eq!(last(text).unwrap(), (1.5, 0.25), "{text}");
+    }
+    for text in
+        ["time,X\n0,1\nmin,mg/L\n", "time,X\nsoon,high\n", "time;X\n0;969\n1;1.493\n", "time,X\n0,\"1\n"]
+    {
+        assert!(last(text).is_err(), "{text}");
+    }
+}
