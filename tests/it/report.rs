@@ -39,6 +39,26 @@ stages: [kinetics, refine, {report: {title: "</title><script>alert(2)</script>"}
     Project::new(yaml).with("a.csv", "time,X\n0,1.0\n1,1.7\n2,2.7\n3,4.6\n4,7.3\n5,12.2\n")
 }
 
+/// The page of a fit that every assessing stage has worked on.
+pub fn assessed() -> String {
+    let stages = "stages=[yields, kinetics, refine, profile, {bootstrap: {samples: 40}}, predict, {compare: {species: [S]}}, \
+                  {design: {samples: 6, duration: 12, robust: false, initial: {X: 0.1, S: {min: 1, max: 20}}}}, report]";
+    page(&started("batch"), &["--set", stages])
+}
+
+#[test]
+fn the_assessing_stages_bring_their_sections() {
+    let page = assessed();
+    for section in ["Ranking of laws", "The next experiment", "Intervals", "Predictions", "Data and fit"] {
+        assert!(page.contains(&format!("<h2>{section}</h2>")), "{section}");
+    }
+    for part in
+        ["<title>Profile of Ks</title>", ">bootstrap</th>", "</svg>sample</span>", "<li>sample at t = "]
+    {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
 #[test]
 fn a_fit_has_its_sections_in_order_and_each_figure_can_be_saved() {
     let project = started("fed-batch");
@@ -80,6 +100,8 @@ fn the_verdict_owns_up_to_a_doubtful_fit() {
     let unseen = page(&started("batch").with("pipeline.yaml", idle), &[]);
     assert!(verdict(&unseen).contains("5 of the 6 unknowns"));
     assert!(between(&unseen, ">idle</td>", "</td>")[0].ends_with('>'), "an arbitrary value is shown");
+    let unlimited = page(&project, &["--set", "model.reactions.growth.rate=mu_max * S"]);
+    assert!(verdict(&unlimited).contains("show a trend"));
     let rough = page(&project, &["--set", "stages=[yields, kinetics, report]"]);
     assert!(verdict(&rough).contains("not refined") && !rough.contains("band of the curve"));
 }

@@ -2,11 +2,14 @@
 
 use serde_json::{Value as Json, json};
 
+use super::basis::current_fit;
+use super::design::Designed;
+use super::predict::Predictions;
 use super::simulate::{Simulated, SimulatedRun};
-use super::track::History;
+use super::track::{History, TrackStep};
 use crate::config::section;
 use crate::error::Result;
-use crate::identify::refine::Fit;
+
 use crate::pipeline::{Job, Stage};
 use crate::report::BatchResult;
 use crate::report::html::{self, Simulation, Tracked};
@@ -38,14 +41,12 @@ impl Stage for Report {
 
 impl Report {
     fn page(&self, job: &Job) -> String {
-        // A later stage may have replaced the data or the estimates that a fit was about.
-        let is_current = |fit: &std::sync::Arc<Fit>| {
-            fit.predicted.len() == job.problem.points()
-                && job.best.iter().copied().eq(fit.values.iter().copied().map(Some))
-        };
-        let fit = job.kept::<Fit>().filter(is_current);
+        // A later estimator may have replaced the values that a fit was about.
+        let fit =
+            current_fit(job).filter(|fit| fit.values.iter().zip(&job.best).all(|(&a, &b)| Some(a) == b));
         let (yields, kinetics, pqr) = (job.kept(), job.kept(), job.kept());
         let (history, simulated) = (job.kept::<History>(), job.kept::<Simulated>());
+        let (predictions, designed) = (job.kept::<Predictions>(), job.kept::<Designed>());
         let sensitivities = job.files.iter().any(|file| file.name.ends_with("sensitivities.csv"));
         let runs = simulated.iter().flat_map(|simulated| &simulated.runs);
         let report = html::Report {
@@ -61,7 +62,8 @@ impl Report {
             yields: yields.as_deref(),
             kinetics: kinetics.as_deref(),
             pqr: pqr.as_deref(),
-            predictions: &[],
+            predictions: predictions.as_deref().map_or(&[], |predictions| &predictions.0),
+            designed: designed.as_deref().map(|designed| (&designed.experiment, &designed.curves)),
             tracked: history.as_deref().map(tracked).unwrap_or_default(),
             simulated: runs.map(|run| simulation(run, sensitivities)).collect(),
         };
@@ -79,7 +81,7 @@ fn tracked(history: &History) -> Vec<Tracked<'_>> {
     let by_time =
         steps.windows(2).all(|pair| pair[0].experiment == pair[1].experiment && pair[0].time < pair[1].time);
     let course = |at: usize| {
-        let point = |step: &super::track::TrackStep| {
+        let point = |step: &TrackStep| {
             let [estimate, error] = step.cells(at).map(|cell| cell.unwrap_or(f64::NAN));
             [if by_time { step.time } else { step.row as f64 }, estimate, error]
         };

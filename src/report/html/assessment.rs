@@ -1,13 +1,17 @@
 //! The sections of the stages that judge a fit: its intervals, the ranking of laws, and the next experiment.
 
 use maud::html;
+use serde::Deserialize;
 use serde_json::Value as Json;
 
-use super::Report;
 use super::parts::{Cell, Section, gallery, table};
+use super::{Report, courses, estimates};
 use crate::identify::Estimate;
 use crate::report::plot::{Axis, INK, Layer, Plot, Point, VERMILION, spaced, spans_decades};
-use crate::report::terminal::interval;
+use crate::report::terminal::{interval, significant};
+
+/// `comparison.csv` has all.
+const MOST_CANDIDATES: usize = 30;
 
 fn numbers(list: &Json) -> impl Iterator<Item = f64> + Clone {
     list.as_array().into_iter().flatten().map(|number| number.as_f64().unwrap_or(f64::NAN))
@@ -17,7 +21,7 @@ fn numbers(list: &Json) -> impl Iterator<Item = f64> + Clone {
 pub(super) fn intervals(report: &Report) -> Option<Section> {
     let methods = ["refine", "profile", "bootstrap"];
     let found = |stage: &str, name: &str| -> Option<Estimate> {
-        serde_json::from_value(report.entry(stage)?["parameters"][name].clone()).ok()
+        Estimate::deserialize(&report.entry(stage)?["parameters"][name]).ok()
     };
     let row = |name: &String| {
         let cells = methods.map(|stage| Cell::number(found(stage, name).as_ref().map(interval)));
@@ -61,4 +65,90 @@ fn rounded(points: &[Point], log: bool) -> Vec<Point> {
         spaced([pair[0][0], pair[1][0]], 9, log).zip(rises).map(Point::from)
     };
     points.windows(2).flat_map(between).collect()
+}
+
+/// The ranking of `compare`.
+pub(super) fn ranking(report: &Report) -> Option<Section> {
+    let ranking = report.entry("compare")?["ranking"].as_array()?;
+    let ranking = &ranking[..ranking.len().min(MOST_CANDIDATES)];
+    let text = |row: &Json, key: &str| row[key].as_str().unwrap_or_default().to_owned();
+    let row = |row: &Json| {
+        let fixed = |key: &str, digits: usize| {
+            Cell::number(row[key].as_f64().map(|value| format!("{value:.digits$}")))
+        };
+        let error = |key: &str| Cell::number(row[key].as_f64().map(|value| significant(value, 3)));
+        vec![
+            Cell::text(text(row, "name")).classed("short"),
+            fixed("unknowns", 0),
+            fixed("delta_aicc", 1),
+            fixed("weight", 2),
+            fixed("delta_bic", 1),
+            error("leave_one_out_error"),
+            error("held_out_error"),
+            Cell("weak", html! { @if row["converged"] == false { "not converged" } }),
+            Cell("formula", html! { @if let Some(formula) = row["formula"].as_str() { code { (formula) } } }),
+        ]
+    };
+    let header = [
+        "candidate",
+        "unknowns",
+        "ΔAICc",
+        "weight",
+        "ΔBIC",
+        "left out (σ)",
+        "held out (σ)",
+        "note",
+        "formula",
+    ];
+    let best = ranking.first()?;
+    let found = best["parameters"].as_object()?.iter();
+    let found: Vec<(&String, Estimate)> =
+        found.filter_map(|(name, json)| Some((name, Estimate::deserialize(json).ok()?))).collect();
+    let leaders = &ranking[..ranking.len().min(5)];
+    let bar = |(at, row): (usize, &Json)| {
+        Some([[0.0, at as f64 - 0.32], [row["weight"].as_f64()?, at as f64 + 0.32]])
+    };
+    let plot = Plot::new(
+        "Support of each candidate",
+        Axis::linear("Akaike weight"),
+        Axis::names(leaders.iter().map(|row| text(row, "name"))),
+    )
+    .holding([[1.0, 0.0]])
+    .with(Layer::boxes(leaders.iter().enumerate().filter_map(bar), 0.7));
+    Some(Section::new(
+        "Ranking of laws",
+        "The best comes first. Within a ΔAICc of 2 the data cannot choose; beyond 10 they rule a candidate out. \
+         The other sections are about the pipeline's own model.",
+        html! {
+            (table(header, ranking.iter().map(row)))
+            h3 { "The estimates of " (text(best, "name")) }
+            div.beside {
+                div.estimates { (estimates::listed(found.iter().map(|(name, found)| (*name, found)), |_| None, &Json::Null)) }
+                div { (gallery([plot])) }
+            }
+        },
+    ))
+}
+
+/// The plan of `design`, what it would gain, and its expected curves.
+pub(super) fn design(report: &Report) -> Option<Section> {
+    let errors = report.entry("design")?["std_errors"].as_object()?;
+    let (_, label) = report.stages.iter().rfind(|(name, _)| *name == "design")?;
+    let (_, plan) = report.result.remarks.iter().find(|(stage, _)| stage == label)?;
+    let row = |(name, errors): (&String, &Json)| {
+        let error = |key: &str| {
+            Cell::number(errors[key].as_f64().map(|error| format!("± {}", significant(error, 2))))
+        };
+        let value = Cell::number(errors["value"].as_f64().map(|value| significant(value, 3)));
+        vec![Cell::text(name), value, error("before"), error("plain"), error("after")]
+    };
+    let header = ["unknown", "assumed", "now", "with an even design", "with this design"];
+    let body = html! {
+        ul { @for line in plan.lines() { li { (line) } } }
+        (table(header, errors.iter().map(row)))
+        @if let Some((experiment, curves)) = report.designed { (courses::planned(report, experiment, curves)) }
+    };
+    let reading =
+        "The experiment that would tell most, within your limits, and the standard errors to expect from it.";
+    Some(Section::new("The next experiment", reading, body))
 }

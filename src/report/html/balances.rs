@@ -7,7 +7,9 @@ use crate::report::plot::{Axis, INK, Layer, Plot, Point, extent};
 use crate::report::terminal::significant;
 
 pub(super) fn section(report: &Report) -> Option<Section> {
-    let fit = report.yields?;
+    // A slope that the data have not determined must not be shown as if they had.
+    let fit =
+        report.yields.filter(|fit| fit.estimates.iter().flatten().any(|found| found.std_error.is_some()))?;
     let reacted = fit.reacted(report.problem).ok()?;
     Section::of_plots(
         "Yields",

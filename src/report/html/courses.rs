@@ -16,6 +16,7 @@ use crate::simulate::{Accuracy, Simulator, Trajectory};
 const GRID: usize = 160;
 const PALE: &str = "#8ccbf0";
 const TRUTH: &str = "true course";
+const EXPECTED: &str = "expected";
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let count = report.problem.experiments.len();
@@ -58,6 +59,11 @@ pub(super) fn predictions(report: &Report) -> Option<Section> {
     (!report.predictions.is_empty()).then(|| Section::new("Predictions", reading, body))
 }
 
+/// The expected curves of a designed experiment, whose data hold only its samples.
+pub(super) fn planned(report: &Report, experiment: &Experiment, curves: &Bands) -> Markup {
+    Run { report, experiment, curves: Some((curves.clone(), EXPECTED)) }.figures()
+}
+
 struct Run<'a> {
     report: &'a Report<'a>,
     experiment: &'a Experiment,
@@ -96,8 +102,11 @@ impl<'a> Run<'a> {
 
     /// It names the run too, for a figure that is saved.
     fn title(&self, variable: &Variable, remark: &str) -> String {
-        let is_alone = self.report.problem.experiments.len() == 1 && self.report.predictions.is_empty();
-        let run = if is_alone { String::new() } else { format!(" in {}", self.experiment.name) };
+        let is_alone = self.report.problem.experiments.len() == 1
+            && self.report.problem.experiments[0].name == self.experiment.name;
+        let is_designed = matches!(self.curves, Some((_, EXPECTED)));
+        let run =
+            if is_alone || is_designed { String::new() } else { format!(" in {}", self.experiment.name) };
         format!("{}{run}{remark}", titled(variable))
     }
 
@@ -131,12 +140,14 @@ impl<'a> Run<'a> {
     }
 
     /// `places` holds the x of each sample.
-    fn readings(&self, variable: usize, places: &[f64]) -> [Layer; 3] {
+    fn readings(&self, variable: usize, places: &[f64]) -> [Layer; 4] {
         let readings =
             |below: bool| self.experiment.data.of(variable).filter(move |r| r.below_limit == below);
         let points = |below: bool| readings(below).map(|reading| [places[reading.sample], reading.value]);
         let whisker = |(reading, [x, y]): (&Reading, Point)| reading.sd.map(|sd| [[x, y - sd], [x, y + sd]]);
         [
+            Layer::uprights(places.iter().copied().filter(|_| matches!(self.curves, Some((_, EXPECTED)))))
+                .label("sample"),
             Layer::whiskers(readings(false).zip(points(false)).filter_map(whisker)),
             Layer::dots(points(false)).label("measured"),
             Layer::marks(points(true), Marker::Triangle).colour(VERMILION).label("below this limit"),

@@ -13,33 +13,47 @@ use crate::report::terminal::{interval, plain, significant, to_error};
 /// The most unknowns in a figure, and in a table before the runs' own are folded away.
 const MOST_ROWS: usize = 24;
 
-pub(super) fn parameters(report: &Report) -> Option<Section> {
-    let (result, truth) = (report.result, report.entry("simulate").map(|entry| &entry["truth"]));
+/// A table of estimates, with the true values that `truth` has.
+pub(super) fn listed<'a>(
+    estimates: impl Iterator<Item = (&'a String, &'a Estimate)>,
+    unit: impl Fn(&str) -> Option<&'a String>,
+    truth: &Json,
+) -> Markup {
     let row = |(name, estimate): (&String, &Estimate)| {
         let shown = estimate.status != Status::Unidentifiable;
         vec![
             Cell::text(name),
             Cell::number(shown.then(|| to_error(estimate.estimate, estimate.std_error))),
             Cell::number(estimate.std_error.map(|error| format!("± {}", significant(error, 2)))),
-            Cell::text(result.units.get(name).map_or("", String::as_str)),
+            Cell::text(unit(name).map_or("", String::as_str)),
             Cell::number(interval(estimate)).classed("number interval"),
-            Cell::number(truth.and_then(|truth| truth[name].as_f64()).map(plain)).classed("number truth"),
+            Cell::number(truth[name].as_f64().map(plain)).classed("number truth"),
             Cell(estimate.status.word(), html! { (status_in_words(estimate)) }),
         ]
     };
-    let header = ["unknown", "estimate", "std error", "unit", "95 % interval", "true value", "status"];
+    table(
+        ["unknown", "estimate", "std error", "unit", "95 % interval", "true value", "status"],
+        estimates.map(row),
+    )
+}
+
+pub(super) fn parameters(report: &Report) -> Option<Section> {
+    let (result, truth) =
+        (report.result, report.entry("simulate").map_or(&Json::Null, |entry| &entry["truth"]));
     let count = result.parameters.len();
     let shared = report.problem.unknowns[..report.problem.shared()].iter();
     let shared = shared.filter(|unknown| result.parameters.contains_key(&unknown.name)).count();
     let open = if count <= MOST_ROWS || shared == 0 { count } else { shared };
-    let rows = || result.parameters.iter().map(row);
+    let rows = |from: usize, to: usize| {
+        listed(result.parameters[from..to].iter(), |name| result.units.get(name), truth)
+    };
     let body = html! {
         div.beside {
             div.estimates {
-                (table(header, rows().take(open)))
+                (rows(0, open))
                 @if open < count {
                     @let summary = format!("{} of single runs", counted(count - open, "more unknown"));
-                    (folded(&summary, &table(header, rows().skip(open))))
+                    (folded(&summary, &rows(open, count)))
                 }
             }
             (formulas(&report.problem.model.definition))

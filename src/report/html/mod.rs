@@ -46,6 +46,7 @@ pub(crate) struct Report<'a> {
     pub kinetics: Option<&'a KineticsFit>,
     pub pqr: Option<&'a PqrFit>,
     pub predictions: &'a [(Experiment, Bands)],
+    pub designed: Option<(&'a Experiment, &'a Bands)>,
     pub tracked: Vec<Tracked<'a>>,
     /// One for each experiment, or none.
     pub simulated: Vec<Simulation<'a>>,
@@ -62,6 +63,8 @@ pub(crate) struct Simulation<'a> {
 /// The sections, in their order.
 const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
     estimates::parameters,
+    assessment::ranking,
+    assessment::design,
     stages::identifiability,
     courses::section,
     residuals::section,

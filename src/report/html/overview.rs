@@ -74,7 +74,7 @@ fn study_table(group: &GroupStudy) -> Markup {
     table(header, by_parameter.into_values().flatten().map(row))
 }
 
-fn grouped<'a>(rows: &'a [StudyRow], key: fn(&StudyRow) -> &String) -> IndexMap<&'a str, Vec<&'a StudyRow>> {
+fn grouped(rows: &[StudyRow], key: fn(&StudyRow) -> &String) -> IndexMap<&str, Vec<&StudyRow>> {
     let mut groups: IndexMap<&str, Vec<_>> = IndexMap::new();
     rows.iter().for_each(|row| groups.entry(key(row)).or_default().push(row));
     groups

@@ -121,13 +121,13 @@ impl Law<'_> {
             _ => return None,
         };
         let slot = |species: usize| model.slots.of(Symbol::Species(species));
-        let [low, high] = extent(self.points.iter().map(|point| point.conditions[slot(substrate)]))?;
+        let [_, high] = extent(self.points.iter().map(|point| point.conditions[slot(substrate)]))?;
         let law = |s: f64| {
             let replaced: Vec<_> =
                 catalyst.map(|x| (slot(x), 1.0)).into_iter().chain([(slot(substrate), s)]).collect();
             [s, self.at(&self.points[0], &replaced)]
         };
-        let curve: Vec<Point> = spaced([low.max(0.0), high], 150, false).map(law).collect();
+        let curve: Vec<Point> = spaced([0.0, high], 150, false).map(law).collect();
         let largest = extent(curve.iter().map(|point| point[1].abs()))?[1];
         // With little of the catalyst the quotient is all noise.
         let specific = |point: &RatePoint| {

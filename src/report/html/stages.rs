@@ -11,7 +11,7 @@ use crate::report::plot::{Axis, INK, Layer, PALETTE, Plot, Point, extent};
 use crate::report::terminal::{complex, significant};
 
 /// The stages whose printed tables have a section of their own.
-const SET_OUT: &[&str] = &["identifiability", "pqr"];
+const SET_OUT: &[&str] = &["identifiability", "pqr", "compare", "design"];
 
 const MOST_SOLUTIONS: usize = 48;
 

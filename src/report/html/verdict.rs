@@ -2,7 +2,7 @@
 
 use super::Report;
 use super::parts::{Tone, Verdict, counted};
-use crate::identify::{Criterion, Status};
+use crate::identify::{Criterion, Role, Status};
 use crate::numeric::chi_squared_tail;
 use crate::report::terminal::{noise_in_words, significant};
 
@@ -22,6 +22,7 @@ fn judge(report: &Report) -> (Tone, String) {
         2 if total == 2 => "both unknowns".into(),
         _ if firm == total => format!("all {total} unknowns"),
         0 => "none of the unknowns closely".into(),
+        _ if determines_no_parameter(report) => "only initial values closely".into(),
         _ => format!("{firm} of the {total} unknowns closely"),
     };
     let tone = if firm == total { Tone::Sound } else { Tone::Doubtful };
@@ -42,11 +43,19 @@ fn judge(report: &Report) -> (Tone, String) {
         Some(true) if total == 0 => {
             (tone, "Nothing is unknown, so the model is compared with the data as it stands.".into())
         }
+        Some(true) if report.fit.is_some_and(|fit| fit.criterion == Criterion::Minimax) => {
+            (Tone::Doubtful, "The fit converged, but its criterion gives no errors.".into())
+        }
         Some(true) if firm == total && !result.warnings.is_empty() => (
             tone,
             format!("The fit converged, with {} to read first.", counted(result.warnings.len(), "warning")),
         ),
         Some(true) => (tone, format!("The fit converged, and the data determine {share}.")),
+        None if let Some(best) = report.entry("compare").and_then(|entry| entry["best"].as_str()) => {
+            (Tone::Sound, format!("Of the candidates, “{best}” ranks first."))
+        }
+        None if report.entry("design").is_some() => (Tone::Sound, "A design for the next experiment.".into()),
+        None if !report.predictions.is_empty() => (Tone::Sound, "A prediction from a saved fit.".into()),
         None if !result.parameters.is_empty() => {
             let found = counted(result.parameters.len(), "estimate");
             (Tone::Doubtful, format!("{found}, not refined by a fit of the whole model."))
@@ -60,6 +69,16 @@ fn judge(report: &Report) -> (Tone, String) {
         ),
         None => (Tone::Sound, "Nothing was fitted.".into()),
     }
+}
+
+fn determines_no_parameter(report: &Report) -> bool {
+    let is_firm =
+        |name: &String| report.result.parameters.get(name).is_some_and(|found| found.status == Status::Ok);
+    report
+        .problem
+        .unknowns
+        .iter()
+        .all(|unknown| matches!(unknown.role, Role::Initial(_)) || !is_firm(&unknown.name))
 }
 
 /// The χ² that stated noise leads one to expect. Where noise is estimated, χ² says nothing.

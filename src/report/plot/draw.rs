@@ -101,7 +101,7 @@ impl Plot {
         let has_bar = self.layers.iter().any(|layer| matches!(layer.shape, Shape::Periods(_)));
         let y = if has_bar { y.with_headroom() } else { y };
         let widest = y.ticks.iter().map(|(_, label)| text_width(label)).fold(22.0, f64::max);
-        let left = (widest.min(120.0) + if self.y.label.is_empty() { 8.0 } else { 22.0 }).ceil();
+        let left = (widest.min(175.0) + if self.y.label.is_empty() { 8.0 } else { 22.0 }).ceil();
         let bottom = self.y.rows().map_or(HEIGHT - BOTTOM, |rows| TOP + ROW * rows.max(2) as f64);
         Frame { x, y, left, right: WIDTH - 6.0, bottom }
     }

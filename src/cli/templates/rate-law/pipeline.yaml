@@ -15,5 +15,5 @@ experiments:
   assay:
     data: rates.csv                 # one row for each measured rate; replicates are further rows
 
-# One standard deviation is estimated. For errors that grow with the rate:
-# noise: {v: power}
+# The standard deviation of a rate. Leave it out to have it estimated, or write `power` if it grows with the rate.
+noise: {v: 0.03}
