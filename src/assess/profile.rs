@@ -12,7 +12,8 @@ use crate::numeric::{Axis, Covariance, Minimum, quantile_95};
 const BETTER: f64 = 0.03;
 /// The steps that a walk aims to take to the threshold.
 const PACES: f64 = 2.8;
-const MOST_STEPS: usize = 80;
+const MOST_STEPS: usize = 60;
+const MOST_RETREATS: usize = 8;
 /// The longest step in a logarithm.
 const STRIDE: f64 = 2.3;
 
@@ -87,8 +88,20 @@ impl<'f, 'a> Profiler<'f, 'a> {
 
     /// Walks unknown `j` down (`side` = −1) or up (+1).
     pub fn walk(&self, j: usize, side: f64) -> Walk {
-        let (axis, target) = (self.fit.axes[j], self.threshold.sqrt());
         let mut path = vec![Point { values: self.fit.values.clone(), rise: 0.0 }];
+        let end = self.follow(j, side, &mut path);
+        path.sort_by(|a, b| (side * a.values[j]).total_cmp(&(side * b.values[j])));
+        match self.watchful.then(|| self.better_optimum(&path)).flatten() {
+            Some(point) => Walk::Improved(point.values),
+            None => {
+                Walk::Ended { points: path.iter().map(|point| [point.values[j], point.rise]).collect(), end }
+            }
+        }
+    }
+
+    /// Adds points to `path` until the profile ends on this side.
+    fn follow(&self, j: usize, side: f64, path: &mut Vec<Point>) -> End {
+        let (mut axis, target) = (self.fit.axes[j], self.threshold.sqrt());
         let error = self.fit.covariance.std_error(j).map(|error| error / axis.unit(self.fit.values[j]));
         let mut step = error.map_or(0.5, |error| (error * target / PACES).min(0.5));
         let mut retreats = 0;
@@ -96,17 +109,20 @@ impl<'f, 'a> Profiler<'f, 'a> {
             let last = &path[path.len() - 1];
             let value = axis.moved(last.values[j], side * step);
             if value == last.values[j] && (value <= axis.lower || value >= axis.upper) {
-                return ended(j, &path, End::Bound(value));
+                return End::Bound(value);
             }
-            let ahead = self.fit_at(j, value, &self.extrapolate(j, &path, value));
-            let ahead = ahead.filter(|point| point.root() < last.root() + 0.8 * target);
-            let point = ahead.or_else(|| self.fit_at(j, value, &last.values));
             step = axis.distance(last.values[j], value).abs();
             // A leap may have left the valley, so it is believed only once shorter steps leap too.
-            let leaps = |point: &Point| point.root() > last.root() + 0.8 * target && retreats < 6;
-            let Some(mut point) = point.filter(|point| !leaps(point)) else {
+            let is_near =
+                |point: &Point| point.root() < last.root() + 0.8 * target || retreats >= MOST_RETREATS;
+            let Some(mut point) = self.fit_at(j, value, &self.extrapolate(j, path, value)).filter(is_near)
+            else {
                 (step, retreats) = (0.3 * step, retreats + 1);
-                if retreats > 8 {
+                if value == 0.0 && axis.is_log() {
+                    // Nothing grows from no inoculum, however little it takes.
+                    (axis, step) = (Axis::log(0.0), 0.5);
+                }
+                if retreats > MOST_RETREATS + 3 {
                     break;
                 }
                 continue;
@@ -116,28 +132,45 @@ impl<'f, 'a> Profiler<'f, 'a> {
                 let switched = other.is_some();
                 point = other.unwrap_or(point);
                 if point.rise > self.threshold {
-                    let end = self.close_in(j, &mut path, point, switched);
-                    return ended(j, &path, End::Crossed(end));
+                    return self.close_in(j, axis, path, point, switched);
                 }
             }
-            if point.rise < -BETTER && self.watchful {
-                return Walk::Improved(point.values);
-            }
-            let growth = target / PACES / (point.root() - last.root()).max(1e-9);
+            let growth = target / PACES / (point.root() - last.root()).abs().max(1e-9);
             step = (step * growth.clamp(0.5, 3.0)).min(if axis.is_log() { STRIDE } else { f64::INFINITY });
-            retreats = 0;
+            let improves = point.rise < -BETTER && self.watchful;
             path.push(point);
-            if self.has_levelled_off(j, side, &path) {
-                return ended(j, &path, End::Open);
+            if improves || self.has_levelled_off(j, axis, side, path) {
+                return End::Open;
             }
         }
-        ended(j, &path, End::Lost(path[path.len() - 1].values[j]))
+        End::Lost(path[path.len() - 1].values[j])
     }
 
-    fn pinned(&self, j: usize, value: f64) -> Vec<Axis> {
-        let mut axes = self.fit.axes.clone();
+    /// A point that fits better than the estimates, or the bottom of a dip that the steps may have straddled.
+    fn better_optimum(&self, path: &[Point]) -> Option<Point> {
+        let dips = path
+            .windows(3)
+            .filter(|three| three[1].rise < three[0].rise - BETTER && three[1].rise < three[2].rise);
+        let bottom = |three: &[Point]| self.descend(&self.axes_at(&three[1].values), &three[1].values);
+        let bottoms = dips.filter_map(bottom).map(|minimum| self.point(minimum));
+        lowest(path.iter().cloned().chain(bottoms)).filter(|point| point.rise < -BETTER)
+    }
+
+    /// The fit's axes, with those of initial values scaled to suit these.
+    fn axes_at(&self, values: &[f64]) -> Vec<Axis> {
+        let axes = self.fitter.axes(values, &self.typical).into_iter().zip(&self.fit.axes);
+        axes.map(|(here, fitted)| if fitted.is_log() { here } else { *fitted }).collect()
+    }
+
+    fn pinned(&self, j: usize, value: f64, near: &[f64]) -> Vec<Axis> {
+        let mut axes = self.axes_at(near);
         axes[j] = axes[j].fixed_at(value);
         axes
+    }
+
+    /// Less closely than a fit, since only the cost matters, and that to a thousandth of the threshold.
+    fn descend(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
+        self.fitter.polish_to(axes, start, 3e-3, 50)
     }
 
     fn point(&self, minimum: Minimum) -> Point {
@@ -145,7 +178,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
     }
 
     fn fit_at(&self, j: usize, value: f64, start: &[f64]) -> Option<Point> {
-        self.fitter.polish(&self.pinned(j, value), start).map(|minimum| self.point(minimum))
+        self.descend(&self.pinned(j, value, start), start).map(|minimum| self.point(minimum))
     }
 
     /// Where the valley should be at `value`: in line with the last two points, or as the Fisher matrix says.
@@ -162,24 +195,28 @@ impl<'f, 'a> Profiler<'f, 'a> {
         (0..values.len()).map(moved).collect()
     }
 
-    /// The point at `value` on the line through two others.
+    /// The point at `value` on the line through two others, in logarithms where that can be.
     fn in_line(&self, j: usize, from: &Point, to: &Point, value: f64) -> Vec<f64> {
-        let axes = &self.fit.axes;
-        let step = axes[j].distance(from.values[j], value);
-        let share = step / axes[j].distance(from.values[j], to.values[j]);
-        let moved = |i: usize| {
-            let along = share * axes[i].distance(from.values[i], to.values[i]);
-            let most = if axes[i].is_log() { 1.0 + 2.0 * step.abs() } else { f64::INFINITY };
-            axes[i].moved(from.values[i], if along.is_finite() { along.clamp(-most, most) } else { 0.0 })
+        let axis = |i: usize| {
+            let (fitted, least) = (self.fit.axes[i], from.values[i].min(to.values[i]));
+            let is_positive = fitted.is_log() && least > 0.0 && (i != j || value > 0.0);
+            if is_positive { Axis::log(0.0).within(Some(fitted.lower), Some(fitted.upper)) } else { fitted }
         };
-        (0..axes.len()).map(moved).collect()
+        let step = axis(j).distance(from.values[j], value);
+        let share = step / axis(j).distance(from.values[j], to.values[j]);
+        let moved = |i: usize| {
+            let along = share * axis(i).distance(from.values[i], to.values[i]);
+            let most = if axis(i).is_log() { 1.0 + 2.0 * step.abs() } else { f64::INFINITY };
+            axis(i).moved(from.values[i], if along.is_finite() { along.clamp(-most, most) } else { 0.0 })
+        };
+        (0..from.values.len()).map(moved).collect()
     }
 
     /// A better fit at the same value, if there is one. An unknown that has run off towards zero or
     /// infinity has no slope to bring it back when it is needed, and the interval would end too early.
     fn second_opinion(&self, j: usize, point: &Point) -> Option<Point> {
-        let axes = self.pinned(j, point.values[j]);
-        let Minimum { values, linearised, converged, .. } = self.fitter.polish(&axes, &point.values)?;
+        let axes = self.pinned(j, point.values[j], &point.values);
+        let Minimum { values, linearised, converged, .. } = self.descend(&axes, &point.values)?;
         let (covariance, effects) = (Covariance::new(&linearised, &axes, &values), linearised.column_norms());
         let is_loose = |i: usize| {
             let wide = covariance.std_error(i).is_none_or(|error| error > 3.0 * axes[i].unit(values[i]));
@@ -198,14 +235,23 @@ impl<'f, 'a> Profiler<'f, 'a> {
         // First only so far back that each has an effect of about one σ, then all the way.
         let woken = towards_typical(&|i| (-effects[i].ln()).max(0.0));
         let reset = self.fitter.approach(&axes, &towards_typical(&|_| f64::INFINITY)).map(|near| near.values);
-        let fits = [Some(woken), reset].into_iter().filter_map(|start| self.fitter.polish(&axes, &start?));
+        let fits = [Some(woken), reset].into_iter().filter_map(|start| self.descend(&axes, &start?));
         lowest(fits.map(|minimum| self.point(minimum))).filter(|other| other.rise < point.rise - BETTER)
     }
 
     /// The crossing between the end of `path` and `outside`, by safeguarded false position. With
     /// `switched` these two lie in different valleys, and both are followed.
-    fn close_in(&self, j: usize, path: &mut Vec<Point>, mut outside: Point, switched: bool) -> f64 {
-        let (axis, target) = (self.fit.axes[j], self.threshold.sqrt());
+    fn close_in(
+        &self,
+        j: usize,
+        axis: Axis,
+        path: &mut Vec<Point>,
+        mut outside: Point,
+        switched: bool,
+    ) -> End {
+        let target = self.threshold.sqrt();
+        let miss = |inside: &Point, outside: &Point| (target - inside.root()).min(outside.root() - target);
+        let tolerance = if self.fitter.problem.model.is_static() { 1e-3 } else { 0.02 };
         let mut inside = path[path.len() - 1].clone();
         let at = |inside: &Point, outside: &Point, margin: f64| {
             let share = (target - inside.root()) / (outside.root() - inside.root());
@@ -214,7 +260,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
         };
         path.push(outside.clone());
         for round in 0..12 {
-            if (target - inside.root()).min(outside.root() - target) < 1e-3 {
+            if miss(&inside, &outside) < tolerance {
                 break;
             }
             let value = at(&inside, &outside, if round < 3 { 0.0 } else { 0.25 });
@@ -228,30 +274,34 @@ impl<'f, 'a> Profiler<'f, 'a> {
             path.push(point.clone());
             if point.rise > self.threshold { outside = point } else { inside = point }
         }
-        at(&inside, &outside, 0.0)
+        // A profile that jumps over the threshold shows where the solver fails, not where the data end.
+        if miss(&inside, &outside) < 0.1 {
+            End::Crossed(at(&inside, &outside, 0.0))
+        } else {
+            End::Lost(inside.values[j])
+        }
     }
 
     /// Whether the walk is far beyond the unknown's typical size and has stopped rising.
-    fn has_levelled_off(&self, j: usize, side: f64, path: &[Point]) -> bool {
+    fn has_levelled_off(&self, j: usize, axis: Axis, side: f64, path: &[Point]) -> bool {
         let [.., first, second, third] = path else { return false };
-        let axis = self.fit.axes[j];
         let beyond = |origin: f64| {
             let way = side * axis.distance(origin, third.values[j]);
             if axis.is_log() { way } else { way.max(1e-9).ln() }
         };
         let decades = beyond(self.typical[j]).min(beyond(path[0].values[j]) + 4.0) / std::f64::consts::LN_10;
         let (earlier, later) = (second.rise - first.rise, third.rise - second.rise);
-        let is_level = later < 2e-3 || (later < earlier && later < 0.02 * (self.threshold - third.rise));
-        (decades > 3.0 && is_level && beyond(second.values[j]) > 1.0) || decades > 10.0
+        let converges = decades > 2.0
+            && earlier > 0.01
+            && later < 0.3 * earlier
+            && later < 0.1 * (self.threshold - third.rise);
+        let is_level = converges || (decades > 3.0 && later < 3e-3);
+        (is_level && beyond(second.values[j]) > 1.0) || (decades > 6.0 && later < 2.0 * earlier.max(3e-3))
     }
 }
 
 fn lowest(points: impl Iterator<Item = Point>) -> Option<Point> {
     points.min_by(|a, b| a.rise.total_cmp(&b.rise))
-}
-
-fn ended(j: usize, path: &[Point], end: End) -> Walk {
-    Walk::Ended { points: path.iter().map(|point| [point.values[j], point.rise]).collect(), end }
 }
 
 impl Profile {

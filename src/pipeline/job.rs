@@ -239,11 +239,6 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// The name that a file of the running stage gets.
-    pub fn file_name(&self, name: &str) -> String {
-        format!("{}{name}", self.running.prefix)
-    }
-
     /// Fails the running stage, but keeps its entry in the result.
     pub fn fail(&mut self, entry: Json, error: Error) -> Result<Json> {
         self.running.entry = entry;

@@ -108,9 +108,14 @@ impl<'a> Fitter<'a> {
 
     /// Minimises the likelihood itself, to about a hundredth of a standard error or better.
     pub fn polish(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
+        self.polish_to(axes, start, 1e-4, 300)
+    }
+
+    /// The same until a step promises less than `decrease`. A static law is cheap, and always goes all the way.
+    pub fn polish_to(&self, axes: &[Axis], start: &[f64], decrease: f64, iterations: u64) -> Option<Minimum> {
         let stopping = match self.problem.model.is_static() {
             true => Stopping { decrease: 1e-11, step: 1e-13, iterations: 5000 },
-            false => Stopping { decrease: 1e-4, step: 0.1 * self.tolerance, iterations: 300 },
+            false => Stopping { decrease, step: 0.1 * self.tolerance, iterations },
         };
         let descend =
             |start: &[f64], rounding| minimise(&Cost(self, Phase::Exact(rounding)), axes, start, stopping);

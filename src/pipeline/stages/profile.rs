@@ -101,10 +101,13 @@ fn unfit() -> Error {
 
 /// The best of the optima that the walks came upon.
 fn best_of(fitter: &Fitter, fit: &Fit, walks: &[Walk]) -> Result<Fit> {
-    let polish =
-        |walk: &Walk| if let Walk::Improved(values) = walk { fitter.polish(&fit.axes, values) } else { None };
-    let best = walks.iter().filter_map(polish).min_by(|a, b| a.cost.total_cmp(&b.cost)).ok_or_else(unfit)?;
-    Fit::at(fitter, &fit.axes, &best.values)
+    let polish = |walk: &Walk| {
+        let Walk::Improved(values) = walk else { return None };
+        let axes = fitter.axes(values, &fit.values);
+        Some((fitter.polish(&axes, values)?, axes))
+    };
+    let best = walks.iter().filter_map(polish).min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
+    best.ok_or_else(unfit).and_then(|(minimum, axes)| Fit::at(fitter, &axes, &minimum.values))
 }
 
 fn record(job: &mut Job, profiles: Profiles, entry: &mut Json) -> Result<()> {

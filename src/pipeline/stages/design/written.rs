@@ -10,10 +10,6 @@ use crate::model::{Definition, Parameter, Value, Variable};
 use crate::pipeline::Job;
 use crate::report::terminal::plain;
 use crate::source::Text;
-use crate::table::Frame;
-
-/// The table that holds a static law's chosen inputs.
-const INPUTS: &str = "design.csv";
 
 pub(super) struct Written<'a> {
     pub problem: &'a Problem,
@@ -95,7 +91,7 @@ impl Written<'_> {
         }))
     }
 
-    /// `design.yaml` and, for a static law, the table of its inputs.
+    /// Writes `design.yaml`.
     pub fn write(&self, job: &mut Job, plan: &Plan) {
         let (model, chosen, initial) =
             (&self.problem.model, self.space.chosen(plan), self.space.initial_values(plan));
@@ -105,25 +101,21 @@ impl Written<'_> {
         };
         let mut simulate =
             json!({"parameters": self.nominal.iter().enumerate().map(value).collect::<Json>()});
-        let experiment = if model.is_static() {
-            let inputs = model.inputs().iter().enumerate();
-            let column = |i: usize| chosen.inputs.iter().skip(i).step_by(model.slots.inputs).copied();
-            let times = Frame::default().column("time", chosen.times.iter().copied());
-            let table = inputs.fold(times, |frame, (i, input)| frame.column(&input.name, column(i)));
-            job.write_table(INPUTS, || table);
-            json!({"data": job.file_name(INPUTS)})
-        } else {
-            simulate["times"] = json!(chosen.times);
-            self.experiment(plan, true)
-        };
-        let pipeline = json!({
-            "model": model_keys(&model.definition),
-            "experiments": {self.space.vessel.name.as_str(): experiment},
-            "noise": self.noise(),
-            "stages": [{"simulate": simulate}, "measure"],
-        });
+        simulate["times"] = json!(chosen.times);
+        if model.is_static() {
+            simulate["inputs"] = self.summary(plan)["inputs"].take();
+            simulate["crossed"] = json!(false);
+        }
+        let mut pipeline = pruned(json!({
+        "model": model_keys(&model.definition),
+        "experiments": "",
+                    "noise": self.noise(),
+                    "stages": [{"simulate": simulate}, "measure"],
+        }));
+        let experiment = if model.is_static() { json!({}) } else { self.experiment(plan, true) };
+        pipeline["experiments"] = json!({self.space.vessel.name.as_str(): experiment});
         let mut text = "# The designed experiment, with the values that it was designed for.".to_owned();
-        write_yaml(&mut text, &pruned(pipeline), 0);
+        write_yaml(&mut text, &pipeline, 0);
         job.write_text("design.yaml", text + "\n");
     }
 

@@ -119,7 +119,17 @@ impl Simulate {
         let times = times.map_or(&[0.0][..], |grid| &grid.0);
         let lengths = inputs.iter().map(|input| if let Input::Grid(grid) = input { grid.0.len() } else { 1 });
         let points = self.points.as_ref().map_or(1, |points| points.value);
-        let count = lengths.chain([points, times.len()]).fold(1, usize::saturating_mul);
+        let lengths = lengths.chain([times.len()]);
+        let rows = lengths.clone().max().unwrap_or(1);
+        if !self.crossed && lengths.clone().any(|length| length != 1 && length != rows) {
+            let error = self.inputs[0].0.error("lists that are not crossed must be equally long");
+            return Err(error.remedy("give each the same number of values, or just one"));
+        }
+        let count = if self.crossed {
+            lengths.fold(points, usize::saturating_mul)
+        } else {
+            rows.saturating_mul(points)
+        };
         if count > MAX_SAMPLES {
             return Err(Error::input(format!(
                 "these inputs make more than the limit of {MAX_SAMPLES} samples"
@@ -129,7 +139,7 @@ impl Simulate {
         for sample in 0..count {
             let mut block = count;
             let mut pick = |values: &[f64]| {
-                block /= values.len();
+                block = if self.crossed { block / values.len() } else { points };
                 values[sample / block % values.len()]
             };
             data.times.push(pick(times));

@@ -26,6 +26,8 @@ section! {
         sensitivities: Sensitivities = Sensitivities::None,
         /// For a static law, each input's values: a list or `{from, to, step}`, which are crossed, or a distribution.
         inputs: Named<Input>,
+        /// With `false` the lists of `inputs` and `times` are read side by side, one sample for each row.
+        crossed: bool = true,
         /// For a static law, how many points are drawn at each node of the grid.
         points: Option<Placed<usize>>,
         /// The integrator's relative tolerance.
