@@ -32,6 +32,10 @@ pub(crate) struct Noise {
 }
 
 impl Noise {
+    pub fn has_noisy_inputs(&self) -> bool {
+        self.inputs.iter().any(|&sd| sd > 0.0)
+    }
+
     /// The correlation matrix of the errors of these variables in one sample.
     pub fn correlation_matrix(&self, variables: &[usize]) -> DMatrix<f64> {
         DMatrix::from_fn(variables.len(), variables.len(), |i, j| {

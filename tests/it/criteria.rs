@@ -113,3 +113,33 @@ stages:
     assert_close(number(&result, "/noise/y/b"), 1.4, 0.04);
     assert_close(number(&result, "/noise/y/a"), 0.01, 0.0012);
 }
+
+#[test]
+fn ls_rat_is_not_pulled_down_by_relative_noise() {
+    let pipeline = "
+model: {inputs: [S], parameters: {V: unknown, K: unknown}, outputs: {v: 'V * monod(S, K)'}}
+experiments: {run: {}}
+noise: {v: {relative: 0.1}}
+stages:
+  - simulate: {parameters: {V: 10, K: 3}, inputs: {S: {uniform: [1, 30]}}, points: 8000}
+  - measure
+  - kinetics
+  - validate
+";
+    assert_close(number(&Project::new(pipeline).fit(&[]), "/parameters/V/estimate"), 10.0, 0.1);
+}
+
+/// For S + k·X = constant the error of k goes with that sum's σ, √(1 + k² + 2kρ).
+#[test]
+fn the_yields_step_uses_a_stated_covariance() {
+    let error = |correlation: f64| {
+        let pipeline = format!(
+            "model: {{species: [X, S], parameters: {{k: unknown}}, reactions: {{r: {{scheme: k S -> X, rate: 100}}}}}}\n\
+             experiments: {{run: {{initial: {{X: 0, S: 2000}}}}}}\n\
+             noise: {{covariance: {{variables: [X, S], matrix: [[1, {correlation}], [{correlation}, 1]]}}}}\n\
+             stages: [simulate: {{parameters: {{k: 2}}, times: [3, 4]}}, measure, yields]\n"
+        );
+        number(&Project::new(&pipeline).fit(&[]), "/parameters/k/std_error")
+    };
+    [0.8, -0.8].into_iter().for_each(|rho| assert_close(error(rho) * 500.0, (5.0 + 4.0 * rho).sqrt(), 0.05));
+}

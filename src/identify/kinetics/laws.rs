@@ -2,7 +2,7 @@
 
 use super::rates::RatePoint;
 use crate::error::{Error, Result};
-use crate::expr::Id;
+use crate::expr::{Id, Tape};
 use crate::identify::lsrat::{LawFit, Method, RateData, RationalLaw};
 use crate::identify::problem::Problem;
 use crate::model::Symbol;
@@ -69,6 +69,22 @@ impl Law<'_> {
             }
         }
         Ok(result)
+    }
+
+    /// Gives each point the σ of the law's own value there, if all its unknowns have been `found`.
+    pub(super) fn reweigh(
+        &self,
+        points: &mut [RatePoint],
+        found: &[Option<f64>],
+        sd: impl Fn(f64) -> Option<f64>,
+    ) {
+        let values: Vec<f64> = found.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+        let tape = Tape::new(&self.problem.model.graph, &[self.formula]);
+        for point in points {
+            let parameters = self.problem.bindings[point.run].parameter_values(&values);
+            let rate = tape.values(&[point.conditions.as_slice(), &parameters].concat())[0];
+            point.sd = Some(rate).filter(|rate| rate.is_finite()).and_then(&sd).unwrap_or(point.sd);
+        }
     }
 
     fn regress(

@@ -109,12 +109,18 @@ fn fit_static(problem: &Problem, survey: &Survey, plan: Plan) -> Result<Kinetics
     let typical = typical_values(problem, survey, &found);
     let mut fit = KineticsFit::default();
     for (output, &formula) in model.outputs.iter().enumerate() {
-        let points = rates::measured(problem, survey, output);
-        if !points.is_empty() {
-            let known = problem.noise.variables[output].is_stated();
-            let law = Law { problem, name: &model.variable(output).name, formula };
-            fit.laws.push(law.fit(plan.regression, Ok(&points), known, &typical, &mut found)?);
+        let (mut points, noise) = (rates::measured(problem, survey, output), problem.noise.variables[output]);
+        if points.is_empty() {
+            continue;
         }
+        let law = Law { problem, name: &model.variable(output).name, formula };
+        if noise.sd(1.0) != noise.sd(2.0) {
+            // Weights from the readings favour those that came out low, so they come from a first fit.
+            let mut first = found.clone();
+            law.fit(plan.regression, Ok(&points), true, &typical, &mut first)?;
+            law.reweigh(&mut points, &first, |y| noise.sd(y.abs().max(survey.floor[output])));
+        }
+        fit.laws.push(law.fit(plan.regression, Ok(&points), noise.is_stated(), &typical, &mut found)?);
     }
     fit.estimates = found.iter().map(|value| value.map(Estimate::rough)).collect();
     if plan.complete && fit.laws.iter().any(|law| law.method.is_none()) {
@@ -123,6 +129,7 @@ fn fit_static(problem: &Problem, survey: &Survey, plan: Plan) -> Result<Kinetics
         fit.follow(LEAST_SQUARES, (0..count).map(|j| found[j].is_none().then_some(values[j])).collect());
     } else if matches!(&fit.laws[..], [law] if law.method == Some(Method::LsRat.name()))
         && problem.shared() == count
+        && !problem.noise.has_noisy_inputs()
     {
         fit.add_fisher_errors(problem, &found, &typical);
     }

@@ -28,6 +28,7 @@ pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
     }
     warnings.extend(poor_fit(fitter, fit));
     warnings.extend(inflated_noise(fitter, fit));
+    warnings.extend(light_tails(fitter, fit));
     warnings.extend(unseen(problem, fit));
     warnings.extend((0..fit.values.len()).filter_map(|j| limits(problem, fit, j)));
     warnings.extend(noise_floors(fitter, fit));
@@ -38,7 +39,7 @@ pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
              closely; state it under `noise` if you know it"
         ));
     }
-    if problem.noise.inputs.iter().any(|&sd| sd > 0.0) {
+    if problem.noise.has_noisy_inputs() {
         warnings.push("this fit takes the inputs as exact, so their noise biases it; `kinetics: {method: ctls}` allows for it".into());
     }
     if fit.criterion == Criterion::Minimax {
@@ -119,6 +120,18 @@ fn inflated_noise(fitter: &Fitter, fit: &Fit) -> Option<String> {
              estimates may be far off: check the feeds, the units and the model, and look for stray readings",
             problem.model.variable(variable).name
         )
+    })
+}
+
+/// The mean of |e| is 0.71 of the root mean square for Laplace errors, and 0.80 for normal ones.
+fn light_tails(fitter: &Fitter, fit: &Fit) -> Option<String> {
+    let readings = fitter.likelihood.readings.iter().zip(&fit.predicted).zip(&fit.noise.sd);
+    let sizes: f64 = readings.map(|((reading, model), sd)| (reading.value - model).abs() / sd).sum();
+    let freedom = fit.predicted.len().saturating_sub(fit.values.len()) as f64;
+    (fit.criterion == Criterion::Laplace && sizes > 0.75 * (freedom * fit.chi_squared).sqrt()).then(|| {
+        "the standard errors hold for Laplace noise, but the residuals look more like normal noise, for which \
+         they are up to 1.8 times too small; `bootstrap` gives intervals that do not assume this"
+            .to_owned()
     })
 }
 

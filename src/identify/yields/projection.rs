@@ -98,7 +98,7 @@ impl<'a> Projection<'a> {
     ) -> Option<()> {
         let ([values, units], initial) = (at, &self.problem.bindings[pattern.run].initial);
         let range = Range::of(&pattern.whiten(&yields.matrix), pattern.rank)?;
-        let outside = range.complement();
+        let (outside, inverse) = (pattern.unmixed(range.complement()), pattern.unmixed(range.inverse));
         let start = DVector::from_fn(pattern.sd.len(), |k, _| {
             initial[pattern.species[k]].value(values) / pattern.sd[k]
         });
@@ -114,7 +114,7 @@ impl<'a> Projection<'a> {
         let slopes: Vec<_> = of_yields.chain(of_start).collect();
         for (remaining, net) in &pattern.samples {
             let v = net - &start * *remaining;
-            let extents = &range.inverse * &v;
+            let extents = &inverse * &v;
             for direction in outside.row_iter() {
                 let first = rows.len();
                 rows.resize(first + columns.len(), 0.0);

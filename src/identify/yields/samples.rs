@@ -14,6 +14,8 @@ pub(super) struct Pattern {
     pub run: usize,
     pub species: Vec<usize>,
     pub sd: Vec<f64>,
+    /// L⁻¹, where the errors of these species have the correlation matrix L·Lᵀ.
+    mixing: Option<DMatrix<f64>>,
     /// That of these rows of K; 0 at t = 0, where nothing has reacted yet.
     pub rank: usize,
     /// 1/a and (ξ − u)/σ of each sample.
@@ -21,9 +23,17 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    /// These rows of a matrix, each over its σ.
+    /// A map of whitened samples as a map of (ξ − u)/σ.
+    pub fn unmixed(&self, map: DMatrix<f64>) -> DMatrix<f64> {
+        if let Some(mixing) = &self.mixing { map * mixing } else { map }
+    }
+
+    /// These rows of a matrix, in units in which the errors are independent and of size 1.
     pub fn whiten(&self, matrix: &DMatrix<f64>) -> DMatrix<f64> {
-        DMatrix::from_fn(self.species.len(), matrix.ncols(), |i, j| matrix[(self.species[i], j)] / self.sd[i])
+        let scaled = DMatrix::from_fn(self.species.len(), matrix.ncols(), |i, j| {
+            matrix[(self.species[i], j)] / self.sd[i]
+        });
+        if let Some(mixing) = &self.mixing { mixing * scaled } else { scaled }
     }
 }
 
@@ -68,6 +78,7 @@ impl Samples<'_> {
                     Some(pattern) => pattern.samples.push((transport.remaining(), net)),
                     None => {
                         let mut pattern = Pattern {
+                            mixing: self.mixing(&species),
                             run,
                             species,
                             sd,
@@ -85,6 +96,12 @@ impl Samples<'_> {
         }
         patterns.retain(|pattern| pattern.species.len() > pattern.rank);
         Ok(patterns)
+    }
+
+    fn mixing(&self, species: &[usize]) -> Option<DMatrix<f64>> {
+        let noise = Some(&self.problem.noise)
+            .filter(|noise| !noise.correlations.is_empty() && self.exact.is_empty())?;
+        noise.correlation_matrix(species).cholesky()?.l().try_inverse()
     }
 
     /// When a yield is first set to another value. K holds only until then.

@@ -69,6 +69,11 @@ impl Stage for Kinetics {
             }
             job.record(j, estimate);
         }
+        if problem.noise.has_noisy_inputs() && self.method == Method::LsRat {
+            job.warn(
+                "`ls-rat` takes the inputs as exact, so their noise biases it; `method: ctls` allows for it",
+            );
+        }
         fit.laws.iter().for_each(|law| job.say(remark(law, &fit)));
         let by_law = |value: fn(&LawResult) -> Json| {
             fit.laws.iter().map(|law| (&law.name, value(law))).collect::<Json>()

@@ -72,7 +72,7 @@ impl Stage for Measure {
 impl Measure {
     fn true_noise(&self, problem: &Problem) -> Result<Noise> {
         let noise = self.noise.laid_over(Noise { pooled: false, ..problem.noise.clone() }, &problem.model)?;
-        if !problem.model.is_static() && noise.inputs.iter().any(|&sd| sd > 0.0) {
+        if !problem.model.is_static() && noise.has_noisy_inputs() {
             return Err(Error::input("`measure` adds noise to the inputs of static laws only"));
         }
         Ok(noise)
