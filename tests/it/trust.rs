@@ -82,7 +82,7 @@ fn a_constant_that_has_run_off_gets_its_one_limit_and_one_warning() {
     assert!(result["parameters"]["K"]["ci95"][0].is_null());
     assert_close(number(&result, "/parameters/K/ci95/1"), 0.12760, 1e-4);
     assert_eq!(result["warnings"].as_array().unwrap().len(), 1, "{}", result["warnings"]);
-    assert!(warns(&result, "only an upper limit: any value below 0.128"));
+    assert!(warns(&result, "only an upper limit") && warns(&result, " 0.128 fits"));
 }
 
 #[test]

@@ -94,7 +94,7 @@ impl Designer<'_> {
         let terms: Vec<Vec<DMatrix<f64>>> = (0..self.space.candidates.times.len()).map(terms).collect();
         for _ in 0..20 {
             let before = plan.samples.clone();
-            for at in 0..before.len() {
+            for (at, &present) in before.iter().enumerate() {
                 let others = [&plan.samples[..at], &plan.samples[at + 1..]].concat();
                 let rest: Vec<DMatrix<f64>> =
                     outcomes.iter().map(|outcome| self.fisher(outcome, &others)).collect();
@@ -103,7 +103,7 @@ impl Designer<'_> {
                 };
                 let open = (0..terms.len()).filter(|sample| self.space.repeats || !others.contains(sample));
                 let best = open.map(|sample| (loss(sample), sample)).min_by(|a, b| a.0.total_cmp(&b.0));
-                if let Some((_, sample)) = best.filter(|best| best.0 < loss(before[at]) - 1e-9) {
+                if let Some((_, sample)) = best.filter(|best| best.0 < loss(present) - 1e-9) {
                     plan.samples[at] = sample;
                 }
             }

@@ -43,9 +43,10 @@ fn load(FilePath { path, written }: &FilePath) -> Result<Knowledge> {
             .remedy("name the `result.json` of a single run with `refine`")
     };
     let bytes = std::fs::read(path).map_err(|cause| refuse(format!("cannot be read: {cause}")))?;
-    let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    // A byte-order mark decides, since PowerShell redirects output as UTF-16.
+    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
     let result: Json =
-        serde_json::from_slice(text).map_err(|cause| refuse(format!("is not JSON: {cause}")))?;
+        serde_json::from_str(&text).map_err(|cause| refuse(format!("is not JSON: {cause}")))?;
     if result["format"] != FORMAT {
         return Err(refuse(format!("is not a result of format {FORMAT}")));
     }

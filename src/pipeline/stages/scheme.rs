@@ -59,7 +59,8 @@ fn reactions(job: &mut Job, support: &Support, fit: Option<&YieldFit>) -> Json {
     let problem = job.problem.clone();
     let (species, found) = (names(&problem.model, &support.species), support.reactions);
     let stated = fit.map_or(species.len(), |fit| fit.partition.a.len()).min(species.len());
-    let at_least = found == support.tests.len();
+    // A guessed σ tends to be too large, and hides the weaker reactions.
+    let at_least = found == support.tests.len() || support.rough;
     let finding = format!(
         "the data on {} show {}{found} independent reaction{}, and the scheme has {stated} among them{}",
         species.join(", "),
