@@ -84,6 +84,11 @@ impl Progress for Bar {
         }
     }
 
+    fn warn(&self, text: &str) {
+        self.update(State::hide);
+        super::warn(&[text.into()]);
+    }
+
     /// From the first call on, one Ctrl-C lets the running jobs finish, and a second ends the process.
     fn should_stop(&self) -> bool {
         static PRESSED: AtomicBool = AtomicBool::new(false);

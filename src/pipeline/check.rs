@@ -29,6 +29,11 @@ impl Request {
             }
             let (plan, loaded) = batch.example(index)?;
             findings.describe(&plan, &loaded)?;
+            batch.check_sweep(index, check_data)?;
+            check_data(&plan, &loaded)?;
+        }
+        if pipelines.len() > 1 || is_batch(&pipelines[0].document) {
+            batch.check_stages()?;
         }
         findings.text += "no mistake found\n";
         Ok(())
@@ -48,14 +53,18 @@ impl Findings {
             self.add("identifiability", &identifiability(problem)?)?;
         }
         let stages: Vec<&str> = plan.steps.iter().map(|step| step.label.as_str()).collect();
-        self.add("stages", &stages.join(", "))?;
-        for run in problem.experiments.iter().filter(|_| !problem.model.is_static()) {
-            run.data.times.last().map(|&end| run.schedule(end)).transpose()?;
-        }
-        // After `measure` the data are those that it will make.
-        let on_files = plan.steps.iter().take_while(|step| step.name != "measure");
-        on_files.into_iter().try_for_each(|step| step.check_data(problem))
+        self.add("stages", &stages.join(", "))
     }
+}
+
+/// Finds what would stop a job once its files have been read.
+fn check_data(plan: &Plan, Loaded { problem, .. }: &Loaded) -> Result<()> {
+    for run in problem.experiments.iter().filter(|_| !problem.model.is_static()) {
+        run.data.times.last().map(|&end| run.schedule(end)).transpose()?;
+    }
+    // After `measure` the data are those that it will make.
+    let on_files = plan.steps.iter().take_while(|step| step.name != "measure");
+    on_files.into_iter().try_for_each(|step| step.check_data(problem))
 }
 
 fn identifiability(problem: &Problem) -> Result<String> {

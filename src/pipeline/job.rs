@@ -19,6 +19,7 @@ use crate::experiment::Experiment;
 use crate::identify::{Estimate, Problem};
 use crate::model::Noise;
 use crate::report::{FitSummary, NoiseResult, RunResult};
+use crate::simulate::Distribution;
 use crate::table::Frame;
 
 /// One run of a list of stages. A stage reads `problem`, calls an estimator, and records here
@@ -105,6 +106,7 @@ pub(crate) struct Truth {
     /// By the name of the unknown.
     pub values: IndexMap<String, f64>,
     pub noise: Option<Noise>,
+    pub distribution: Distribution,
 }
 
 /// What one stage has left.
@@ -115,6 +117,10 @@ pub(super) struct Finished {
     /// Starts the names of its files, so that a stage can run twice.
     prefix: String,
     pub estimates: IndexMap<String, Estimate>,
+    /// Whether its fit did not converge.
+    pub stalled: bool,
+    /// Whether it ended with an error.
+    pub failed: bool,
     entry: Json,
     remarks: Vec<String>,
 }
@@ -156,6 +162,12 @@ impl<'a> Job<'a> {
             self.estimates[unknown] = Some(estimate);
             self.running.estimates.insert(self.problem.unknowns[unknown].name.clone(), estimate);
         }
+    }
+
+    /// States whether the running stage's fit has converged.
+    pub fn set_converged(&mut self, converged: bool) {
+        self.fit.converged = Some(converged);
+        self.running.stalled = !converged;
     }
 
     /// A reason to doubt the result. It goes to standard error and into `warnings`.
@@ -225,6 +237,7 @@ impl<'a> Job<'a> {
         if step.stage.needs_data() && finished.entry.get("parameters").is_none() {
             finished.entry["parameters"] = json!({});
         }
+        finished.failed = outcome.is_err();
         self.history.push(finished);
         outcome.map_err(|error| error.context(&step.label))
     }

@@ -138,6 +138,17 @@ impl Plan {
         self.steps.iter().any(|step| step.stage.needs_data())
     }
 
+    /// Whether any stage judges the results.
+    pub fn validates(&self) -> bool {
+        self.steps.iter().any(|step| step.name == "validate")
+    }
+
+    /// Refuses the stages that cannot run in a batch.
+    pub fn check_in_batch(&self) -> Result<()> {
+        let check = |step: &Step| step.stage.check_in_batch().map_err(|error| error.at(step.place.clone()));
+        self.steps.iter().try_for_each(check)
+    }
+
     /// The distinct values of a column of the data.
     pub fn each_values(&self, header: &Text, shared: &Shared) -> Result<Vec<String>> {
         let model = &self.kernels.model;

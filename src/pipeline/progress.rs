@@ -11,6 +11,9 @@ pub(crate) trait Progress: Sync {
     /// Something that the user should hear now, and not only at the end.
     fn note(&self, _text: &str) {}
 
+    /// The same, but also for a user who has asked for quiet.
+    fn warn(&self, _text: &str) {}
+
     /// Whether the user has asked a batch to stop.
     fn should_stop(&self) -> bool {
         false

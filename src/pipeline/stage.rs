@@ -31,6 +31,11 @@ pub(crate) trait Stage: Debug + Send + Sync {
         Ok(())
     }
 
+    /// Refuses options that only a single run can honour, before a batch starts.
+    fn check_in_batch(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// What is wrong with the study of a `repeat`. Any fault fails the batch.
     fn judge(&self, _study: &GroupStudy) -> Vec<String> {
         Vec::new()

@@ -87,6 +87,22 @@ impl StudyRow {
         ]
     }
 
+    /// For people: truth, bias, sd, rmse, rmse/bound, and the percentages covered and failed, which
+    /// end in `percent_sign`.
+    pub(super) fn figures(&self, percent_sign: &str) -> [Option<String>; 7] {
+        let shown = |value: Option<f64>, digits| value.map(|value| significant(value, digits));
+        let percent = |share: f64| format!("{:.1}{percent_sign}", 100.0 * share);
+        [
+            shown(self.truth, 4),
+            shown(self.bias, 2),
+            shown(self.variance.map(f64::sqrt), 3),
+            shown(self.rms_error(), 3),
+            shown(self.bound_ratio(), 3),
+            self.coverage.map(percent),
+            Some(percent(self.failure_rate)),
+        ]
+    }
+
     pub fn rms_error(&self) -> Option<f64> {
         self.mean_squared_error.map(f64::sqrt)
     }
@@ -151,22 +167,9 @@ impl GroupStudy {
         let header =
             ["stage", "parameter", "truth", "bias", "sd", "rmse", "rmse/bound", "covered %", "failed %"];
         let mut table = Table::new(header);
-        let shown =
-            |value: Option<f64>, digits| value.map(|value| significant(value, digits)).unwrap_or_default();
-        let percent =
-            |share: Option<f64>| share.map(|share| format!("{:.1}", 100.0 * share)).unwrap_or_default();
         for row in &self.rows {
-            table.row([
-                row.stage.clone(),
-                row.parameter.clone(),
-                shown(row.truth, 4),
-                shown(row.bias, 2),
-                shown(row.variance.map(f64::sqrt), 3),
-                shown(row.rms_error(), 3),
-                shown(row.bound_ratio(), 3),
-                percent(row.coverage),
-                percent(Some(row.failure_rate)),
-            ]);
+            let names = [row.stage.clone(), row.parameter.clone()];
+            table.row(names.into_iter().chain(row.figures("").map(Option::unwrap_or_default)));
         }
         table
     }

@@ -27,6 +27,7 @@ pub(crate) use columns::{Layout, Table};
 pub(crate) use files::{Files, Request};
 pub(crate) use frame::{Entry, Frame};
 pub(crate) use header::{HeaderLines, loose};
+pub(crate) use parquet::UNREADABLE;
 pub(crate) use stamp::{Stamp, clock_seconds};
 pub(crate) use stream::Stream;
 pub(crate) use unit::{Conversion, Unit};

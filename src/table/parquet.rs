@@ -16,11 +16,15 @@ use super::grid::{Grid, MAX_BYTES, spell_duration, spell_number};
 use crate::error::{Error, Result};
 use crate::source::Place;
 
+/// Fills a column of lists, structs or an extension type. It is neither a number nor a gap, so such
+/// a column is an error only where it is used.
+pub(crate) const UNREADABLE: &str = "(unreadable Parquet type)";
+
 pub(super) fn is_parquet(bytes: &[u8]) -> bool {
     bytes.starts_with(b"PAR1")
 }
 
-/// The names are line 1, and the first row is line 2. Lists and other nested columns are left empty.
+/// The names are line 1, and the first row is line 2.
 pub(super) fn read(name: &Arc<str>, bytes: &[u8]) -> Result<Grid> {
     let metadata = read::read_metadata(&mut Cursor::new(bytes)).map_err(|cause| damaged(name, cause))?;
     let schema = read::infer_schema(&metadata).map_err(|cause| damaged(name, cause))?;
@@ -41,7 +45,7 @@ pub(super) fn read(name: &Arc<str>, bytes: &[u8]) -> Result<Grid> {
             arrays.iter().map(|parts| parts.iter().flat_map(|part| cells(&**part))).collect();
         for line in first_line..first_line + group.num_rows() {
             for (column, cells) in columns.iter_mut().enumerate() {
-                grid.push_at(line, column, cells.next().unwrap_or_default())?;
+                grid.push_at(line, column, cells.next().unwrap_or_else(|| UNREADABLE.into()))?;
             }
         }
         first_line += group.num_rows();
@@ -49,14 +53,19 @@ pub(super) fn read(name: &Arc<str>, bytes: &[u8]) -> Result<Grid> {
     Ok(grid)
 }
 
+/// None for a type that cannot be read.
 fn arrays(
     name: &Arc<str>,
     bytes: &[u8],
     group: &RowGroupMetadata,
     field: &ArrowField,
 ) -> Result<Vec<Box<dyn Array>>> {
+    let dtype = match &field.dtype {
+        ArrowDataType::Dictionary(_, values, _) => (**values).clone(),
+        other => other.clone(),
+    };
     let chunk = group.columns_under_root_iter(&field.name).and_then(|mut chunks| chunks.next());
-    let Some(chunk) = chunk.filter(|_| !field.dtype.is_nested()) else { return Ok(Vec::new()) };
+    let Some(chunk) = chunk.filter(|_| !dtype.is_nested()) else { return Ok(Vec::new()) };
     let range = chunk.byte_range();
     let pages = bytes
         .get(range.start as usize..range.end as usize)
@@ -71,10 +80,6 @@ fn arrays(
     if pages().try_fold(0_usize, |sum, page| sum.checked_add(count(page)?)) != Some(group.num_rows()) {
         return Err(damaged(name, "its pages do not add up to its rows"));
     }
-    let dtype = match &field.dtype {
-        ArrowDataType::Dictionary(_, values, _) => (**values).clone(),
-        other => other.clone(),
-    };
     let field = ArrowField::new(field.name.clone(), dtype, field.is_nullable);
     let types = vec![&chunk.descriptor().descriptor.primitive_type];
     let read =

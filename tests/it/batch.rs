@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{Project, Row, assert_close, number, shared};
+use crate::support::{Project, Row, assert_close, number, repository, shared};
 
 /// A line through 0 with known noise: the estimate is unbiased, with variance σ²/Σx² = 0.01/30.
 const STUDY: &str = "
@@ -55,6 +55,25 @@ fn each_and_sweep_combine_and_a_failed_job_is_a_row() {
         json!({"total": 6, "ok": 4, "failed": 2, "resumed": 0})
     );
     assert!(!project.path("out/jobs").exists() && !project.path("out/shards").exists());
+}
+
+/// By pyarrow, in row groups of 3: `strain` (p, p, q, q) and `y` (2, 4, 3, 6) as dictionaries of text,
+/// `x` (1, 2, 1, 2), and a `list` and a `struct`.
+#[test]
+fn categorical_parquet_columns_are_read_and_nested_ones_are_refused_if_used() {
+    let project =
+        strains().with("strains.csv", fs::read(repository("tests/pipelines/types.parquet")).unwrap());
+    project.fit(&[]);
+    let rows = project.rows("out/summary.csv");
+    for (row, (strain, slope)) in [("p", 2.0), ("q", 3.0)].into_iter().enumerate() {
+        assert_eq!(rows[row]["strain"], strain);
+        assert_close(rows[row]["slope"].parse().unwrap(), slope, 1e-6);
+    }
+    for column in ["list", "struct"] {
+        project.run(&["--set", &format!("each={column}")]).exits(2).says("Parquet type cannot be read");
+        let data = format!("experiments.run.data={{file: strains.csv, columns: {{y: {column}}}}}");
+        project.run(&["--set", &data]).exits(2).says("unreadable Parquet type");
+    }
 }
 
 #[test]
@@ -137,6 +156,84 @@ fn validate_sets_limits_on_a_study() {
 }
 
 #[test]
+fn a_sweep_point_that_cannot_run_passes_neither_validate_nor_check() {
+    let stages = "[{simulate: {parameters: {slope: 2}}}, measure, kinetics, refine, validate]";
+    let project = study();
+    for sweep in ["stages.kinetics.method: [ls-rat, osl]", "experiments.run.data: [design.csv, osl.csv]"] {
+        for repeat in ["repeat=3", "repeat="] {
+            let (stages, sweep) = (format!("stages={stages}"), format!("sweep={{{sweep}}}"));
+            let flags = ["--set", &stages, "--set", &sweep, "--set", repeat];
+            project.run(&flags).exits(1).says("error: validate:");
+            project.run(&flags[2..]).exits(0);
+            project.fermfit(&[&["check", "pipeline.yaml"], &flags[..]].concat()).exits(2).says("osl");
+        }
+    }
+    strains().fermfit(&["check", "pipeline.yaml", "--set", "sweep={model.parameters.k: [1, 2]}"]).exits(0);
+}
+
+#[test]
+fn a_stage_that_never_finishes_has_failed_in_every_job() {
+    let project = study();
+    let stages = "stages=[{simulate: {parameters: {slope: 2}}}, {measure: {noise: {y: 0.1}}}, kinetics, \
+                  {refine: {criterion: laplace}}, {refine: {label: later}}, report]";
+    project.run(&["--set", "repeat=3", "--set", "noise.y=power", "--set", stages]).exits(1);
+    let result = project.json("out/result.json");
+    for (stage, rate) in [("kinetics", 0.0), ("refine", 1.0), ("later", 1.0)] {
+        assert_eq!(study_row(&result, stage)["failure_rate"], rate);
+    }
+}
+
+#[test]
+fn a_fit_that_does_not_converge_is_a_failure_of_its_stage() {
+    let project = Project::new(
+        "
+model:
+  inputs: [C1, C2]
+  parameters: {r2: {signed: true, start: 1}, k1: {signed: true, start: 1}, v_max: {signed: true, start: 1}}
+  outputs: {v: 'v_max * monod(C1, k1) * inhibition(C2, r2)'}
+experiments: {rates: {}}
+repeat: 20
+stages:
+  - simulate:
+      parameters: {r2: 56, k1: 12, v_max: 500}
+      inputs: {C1: {uniform: [1, 200]}, C2: {uniform: [1, 300]}}
+      points: 300
+  - measure: {noise: {v: 2}}
+  - refine: {restarts: 0}
+",
+    );
+    project.run(&[]).exits(0).says("did not converge");
+    let result = project.json("out/result.json");
+    assert!(number(study_row(&result, "refine"), "/estimates") <= number(&result, "/jobs/ok"));
+}
+
+#[test]
+fn the_bound_follows_the_distribution() {
+    let bound = |measure: &str| {
+        let stages =
+            format!("stages=[{{simulate: {{parameters: {{slope: 2}}}}}}, {{measure: {measure}}}, refine]");
+        study_row(&study().fit(&["--set", "repeat=2", "--set", &stages]), "refine")["cramer_rao_bound"]
+            .as_f64()
+    };
+    assert_close(bound("{distribution: laplace}").unwrap(), VARIANCE / 2.0, 1e-9);
+    assert_eq!(bound("{distribution: laplace, noise: {y: {relative: 0.05}}}"), None);
+    assert_eq!(bound("{distribution: uniform}"), None);
+}
+
+#[test]
+fn a_batch_refuses_standard_input() {
+    let project = strains();
+    let swept = ["--set", "stages=[track]", "--set", "sweep={stages.track.stdin: [false, true]}"];
+    for flags in [&["--set", "stages=[{track: {stdin: true}}]"][..], &swept] {
+        for command in ["run", "check"] {
+            let run = project.fermfit(&[&[command, "pipeline.yaml"], flags].concat());
+            run.exits(2).says("standard input in a batch");
+        }
+    }
+    assert!(!project.path("out/summary.csv").exists());
+}
+
+#[test]
 fn synthetic_data_come_as_one_table_that_each_reads_back() {
     let project = study();
     let stages =
@@ -203,7 +300,7 @@ fn a_torn_shard_is_resumed_unless_the_inputs_have_changed() {
     assert_eq!(project.fit(&[])["jobs"]["resumed"], 100);
     assert_eq!(tables(&project), undisturbed(&[]));
     let project = torn().with("design.csv", "x,y\n1,0\n2,0\n3,0\n5,0\n");
-    project.run(&[]).exits(0).says("inputs have changed");
+    project.run(&["--quiet"]).exits(0).says("warning: the inputs have changed");
     assert_eq!(project.json("out/result.json")["jobs"]["resumed"], 0);
 }
 

@@ -10,7 +10,7 @@ use super::keys::TableSection;
 use super::record::{Record, TableRecord};
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::{Cell, Remarks, Table, loose};
+use crate::table::{Cell, Remarks, Table, UNREADABLE, loose};
 
 pub(super) struct Source<'a> {
     pub table: Arc<Table>,
@@ -123,6 +123,10 @@ impl<'a> Source<'a> {
                 );
                 Err(error
                     .remedy(format!("fill it in, or add `skip: [{}]` beside `file`", self.table.line(row))))
+            }
+            label if label == UNREADABLE => {
+                let error = self.table.error(row, column, "this Parquet type cannot be read");
+                Err(error.remedy("store the column as text or numbers"))
             }
             label => Ok(label),
         };

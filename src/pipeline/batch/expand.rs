@@ -119,7 +119,7 @@ impl Source {
         })
     }
 
-    fn points(&self) -> usize {
+    pub fn points(&self) -> usize {
         self.axes.iter().fold(1, |points: usize, axis| points.saturating_mul(axis.changes.len()))
     }
 
@@ -130,6 +130,18 @@ impl Source {
             point /= axis.changes.len();
         }
         changes
+    }
+
+    /// The points that try each value of the `wanted` top-level keys once, with all others at their first.
+    pub fn points_along(&self, wanted: impl Fn(&str) -> bool) -> Vec<usize> {
+        let (mut points, mut stride) = (vec![0], 1);
+        for axis in self.axes.iter().rev() {
+            if wanted(axis.changes[0].steps[0].as_str()) {
+                points.extend((1..axis.changes.len()).map(|value| value * stride));
+            }
+            stride *= axis.changes.len();
+        }
+        points
     }
 
     pub fn plan(&self, point: usize, shared: &Shared) -> Result<Plan> {

@@ -35,6 +35,10 @@ struct Survey<'a> {
     warnings: IndexMap<String, (usize, usize)>,
     warned: usize,
     invalid: usize,
+    /// The jobs outside a study that were to be validated, and failed for another reason.
+    unjudged: usize,
+    /// For each pipeline, whether it has a validation.
+    validating: Vec<bool>,
     faults: Vec<String>,
 }
 
@@ -169,6 +173,10 @@ impl<'a> Survey<'a> {
             warnings: IndexMap::new(),
             warned: 0,
             invalid: 0,
+            unjudged: 0,
+            validating: (0..batch.sources.len())
+                .map(|source| batch.example(source).is_ok_and(|(plan, _)| plan.validates()))
+                .collect(),
             faults: Vec::new(),
         }
     }
@@ -191,6 +199,9 @@ impl<'a> Survey<'a> {
             if job + 1 == group.first_job + repeat {
                 self.close_study(group, repeat);
             }
+        } else if record.failure.is_some() && !record.invalid {
+            let plan = self.batch.sources[group.source].plan(group.point, &self.batch.shared);
+            self.unjudged += usize::from(plan.map_or(self.validating[group.source], |plan| plan.validates()));
         }
     }
 
@@ -201,6 +212,9 @@ impl<'a> Survey<'a> {
         let plan = self.batch.sources[group.source].plan(group.point, &self.batch.shared);
         let place =
             if study.keys.is_empty() { String::new() } else { format!("{}: ", keys_in_words(&study.keys)) };
+        if plan.is_err() && self.validating[group.source] {
+            self.faults.push(format!("{place}none of the {jobs} jobs could run"));
+        }
         for step in plan.iter().flat_map(|plan| &plan.steps) {
             self.faults.extend(step.stage.judge(&study).into_iter().map(|fault| format!("{place}{fault}")));
         }
@@ -220,6 +234,9 @@ impl<'a> Survey<'a> {
             &format!("`warnings` in {summary}"),
         ));
         self.result.warnings = warnings;
+        if self.unjudged > 0 {
+            self.faults.insert(0, format!("{} of {jobs} jobs failed, and so cannot pass", self.unjudged));
+        }
         if self.invalid > 0 {
             self.faults.insert(0, format!("{} of {jobs} jobs missed their expected values", self.invalid));
         }

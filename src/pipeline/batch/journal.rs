@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 
 /// Starts every shard file. The number is the version of the format.
 const MAGIC: &str = "fermfit shard ";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 /// Every `count`-th job, starting with job `number`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -4,6 +4,7 @@
 //! files in the order of the jobs. So it is the same whichever thread, process or node ran a job,
 //! memory does not grow with the results, and an interrupted batch can go on.
 
+mod check;
 mod expand;
 mod gather;
 mod journal;
@@ -31,13 +32,14 @@ pub(super) const JOB_FOLDER: &str = "jobs/";
 impl Batch {
     /// Runs the jobs that no earlier try has finished, and gathers all.
     pub fn run(&self, executor: &Executor, settings: &Settings, folder: &mut Folder) -> Result<Outcome> {
+        self.check_stages()?;
         folder.create()?;
         let mut journal = Journal::new(self, &folder.path);
         let _alone = journal.lock()?;
         journal.read_folder(|_| true)?;
         if journal.discard_foreign()? {
             folder.remove(JOB_FOLDER)?;
-            settings.progress.note("the inputs have changed since the last try, so every job runs anew");
+            settings.progress.warn("the inputs have changed since the last try, so every job runs anew");
         } else if journal.finished() > 0 {
             let (finished, total) = (journal.finished(), self.len());
             settings.progress.note(&format!("resuming: {finished} of {total} jobs are already done"));
@@ -56,6 +58,7 @@ impl Batch {
 
     /// Runs one share of the jobs, and leaves only its shard file.
     pub fn run_shard(&self, shard: Shard, settings: &Settings, folder: &Folder) -> Result<()> {
+        self.check_stages()?;
         let mut journal = Journal::new(self, &folder.path);
         // Another shard of the same split holds none of this one's jobs.
         journal.read_folder(|other| other.count != shard.count)?;

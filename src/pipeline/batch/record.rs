@@ -5,8 +5,11 @@ use serde::{Deserialize, Serialize};
 use crate::error::Error;
 use crate::identify::cramer_rao;
 use crate::identify::{Estimate, Problem, Status};
+use crate::model::Noise;
 use crate::pipeline::Job;
+use crate::pipeline::stage::Step;
 use crate::report::FitSummary;
+use crate::simulate::Distribution;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Record {
@@ -18,8 +21,9 @@ pub(super) struct Record {
     pub fit: FitSummary,
     pub estimates: Vec<(String, Estimate)>,
     pub truth: Vec<TrueValue>,
-    /// For each stage that estimates, by its label, how it did against the truth.
-    pub trials: Vec<(String, Vec<Trial>)>,
+    /// For each stage that estimates, by its label, how it did against the truth; `None` if it failed
+    /// or was not reached.
+    pub trials: Vec<(String, Option<Vec<Trial>>)>,
     pub measurements: Option<Measurements>,
 }
 
@@ -31,8 +35,8 @@ pub(super) struct TrueValue {
     pub bound: Option<f64>,
 }
 
-/// An index into `truth`; the estimate, unless the data did not determine it; and whether its
-/// interval holds the truth, if it has one.
+/// An index into `truth`; the estimate, unless the data did not determine it or the fit did not
+/// converge; and whether its interval holds the truth, if it has one.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Trial(pub usize, pub Option<f64>, pub Option<bool>);
 
@@ -72,19 +76,24 @@ impl Record {
     }
 
     /// Adds what a study needs: each stage's estimates against the truth, and the bound.
-    pub fn add_trials(&mut self, job: &Job) {
-        for stage in job.history.iter().filter(|stage| !stage.estimates.is_empty()) {
+    pub fn add_trials(&mut self, job: &Job, steps: &[Step]) {
+        for (at, step) in steps.iter().enumerate().filter(|(_, step)| step.stage.needs_data()) {
+            let Some(stage) = job.history.get(at).filter(|stage| !stage.failed) else {
+                self.trials.push((step.label.clone(), None));
+                continue;
+            };
             let trial = |(index, truth): (usize, &TrueValue)| {
                 let found = stage.estimates.get(&truth.name)?;
                 let [low, high] = found.ci95;
                 let inside =
                     low.is_none_or(|low| low <= truth.value) && high.is_none_or(|high| truth.value <= high);
                 let has_interval = low.or(high).or(found.std_error).is_some();
-                let determined = (found.status != Status::Unidentifiable).then_some(found.estimate);
+                let determined =
+                    (!stage.stalled && found.status != Status::Unidentifiable).then_some(found.estimate);
                 Some(Trial(index, determined, has_interval.then_some(inside)))
             };
-            self.trials
-                .push((stage.label.clone(), self.truth.iter().enumerate().filter_map(trial).collect()));
+            let trials = self.truth.iter().enumerate().filter_map(trial).collect();
+            self.trials.push((step.label.clone(), Some(trials)));
         }
         if !self.trials.is_empty() {
             let bounds = bounds(job).unwrap_or_default();
@@ -99,7 +108,26 @@ impl Record {
 /// The Cramér-Rao bound of each unknown, if the truth is complete.
 fn bounds(job: &Job) -> Option<Vec<Option<f64>>> {
     let truth = job.problem.unknowns.iter().map(|unknown| job.truth.values.get(&unknown.name).copied());
-    cramer_rao(&job.problem, &truth.collect::<Option<Vec<f64>>>()?, job.truth.noise.as_ref()?).ok()
+    let (truth, noise) = (truth.collect::<Option<Vec<f64>>>()?, job.truth.noise.as_ref()?);
+    let factor = match job.truth.distribution {
+        Distribution::Gaussian => 1.0,
+        // A reading's information about its mean is 2/σ², against 1/σ² for a normal one.
+        Distribution::Laplace if only_shifts(&job.problem, noise) => 0.5,
+        // The edges of a uniform density move with the unknowns, so the inequality does not hold.
+        Distribution::Laplace | Distribution::Uniform => return None,
+    };
+    let normal = cramer_rao(&job.problem, &truth, noise).ok()?;
+    Some(normal.into_iter().map(|bound| Some(factor * bound?)).collect())
+}
+
+/// Whether the unknowns only shift each reading's density: no σ follows the value, the inputs are
+/// exact, the errors are independent, and no reading is censored.
+fn only_shifts(problem: &Problem, noise: &Noise) -> bool {
+    let is_constant =
+        |variable: usize| noise.variables[variable].sd(0.0) == noise.variables[variable].sd(1.0);
+    noise.inputs.iter().all(|&sd| sd == 0.0)
+        && noise.correlations.is_empty()
+        && problem.readings().all(|reading| !reading.below_limit && is_constant(reading.variable))
 }
 
 impl Measurements {

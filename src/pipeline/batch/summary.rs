@@ -26,7 +26,7 @@ pub(super) struct Columns {
     measured: IndexSet<String>,
 }
 
-fn note<'a>(names: &mut IndexSet<String>, new: impl IntoIterator<Item = &'a String>) {
+pub(super) fn note<'a>(names: &mut IndexSet<String>, new: impl IntoIterator<Item = &'a String>) {
     for name in new {
         if !names.contains(name) {
             names.insert(name.clone());

@@ -69,11 +69,11 @@ impl Worker<'_> {
         let Batch { groups, sources, shared, options, .. } = self.batch;
         let index = self.batch.group_of(job);
         let (group, source) = (&groups[index], &sources[groups[index].source]);
-        let plan =
-            match cached(&mut self.plan, (group.source, group.point), || source.plan(group.point, shared)) {
-                Ok(plan) => plan,
-                Err(error) => return Ok(Record::failed(error.cause())),
-            };
+        let read = || source.plan(group.point, shared).and_then(|plan| plan.check_in_batch().map(|()| plan));
+        let plan = match cached(&mut self.plan, (group.source, group.point), read) {
+            Ok(plan) => plan,
+            Err(error) => return Ok(Record::failed(error.cause())),
+        };
         let loaded = match cached(&mut self.loaded, index, || plan.load(group.each.as_deref(), shared)) {
             Ok(loaded) => loaded,
             Err(error) => return Ok(Record::failed(error.cause())),
@@ -91,7 +91,7 @@ impl Worker<'_> {
         let failure = running.run(&plan.steps).err();
         let mut record = Record::of(&running, failure.as_ref());
         if context.repeated {
-            record.add_trials(&running);
+            record.add_trials(&running, &plan.steps);
         }
         let synthetic = running.history.iter().any(|stage| stage.name == "measure") && record.fit.points > 0;
         if synthetic && options.measurements.unwrap_or(!plan.estimates()) {

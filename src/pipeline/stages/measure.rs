@@ -65,6 +65,7 @@ impl Stage for Measure {
             (protocol.assays.iter().map(name).collect(), job.problem.points());
         job.say(format!("{points} readings of {}", names.join(", ")));
         job.truth.noise = Some(noise.clone());
+        job.truth.distribution = self.distribution;
         Ok(json!({"variables": names, "points": points}))
     }
 }

@@ -97,7 +97,7 @@ pub(super) fn adopt(job: &mut Job, mut fit: Fit, converged: bool, entry: &mut Js
     super::diagnosis::add(job, &mut fit, entry);
     fit.estimates.iter().enumerate().for_each(|(j, estimate)| job.record(j, *estimate));
     fit.warnings.iter().for_each(|warning| job.warn(warning));
-    job.fit.converged = Some(converged);
+    job.set_converged(converged);
     job.fit.sum_of_squares = Some(fit.sum_of_squares);
     job.fit.chi_squared = Some(fit.chi_squared);
     job.fit.neg_log_likelihood = Some(fit.neg_log_likelihood()).filter(|value| value.is_finite());

@@ -95,10 +95,18 @@ impl Stage for Track {
         if self.of == Some(Subject::All) { model.rates().map(drop) } else { Ok(()) }
     }
 
+    fn check_in_batch(&self) -> Result<()> {
+        if !self.stdin {
+            return Ok(());
+        }
+        Err(Error::input("`track` cannot read standard input in a batch")
+            .remedy("remove `stdin: true` and give the rows as an experiment's `data`, or make a single run"))
+    }
+
     fn run(&self, job: &mut Job) -> Result<Json> {
         static INPUT_TAKEN: AtomicBool = AtomicBool::new(false);
         if self.stdin && INPUT_TAKEN.swap(true, Ordering::Relaxed) {
-            return Err(Error::input("standard input can feed only one stage of one job"));
+            return Err(Error::input("standard input can feed only one stage"));
         }
         if job.problem.experiments.is_empty() {
             let run = Experiment::batch("run", job.problem.model.species().len());

@@ -54,20 +54,9 @@ fn studies(batch: &BatchResult) -> Option<Section> {
 }
 
 fn study_table(group: &GroupStudy) -> Markup {
-    let shown = |value: Option<f64>, digits| Cell::number(value.map(|value| significant(value, digits)));
-    let percent = |share: Option<f64>| Cell::number(share.map(|share| format!("{:.1} %", 100.0 * share)));
     let row = |row: &StudyRow| {
-        vec![
-            Cell::text(&row.parameter),
-            Cell::text(&row.stage),
-            shown(row.truth, 4),
-            shown(row.bias, 2),
-            shown(row.variance.map(f64::sqrt), 3),
-            shown(row.rms_error(), 3),
-            shown(row.bound_ratio(), 3),
-            percent(row.coverage),
-            percent(Some(row.failure_rate)),
-        ]
+        let names = [&row.parameter, &row.stage].map(Cell::text);
+        names.into_iter().chain(row.figures(" %").map(Cell::number)).collect()
     };
     let by_parameter = grouped(&group.rows, |row| &row.parameter);
     let header = ["unknown", "stage", "truth", "bias", "sd", "rmse", "rmse / bound", "covered", "failed"];

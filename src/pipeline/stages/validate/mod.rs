@@ -137,7 +137,10 @@ impl Stage for Validate {
         let verdicts = self.verdicts(job)?;
         let describe = |verdict: &Verdict| Some(format!("{}: {}", verdict.name, verdict.fault.as_ref()?));
         let mut faults: Vec<String> = verdicts.iter().filter_map(describe).collect();
-        if self.stage.is_none() && job.fit.converged == Some(false) {
+        let stalled = self.stage.as_ref().map_or(job.fit.converged == Some(false), |label| {
+            job.history.iter().any(|stage| stage.label == label.as_str() && stage.stalled)
+        });
+        if stalled {
             faults.push("the fit did not converge".into());
         }
         let check = |verdict: &Verdict| {
