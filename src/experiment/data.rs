@@ -38,6 +38,11 @@ pub(crate) struct Row {
 }
 
 impl Reading {
+    /// The reading less the model. One below its limit misses only where the model lies above that.
+    pub fn miss(&self, model: f64) -> f64 {
+        if self.below_limit { (self.value - model).min(0.0) } else { self.value - model }
+    }
+
     pub fn new(variable: usize, value: f64) -> Self {
         Self { sample: 0, variable, value, sd: None, below_limit: false }
     }

@@ -123,12 +123,16 @@ impl<'a> Likelihood<'a> {
         !self.groups.is_empty() || self.criterion == Criterion::Determinant
     }
 
-    /// The number of readings behind the estimated noise law that has the fewest, with a variable of it.
-    pub fn smallest_group(&self) -> Option<(usize, usize)> {
-        self.groups
-            .iter()
-            .map(|group| (group.readings.len(), self.readings[group.readings[0]].variable))
-            .min()
+    /// A variable whose σ is estimated from so few readings that the model could pass through them
+    /// all while it misses the others, and their number.
+    pub fn too_thin(&self) -> Option<(usize, usize)> {
+        let group = self.groups.iter().find(|group| self.is_thin(group))?;
+        Some((self.readings[group.readings[0]].variable, group.readings.len()))
+    }
+
+    fn is_thin(&self, group: &Group) -> bool {
+        let (count, unknowns) = (group.readings.len(), self.problem.unknowns.len());
+        count < self.readings.len() && count <= unknowns.min(self.problem.shared() + 2).min(8)
     }
 
     /// The criterion, with its corners rounded over `rounding` σ where it has any.
@@ -172,7 +176,12 @@ impl<'a> Likelihood<'a> {
     }
 
     fn least_sd(&self, group: &Group) -> f64 {
-        self.resolution * self.survey.size[self.readings[group.readings[0]].variable]
+        let variable = self.readings[group.readings[0]].variable;
+        if self.is_thin(group) {
+            0.1 * self.survey.scatter[variable]
+        } else {
+            self.resolution * self.survey.size[variable]
+        }
     }
 }
 

@@ -48,12 +48,7 @@ impl Fit {
     pub fn at(fitter: &Fitter, axes: &[Axis], values: &[f64]) -> Result<Self> {
         let Information { trajectories, predicted, noise, linearised } = information(fitter, axes, values)?;
         let freedom = fitter.problem.points() as f64 - values.len() as f64;
-        // A reading below its limit misses only where the model lies above that.
-        let misses = || {
-            let readings = fitter.likelihood.readings.iter().zip(&predicted);
-            readings
-                .map(|(r, model)| if r.below_limit { (r.value - model).min(0.0) } else { r.value - model })
-        };
+        let misses = || fitter.likelihood.readings.iter().zip(&predicted).map(|(r, &model)| r.miss(model));
         let mut fit = Self {
             criterion: fitter.likelihood.criterion,
             values: values.to_vec(),

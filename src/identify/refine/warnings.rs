@@ -32,7 +32,13 @@ pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
     warnings.extend(unseen(problem, fit));
     warnings.extend((0..fit.values.len()).filter_map(|j| limits(problem, fit, j)));
     warnings.extend(noise_floors(fitter, fit));
-    if let Some((count, variable)) = fitter.likelihood.smallest_group().filter(|&(count, _)| count < 5) {
+    if let Some((variable, count)) = fitter.likelihood.too_thin() {
+        if fit.noise.spreads[variable]
+            .at(0.0, 1.0)
+            .is_some_and(|(sd, _)| sd < 0.3 * fitter.likelihood.survey.scatter[variable])
+        {
+            fit.distrust(|_| true);
+        }
         let name = &problem.model.variable(variable).name;
         warnings.push(format!(
             "the noise of `{name}` is estimated from only {count} readings, which the fit may follow too \
@@ -78,9 +84,9 @@ fn poor_fit(fitter: &Fitter, fit: &Fit) -> Option<String> {
     let laws = &fitter.problem.noise.variables;
     let mut parts = vec![(0.0, 0.0); laws.len()];
     for ((reading, model), sd) in fitter.likelihood.readings.iter().zip(&fit.predicted).zip(&fit.noise.sd) {
-        if laws[reading.variable].is_stated() && !reading.below_limit {
+        if laws[reading.variable].is_stated() {
             let (chi_squared, count) = parts[reading.variable];
-            parts[reading.variable] = (chi_squared + ((reading.value - model) / sd).powi(2), count + 1.0);
+            parts[reading.variable] = (chi_squared + (reading.miss(*model) / sd).powi(2), count + 1.0);
         }
     }
     let (chi_squared, count) = parts.iter().fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));

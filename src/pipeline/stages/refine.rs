@@ -121,5 +121,5 @@ fn remark(found: &Found) -> String {
     };
     let others =
         if found.starts > 1 { format!(", the best of {} starts", found.starts) } else { String::new() };
-    format!("{} steps from {origin}{others}", found.minimum.evaluations)
+    format!("from {origin}{others}")
 }
