@@ -4,6 +4,7 @@ mod batch;
 mod describe;
 pub(crate) mod html;
 mod plot;
+pub(crate) mod ranking;
 mod result;
 pub(crate) mod terminal;
 

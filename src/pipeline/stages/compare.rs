@@ -11,7 +11,8 @@ use crate::identify::{Criterion, Problem};
 use crate::model::{Model, Value};
 use crate::numeric::chi_squared_tail;
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::{Table, significant};
+use crate::report::ranking::{SCORES, scores};
+use crate::report::terminal::Table;
 use crate::source::Text;
 use crate::table::{Entry, Frame};
 
@@ -241,31 +242,11 @@ fn rows(ranking: &[Ranked]) -> Vec<Json> {
 }
 
 fn printed(rows: &[Json]) -> String {
-    let mut table = Table::new([
-        "candidate",
-        "unknowns",
-        "ΔAICc",
-        "weight",
-        "ΔBIC",
-        "left out (σ)",
-        "held out (σ)",
-        "note",
-    ]);
+    let mut table = Table::new(["candidate"].into_iter().chain(SCORES).chain(["note"]));
     for row in rows.iter().take(MOST_SHOWN) {
-        let number = |key: &str, digits: usize| {
-            row[key].as_f64().map(|value| format!("{value:.digits$}")).unwrap_or_default()
-        };
-        let error = |key: &str| row[key].as_f64().map(|value| significant(value, 3)).unwrap_or_default();
-        table.row([
-            row["name"].as_str().unwrap_or_default().to_owned(),
-            number("unknowns", 0),
-            number("delta_aicc", 1),
-            number("weight", 2),
-            number("delta_bic", 1),
-            error("leave_one_out_error"),
-            error("held_out_error"),
-            if row["converged"] == true { String::new() } else { "not converged".into() },
-        ]);
+        let name = row["name"].as_str().unwrap_or_default().to_owned();
+        let note = if row["converged"] == true { "" } else { "not converged" };
+        table.row([name].into_iter().chain(scores(row)).chain([note.into()]));
     }
     let more = rows.len().saturating_sub(MOST_SHOWN);
     format!(

@@ -8,6 +8,7 @@ use super::parts::{Cell, Section, gallery, table};
 use super::{Report, courses, estimates};
 use crate::identify::Estimate;
 use crate::report::plot::{Axis, INK, Layer, Plot, Point, VERMILION, spaced, spans_decades};
+use crate::report::ranking::{SCORES, scores};
 use crate::report::terminal::{interval, significant};
 
 /// `comparison.csv` has all.
@@ -73,33 +74,14 @@ pub(super) fn ranking(report: &Report) -> Option<Section> {
     let ranking = &ranking[..ranking.len().min(MOST_CANDIDATES)];
     let text = |row: &Json, key: &str| row[key].as_str().unwrap_or_default().to_owned();
     let row = |row: &Json| {
-        let fixed = |key: &str, digits: usize| {
-            Cell::number(row[key].as_f64().map(|value| format!("{value:.digits$}")))
-        };
-        let error = |key: &str| Cell::number(row[key].as_f64().map(|value| significant(value, 3)));
-        vec![
-            Cell::text(text(row, "name")).classed("short"),
-            fixed("unknowns", 0),
-            fixed("delta_aicc", 1),
-            fixed("weight", 2),
-            fixed("delta_bic", 1),
-            error("leave_one_out_error"),
-            error("held_out_error"),
+        let notes = [
             Cell("weak", html! { @if row["converged"] == false { "not converged" } }),
             Cell("formula", html! { @if let Some(formula) = row["formula"].as_str() { code { (formula) } } }),
-        ]
+        ];
+        let name = Cell::text(text(row, "name")).classed("short");
+        [name].into_iter().chain(scores(row).map(Cell::number)).chain(notes).collect()
     };
-    let header = [
-        "candidate",
-        "unknowns",
-        "ΔAICc",
-        "weight",
-        "ΔBIC",
-        "left out (σ)",
-        "held out (σ)",
-        "note",
-        "formula",
-    ];
+    let header = ["candidate"].into_iter().chain(SCORES).chain(["note", "formula"]);
     let best = ranking.first()?;
     let found = best["parameters"].as_object()?.iter();
     let found: Vec<(&String, Estimate)> =
