@@ -51,12 +51,19 @@ fn status<'a>(result: &'a Json, name: &str) -> &'a str {
 
 #[test]
 fn every_example_runs_and_meets_its_own_validation() {
-    for name in ["growth", "ethanol-fedbatch", "lipase", "bakers-yeast", "chemostat"] {
+    let budgets = [
+        ("growth", 10.0),
+        ("ethanol-fedbatch", 10.0),
+        ("lipase", 10.0),
+        ("bakers-yeast", 500.0),
+        ("chemostat", 10.0),
+    ];
+    for (name, budget) in budgets {
         let project = Project::empty();
         project.fermfit(&["run", &repository(&format!("pipelines/{name}.yaml"))]).exits(0);
         let result = project.json("out/result.json");
         assert_eq!(result["stages"]["validate"]["passed"], true);
-        assert!(number(&result, "/stages/refine/evaluations") < 100.0, "{name} has become slow");
+        assert!(number(&result, "/stages/refine/evaluations") <= budget, "{name} has become slow");
     }
 }
 

@@ -7,9 +7,10 @@ use serde::Serialize;
 
 use super::fitter::Fitter;
 use crate::error::{Error, Result};
+use crate::expr::{Binary, Id, Node};
 use crate::identify::likelihood::tempered;
 use crate::identify::locations::{Location, locations};
-use crate::identify::problem::Role;
+use crate::identify::problem::{Problem, Role};
 use crate::identify::survey::has_neighbours;
 use crate::identify::typical::typical_values;
 use crate::numeric::{Axis, Covariance, Minimum, chi_squared_tail};
@@ -184,6 +185,8 @@ impl Search<'_, '_> {
             _ if !(0..best.axes.len()).any(|j| self.varies(j)) => true,
             // Where a feature may lie anywhere along the data, a good fit proves little.
             _ if !self.locations.is_empty() && restarts < 20 => false,
+            // Each side of a switch between regimes may hold a minimum that fits.
+            _ if restarts < 10 && has_switch(problem) => false,
             _ if gross => !insist && self.hits >= 15,
             _ if estimated => self.hits >= 3 && restarts >= 4,
             _ if chi_squared_tail(self.nearest, freedom) < 0.01 => !insist && self.hits >= 4 && restarts >= 8,
@@ -243,6 +246,16 @@ impl Search<'_, '_> {
         };
         (0..first.len()).map(value).collect()
     }
+}
+
+/// Whether a rate takes the `min` or `max` of terms in which an unknown occurs.
+fn has_switch(problem: &Problem) -> bool {
+    let model = &problem.model;
+    let rates: Vec<Id> = model.reactions.iter().filter_map(|reaction| reaction.rate).collect();
+    model.graph.reachable(&rates).into_iter().any(|id| {
+        matches!(model.graph.node(id), Node::Binary(Binary::Min | Binary::Max, ..))
+            && !problem.unknowns_for(&model.parameters_of(&[id])).is_empty()
+    })
 }
 
 fn no_start(fitter: &Fitter, first: &[f64]) -> Error {
