@@ -222,9 +222,9 @@ impl Search<'_, '_> {
     fn draw(&self, restart: usize, first: &[f64], rng: &mut ChaCha8Rng) -> Vec<f64> {
         let loose = self.loose();
         let width = (1.0 + 0.1 * restart as f64).min(2.5);
-        let best = self.best.as_ref().filter(|_| {
-            !loose.is_empty() && self.locations.is_empty() && (restart < 6 || restart.is_multiple_of(4))
-        });
+        // With a switch or a location, a loose parameter is more often a sign of the wrong minimum.
+        let near_first = restart < 6 && self.locations.is_empty() && !has_switch(self.fitter.problem);
+        let best = self.best.as_ref().filter(|_| !loose.is_empty() && (near_first || restart % 4 == 3));
         let value = |j: usize| {
             let unknown = &self.fitter.problem.unknowns[j];
             let factor = (width * rng.sample::<f64, _>(StandardNormal)).exp();

@@ -3,7 +3,7 @@ const faults = new Set();
 const overlap = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
   && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 3;
 
-document.querySelectorAll("details").forEach(details => details.open = true);
+for (const details of document.querySelectorAll("details")) details.open = true;
 if (document.documentElement.scrollWidth > innerWidth) faults.add("the page scrolls sideways");
 
 for (const figure of document.querySelectorAll("figure")) {
@@ -25,5 +25,5 @@ for (const figure of document.querySelectorAll("figure")) {
   if (file.querySelector("parsererror") || file.querySelector("title").textContent !== title) faults.add(`${title}: not saved as SVG`);
 }
 
-faults.forEach(fault => console.error(fault));
+for (const fault of faults) console.error(fault);
 console.log("checked");
