@@ -18,10 +18,16 @@ const SHOWN_GROUPS: usize = 12;
 pub(crate) struct BatchResult {
     pub jobs: usize,
     pub failed: usize,
+    /// Of the other jobs, those whose χ² is too large for the stated noise.
+    pub poor: usize,
+    /// Of the rest, those with an unidentifiable unknown.
+    pub undetermined: usize,
     /// The jobs that an earlier try had finished.
     pub resumed: usize,
     /// For each unknown, its estimates by the jobs that succeeded; an even sample in a large batch.
     pub estimates: IndexMap<String, Vec<f64>>,
+    /// The unit of each unknown that has one.
+    pub units: IndexMap<String, String>,
     pub study: Vec<GroupStudy>,
     /// What `validate` has found wrong.
     pub faults: Vec<String>,

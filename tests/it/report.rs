@@ -107,6 +107,34 @@ fn the_verdict_owns_up_to_a_doubtful_fit() {
 }
 
 #[test]
+fn tracking_hides_nothing_of_the_fit() {
+    let stages = "stages=[yields, kinetics, refine, track, report]";
+    let page = page(&started("batch"), &["--set", "noise={X: 0.005, S: 0.01}", "--set", stages]);
+    assert!(verdict(&page).contains("misses the data"));
+    for part in ["<h2>Residuals</h2>", "<h2>Correlations</h2>", "band of the curve", "from a later stage"] {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn the_verdict_names_a_wide_interval() {
+    let page = page(&started("batch"), &["--set", "noise={X: 0.08, S: 0.22}"]);
+    assert!(verdict(&page).contains("but Ks only roughly ("), "{}", verdict(&page));
+    assert!(page.contains("rate (g/L/h)") && page.contains("the law's mean"));
+}
+
+#[test]
+fn a_batch_counts_its_poor_fits_and_joins_like_warnings() {
+    let flags = ["--set", "noise={X: 0.005, S: 0.01}", "--set", "sweep={noise.S: [0.01, 0.011, 0.012]}"];
+    let page = page(&started("batch"), &flags);
+    assert_eq!(verdict(&page), "A batch of 3 jobs, of which 3 missed the data by more than their noise.");
+    // The first job blames S, and the other two X.
+    assert_eq!(page.matches("the fit is too poor").count(), 2);
+    assert!(page.contains("and 1 more warned: the fit is too poor"));
+    assert!(page.contains("<header class=\"failed\"") && page.contains("mu_max (1/h)"));
+}
+
+#[test]
 fn text_from_the_user_stays_text() {
     let page = page(&unruly(), &[]);
     assert!(page.contains("<h3>&lt;script&gt;alert(1)&lt;/script&gt;</h3>"));

@@ -23,6 +23,11 @@ const PART_BYTES: u64 = 1 << 19;
 const KEPT_ESTIMATES: usize = 20_000;
 /// The most failures, and the most warnings, that are spelt out. The summary has all.
 const LISTED: usize = 5;
+/// How the warning of a χ² beyond the stated noise begins.
+const POOR_FIT: &str = "the fit is too poor";
+
+/// For each kind of message: its first text, how many jobs gave one, and the first of them.
+type Tally = IndexMap<String, (String, usize, usize)>;
 
 /// What the first pass over the records finds.
 struct Survey<'a> {
@@ -30,9 +35,8 @@ struct Survey<'a> {
     columns: Columns,
     result: BatchResult,
     study: Study,
-    /// For each text, how many jobs gave it, and the first of them.
-    failures: IndexMap<String, (usize, usize)>,
-    warnings: IndexMap<String, (usize, usize)>,
+    failures: Tally,
+    warnings: Tally,
     warned: usize,
     invalid: usize,
     /// The jobs outside a study that were to be validated, and failed for another reason.
@@ -164,10 +168,14 @@ impl<'a> Survey<'a> {
             [only] => only.provenance.clone(),
             several => several.iter().map(|source| source.provenance.clone()).collect::<Json>(),
         };
+        // Several pipelines may give one name different units.
+        let example = batch.example(0).ok().filter(|_| batch.sources.len() == 1);
+        let unknowns = example.iter().flat_map(|(_, loaded)| &loaded.problem.unknowns);
+        let units = unknowns.filter_map(|it| Some((it.name.clone(), it.unit.clone()?))).collect();
         Self {
             batch,
             columns: Columns::new(batch),
-            result: BatchResult { jobs: batch.len(), resumed, provenance, ..BatchResult::default() },
+            result: BatchResult { jobs: batch.len(), resumed, provenance, units, ..BatchResult::default() },
             study: Study::default(),
             failures: IndexMap::new(),
             warnings: IndexMap::new(),
@@ -186,8 +194,15 @@ impl<'a> Survey<'a> {
         self.result.failed += usize::from(record.failure.is_some());
         self.invalid += usize::from(record.invalid);
         self.warned += usize::from(!record.warnings.is_empty());
-        record.failure.iter().for_each(|failure| count(&mut self.failures, failure, job));
-        record.warnings.iter().for_each(|warning| count(&mut self.warnings, warning, job));
+        record.failure.iter().for_each(|failure| count(&mut self.failures, failure.clone(), failure, job));
+        let kinds: IndexMap<_, _> = record.warnings.iter().map(|warning| (kind(warning), warning)).collect();
+        kinds.into_iter().for_each(|(kind, warning)| count(&mut self.warnings, kind, warning, job));
+        if record.failure.is_none() {
+            let is_poor = record.warnings.iter().any(|warning| warning.starts_with(POOR_FIT));
+            let is_open = record.estimates.iter().any(|(_, found)| found.status == Status::Unidentifiable);
+            self.result.poor += usize::from(is_poor);
+            self.result.undetermined += usize::from(is_open && !is_poor);
+        }
         if record.failure.is_none() && job.is_multiple_of(self.batch.len().div_ceil(KEPT_ESTIMATES)) {
             for (name, found) in record.estimates.iter().filter(|(_, e)| e.status != Status::Unidentifiable) {
                 entry(&mut self.result.estimates, name).push(found.estimate);
@@ -250,28 +265,32 @@ impl<'a> Survey<'a> {
         (self.columns, self.result, failure.map(Error::computation))
     }
 
-    fn listed(
-        &self,
-        texts: &IndexMap<String, (usize, usize)>,
-        jobs: usize,
-        verb: &str,
-        column: &str,
-    ) -> Vec<String> {
-        let line = |(text, &(count, first)): (&String, &(usize, usize))| {
+    fn listed(&self, texts: &Tally, jobs: usize, verb: &str, column: &str) -> Vec<String> {
+        let line = |&(ref text, count, first): &(String, usize, usize)| {
             let keys = self.batch.keys(&self.batch.groups[self.batch.group_of(first)]);
             let keys = if keys.is_empty() { String::new() } else { format!(" ({})", keys_in_words(&keys)) };
             let others = if count > 1 { format!(" and {} more", count - 1) } else { String::new() };
             format!("job {}{keys}{others} {verb}: {text}", first + 1)
         };
         let rest = (texts.len() > LISTED).then(|| format!("{jobs} jobs {verb} in all; see {column}"));
-        texts.iter().take(LISTED).map(line).chain(rest).collect()
+        texts.values().take(LISTED).map(line).chain(rest).collect()
     }
 }
 
-fn count(texts: &mut IndexMap<String, (usize, usize)>, text: &str, job: usize) {
-    if let Some((count, _)) = texts.get_mut(text) {
+/// A warning without its figures. Names, which stand between backticks, keep their digits.
+fn kind(warning: &str) -> String {
+    let mut in_name = false;
+    let stays = |c: &char| {
+        in_name ^= *c == '`';
+        in_name || !(c.is_ascii_digit() || ".-−".contains(*c))
+    };
+    warning.chars().filter(stays).collect()
+}
+
+fn count(texts: &mut Tally, kind: String, text: &str, job: usize) {
+    if let Some((_, count, _)) = texts.get_mut(&kind) {
         *count += 1;
     } else if texts.len() <= LISTED {
-        texts.insert(text.into(), (1, job));
+        texts.insert(kind, (text.into(), 1, job));
     }
 }

@@ -41,9 +41,7 @@ impl Stage for Report {
 
 impl Report {
     fn page(&self, job: &Job) -> String {
-        // A later estimator may have replaced the values that a fit was about.
-        let fit =
-            current_fit(job).filter(|fit| fit.values.iter().zip(&job.best).all(|(&a, &b)| Some(a) == b));
+        let fit = current_fit(job);
         let (yields, kinetics, pqr) = (job.kept(), job.kept(), job.kept());
         let (history, simulated) = (job.kept::<History>(), job.kept::<Simulated>());
         let (predictions, designed) = (job.kept::<Predictions>(), job.kept::<Designed>());

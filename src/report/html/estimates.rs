@@ -99,6 +99,8 @@ fn status_in_words(estimate: &Estimate) -> &'static str {
 /// The values that one stage, or one step of `kinetics`, gave to each name.
 struct Step {
     label: String,
+    /// Whether it is one of several steps of its stage.
+    is_part: bool,
     values: Vec<Option<f64>>,
 }
 
@@ -107,10 +109,12 @@ fn steps(report: &Report, names: &[&str]) -> Vec<Step> {
     for (label, entry) in &report.result.stages {
         let step = |label: &str, value: &dyn Fn(&str) -> Option<f64>| Step {
             label: label.into(),
+            is_part: false,
             values: names.iter().map(|name| value(name)).collect(),
         };
-        let inner = |part: &Json| {
-            step(part["method"].as_str().unwrap_or(label), &|name| part["values"][name].as_f64())
+        let inner = |part: &Json| Step {
+            is_part: true,
+            ..step(part["method"].as_str().unwrap_or(label), &|name| part["values"][name].as_f64())
         };
         match entry["steps"].as_array().filter(|parts| parts.len() > 1 && parts[0]["values"].is_object()) {
             Some(parts) => steps.extend(parts.iter().map(inner)),
@@ -119,7 +123,9 @@ fn steps(report: &Report, names: &[&str]) -> Vec<Step> {
     }
     steps.retain(|step| step.values.iter().any(Option::is_some));
     // A stage that only puts other intervals around the same values has moved nothing.
-    steps.dedup_by(|next, kept| next.values.iter().zip(&kept.values).all(|(a, b)| a.is_none() || a == b));
+    steps.dedup_by(|next, kept| {
+        !next.is_part && next.values.iter().zip(&kept.values).all(|(a, b)| a.is_none() || a == b)
+    });
     steps
 }
 
@@ -170,7 +176,7 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
     Some(Section::new(
         "From stage to stage",
         "Each step starts from the one before, so the early ones need only come close.",
-        html! { div.beside { (table(header, names.iter().enumerate().map(row))) div { (gallery([plot])) } } },
+        html! { div.beside { div.wrapped { (table(header, names.iter().enumerate().map(row))) } div { (gallery([plot])) } } },
     ))
 }
 

@@ -41,6 +41,7 @@ pub(crate) struct Report<'a> {
     pub seed: u64,
     /// The best value of each unknown.
     pub values: &'a [Option<f64>],
+    /// That of `refine`, even if a later estimator has replaced its values.
     pub fit: Option<&'a Fit>,
     pub yields: Option<&'a YieldFit>,
     pub kinetics: Option<&'a KineticsFit>,

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use maud::{Markup, html};
 use serde_json::Value as Json;
 
-use super::parts::{Cell, Section, Tone, Verdict, counted, folded, gallery, page, table};
+use super::parts::{Cell, Section, Tone, Verdict, counted, folded, gallery, page, table, with_unit};
 use super::repeat;
 use crate::report::plot::{Axis, GREY, INK, Layer, Plot, Point, extent};
 use crate::report::terminal::significant;
@@ -23,14 +23,26 @@ pub(crate) fn overview(batch: &BatchResult, title: Option<&str>) -> String {
 
 fn verdict(batch: &BatchResult) -> Verdict {
     let kind = if batch.study.is_empty() { "batch" } else { "study" };
-    let (tone, outcome) = match batch.failed {
+    let troubles = [
+        (batch.failed, "failed"),
+        (batch.poor, "missed the data by more than their noise"),
+        (batch.undetermined, "left an unknown undetermined"),
+    ];
+    let troubles = troubles.into_iter().filter(|&(jobs, _)| jobs > 0);
+    let troubled: usize = troubles.clone().map(|(jobs, _)| jobs).sum();
+    let in_words: Vec<String> = troubles.map(|(jobs, what)| format!("{jobs} {what}")).collect();
+    let (tone, outcome) = match troubled {
         _ if !batch.faults.is_empty() => (Tone::Failed, ", which failed its validation".into()),
         0 if batch.warnings.is_empty() => (Tone::Sound, ", of which none failed".into()),
         0 => (Tone::Doubtful, ", of which none failed but some gave warnings".into()),
-        failed if failed == batch.jobs => (Tone::Failed, ", all of which failed".into()),
-        failed => (Tone::Doubtful, format!(", of which {failed} failed")),
+        _ if batch.failed == batch.jobs => (Tone::Failed, ", all of which failed".into()),
+        _ => {
+            let tone = if batch.failed + batch.poor == batch.jobs { Tone::Failed } else { Tone::Doubtful };
+            (tone, format!(", of which {}", in_words.join(" and ")))
+        }
     };
-    let mut facts = vec![("jobs", format!("{} ok, {} failed", batch.jobs - batch.failed, batch.failed))];
+    let mut facts =
+        vec![("jobs", format!("{} finished, {} failed", batch.jobs - batch.failed, batch.failed))];
     facts.extend((batch.study.len() > 1).then(|| ("groups", batch.study.len().to_string())));
     Verdict {
         tone,
@@ -43,7 +55,7 @@ fn verdict(batch: &BatchResult) -> Verdict {
 fn studies(batch: &BatchResult) -> Option<Section> {
     let body = html! {
         @for group in batch.study.iter().take(MOST_GROUPS) {
-            @let (heading, body) = (keys_in_words(&group.keys), html! { (gallery(study_plots(group))) (study_table(group)) });
+            @let (heading, body) = (keys_in_words(&group.keys), html! { (gallery(study_plots(group))) div.wrapped { (study_table(batch, group)) } });
             @if batch.study.len() > 3 { (folded(&heading, &body)) } @else { @if !heading.is_empty() { h3 { (heading) } } (body) }
         }
         @if batch.study.len() > MOST_GROUPS { p.note { "The study's table has " (batch.study.len() - MOST_GROUPS) " more groups." } }
@@ -53,13 +65,19 @@ fn studies(batch: &BatchResult) -> Option<Section> {
     (!batch.study.is_empty()).then(|| Section::new("Study", reading, body))
 }
 
-fn study_table(group: &GroupStudy) -> Markup {
+/// An unknown's name, with its unit.
+fn named(batch: &BatchResult, name: &str) -> String {
+    with_unit(name, batch.units.get(name).map(String::as_str))
+}
+
+fn study_table(batch: &BatchResult, group: &GroupStudy) -> Markup {
     let row = |row: &StudyRow| {
-        let names = [&row.parameter, &row.stage].map(Cell::text);
+        let names = [&named(batch, &row.parameter), &row.stage].map(Cell::text);
         names.into_iter().chain(row.figures(" %").map(Cell::number)).collect()
     };
     let by_parameter = grouped(&group.rows, |row| &row.parameter);
-    let header = ["unknown", "stage", "truth", "bias", "sd", "rmse", "rmse / bound", "covered", "failed"];
+    let header =
+        ["unknown", "stage", "truth", "bias", "sd", "rmse", "rmse / bound", "covered", "no estimate"];
     table(header, by_parameter.into_values().flatten().map(row))
 }
 
@@ -143,7 +161,8 @@ fn trends(batch: &BatchResult) -> Option<Section> {
             let ends = extent(lines.values().flatten().map(|point| point[axis]));
             ends.is_some_and(|[low, high]| low > 0.0 && high > 15.0 * low)
         };
-        let mut plot = Plot::new(name, Axis::new(&keys[key].0, log(0)), Axis::new("rmse", log(1)));
+        let mut plot =
+            Plot::new(named(batch, name), Axis::new(&keys[key].0, log(0)), Axis::new("rmse", log(1)));
         for (label, mut line) in lines {
             let n = labels.iter().position(|other| *other == label).unwrap_or(labels.len());
             labels.extend((n == labels.len()).then(|| label.clone()));
@@ -170,16 +189,16 @@ fn spread(batch: &BatchResult) -> Option<Section> {
             0 => "estimate".into(),
             beyond => format!("estimate ({beyond} off the scale)"),
         };
-        Plot::new(name, Axis::linear(x), Axis::linear("jobs"))
+        Plot::new(named(batch, name), Axis::linear(x), Axis::linear("jobs"))
             .with(Layer::histogram(&inside).0)
             .with(Layer::uprights(truth).colour(INK).label("truth"))
     };
     let row = |(name, estimates): (&String, &Vec<f64>)| {
         let quartiles = BatchResult::quartiles(estimates).map(|value| Cell::number(significant(value, 4)));
-        [Cell::text(name)].into_iter().chain(quartiles).collect()
+        [Cell::text(named(batch, name))].into_iter().chain(quartiles).collect()
     };
     let body = html! {
-        (table(["unknown", "lowest", "25 %", "median", "75 %", "highest"], batch.estimates.iter().map(row)))
+        div.wrapped { (table(["unknown", "lowest", "25 %", "median", "75 %", "highest"], batch.estimates.iter().map(row))) }
         (gallery(batch.estimates.iter().take(MOST_PLOTS).map(plot)))
     };
     let reading = "The last estimates of all jobs together, without the unidentifiable ones. The summary file has a row for each job.";

@@ -186,7 +186,7 @@ pub(super) fn table<'a>(
                 thead { tr { @for &(column, name) in &columns { th.number[rows[0][column].0.starts_with("number")] { (name) } } } }
                 tbody {
                     @for row in &rows {
-                        tr { @for &(column, _) in &columns { td class=[class(&row[column])] { (row[column].1) } } }
+                        tr { @for &(column, name) in &columns { td class=[class(&row[column])] data-name=(name) { (row[column].1) } } }
                     }
                 }
             } }

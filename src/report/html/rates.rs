@@ -2,14 +2,17 @@
 
 use super::Report;
 use super::courses::modelled;
-use super::parts::{Section, titled};
+use super::parts::{Section, titled, with_unit};
 use crate::experiment::{Data, Setting};
 use crate::expr::Tape;
 use crate::identify::Problem;
 use crate::identify::kinetics::RatePoint;
 use crate::model::Symbol;
-use crate::report::plot::{Axis, INK, Layer, Plot, Point, extent, spaced};
+use crate::report::plot::{Axis, INK, Layer, Marker, Plot, Point, extent, spaced};
 use crate::simulate::Trajectory;
+
+/// The times at which a law is taken for its mean over a span.
+const NODES: usize = 16;
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let (kinetics, model, values) = (report.kinetics?, &report.problem.model, report.all_values()?);
@@ -28,14 +31,29 @@ pub(super) fn section(report: &Report) -> Option<Section> {
             courses: &courses,
             points,
         };
-        [Some(law.over_time()), law.over_substrate()]
+        let curves: Vec<Vec<Point>> = (0..drawn).map(|run| law.along(run)).collect();
+        let means: Vec<Option<f64>> =
+            points.iter().map(|point| mean_over(curves.get(point.run)?, point.span)).collect();
+        [Some(law.over_time(&curves, &means)), law.over_substrate(&means)]
     };
     Section::of_plots(
         "Rates",
-        "The dots are mean rates between samples, rebuilt from the balances with no rate law, each ± σ. The lines are the \
-         law at the last estimates. Differences of noisy data scatter widely; look for a trend.",
+        "The dots are mean rates over two sampling intervals, rebuilt from the balances with no rate law, each ± σ. The lines \
+         are the law at the last estimates. A mean cuts the corners of a line, so compare each dot with its triangle: the \
+         law's mean over the same time. Differences of noisy data scatter widely; look for a trend.",
         kinetics.rates.iter().enumerate().filter(|(_, points)| !points.is_empty()).flat_map(plots).flatten(),
     )
+}
+
+/// The mean of a curve between two times, by the midpoint rule.
+fn mean_over(curve: &[Point], [from, to]: [f64; 2]) -> Option<f64> {
+    let at = |node: usize| {
+        let time = from + (to - from) * (node as f64 + 0.5) / NODES as f64;
+        let next = curve.partition_point(|point| point[0] < time).max(1);
+        let ([t0, y0], [t1, y1]) = (*curve.get(next - 1)?, *curve.get(next)?);
+        Some((y0 + (y1 - y0) * (time - t0) / (t1 - t0)) / NODES as f64)
+    };
+    (0..NODES).map(at).sum()
 }
 
 struct Law<'a> {
@@ -78,6 +96,32 @@ impl Law<'_> {
         [whiskers].into_iter().chain(self.report.by_run(dots, Layer::dots)).collect()
     }
 
+    /// The law's means, each placed as its rebuilt rate is.
+    fn averaged(&self, means: &[Option<f64>], place: impl Fn(&RatePoint) -> Option<[f64; 3]>) -> Layer {
+        let mark = |(point, mean): (&RatePoint, &Option<f64>)| {
+            place(&RatePoint { rate: (*mean)?, ..point.clone() }).map(|[x, y, _]| [x, y])
+        };
+        let marks = self.points.iter().zip(means).filter_map(mark);
+        Layer::marks(marks, Marker::Triangle).colour(INK).label("the law's mean")
+    }
+
+    /// A rate, or one per amount of a catalyst. Its unit is known where all species share theirs.
+    fn rate_axis(&self, catalyst: Option<usize>) -> Axis {
+        let model = &self.report.problem.model;
+        let species = model.species();
+        let shared = species[0]
+            .unit
+            .as_deref()
+            .filter(|&unit| species.iter().all(|y| y.unit.as_deref() == Some(unit)));
+        let (name, amount) = match catalyst {
+            Some(x) => (format!("rate / {}", species[x].name), shared.and(Some("1"))),
+            None => ("rate".into(), shared),
+        };
+        let unit =
+            amount.zip(crate::config::time_unit(model)).map(|(amount, time)| format!("{amount}/{time}"));
+        Axis::linear(with_unit(&name, unit.as_deref()))
+    }
+
     /// The law along a run's fitted curves, and then a gap.
     fn along(&self, run: usize) -> Vec<Point> {
         let Some(Some((samples, trajectory))) = self.courses.get(run) else { return Vec::new() };
@@ -87,20 +131,22 @@ impl Law<'_> {
             let inputs = experiments[run].inputs.iter().map(|input| input.at(time));
             let conditions =
                 [time, trajectory.volumes[sample]].into_iter().chain(species).chain(inputs).collect();
-            [time, self.at(&RatePoint { run, conditions, rate: 0.0, sd: 0.0 }, &[])]
+            [time, self.at(&RatePoint { run, conditions, span: [time; 2], rate: 0.0, sd: 0.0 }, &[])]
         };
         samples.times.iter().enumerate().map(point).chain([[f64::NAN; 2]]).collect()
     }
 
-    fn over_time(&self) -> Plot {
-        let laws = self.report.by_run(|run| self.along(run), Layer::line);
-        Plot::new(format!("Rate of {}", self.name), self.report.time_axis(), Axis::linear("rate"))
+    fn over_time(&self, curves: &[Vec<Point>], means: &[Option<f64>]) -> Plot {
+        let laws = self.report.by_run(|run| curves.get(run).cloned().unwrap_or_default(), Layer::line);
+        let place = |point: &RatePoint| Some([point.conditions[0], point.rate, point.sd]);
+        Plot::new(format!("Rate of {}", self.name), self.report.time_axis(), self.rate_axis(None))
             .with_all(laws.into_iter().map(Layer::unlabelled))
-            .with_all(self.rebuilt(|point| Some([point.conditions[0], point.rate, point.sd])))
+            .with(self.averaged(means, place))
+            .with_all(self.rebuilt(place))
     }
 
     /// The classical plot, for a law of one substrate that is proportional to one other species, or has no other.
-    fn over_substrate(&self) -> Option<Plot> {
+    fn over_substrate(&self, means: &[Option<f64>]) -> Option<Plot> {
         let (model, problem) = (&self.report.problem.model, self.report.problem);
         let varies = |&symbol: &Symbol| match symbol {
             Symbol::Parameter(p) => {
@@ -137,13 +183,13 @@ impl Law<'_> {
         };
         self.points.iter().filter_map(specific).nth(2)?;
         let species = model.species();
-        let y = catalyst.map_or("rate".into(), |x| format!("rate / {}", species[x].name));
         Some(
             Plot::new(
                 format!("Law of {}", self.name),
                 Axis::linear(titled(&species[substrate])),
-                Axis::linear(y),
+                self.rate_axis(catalyst),
             )
+            .with(self.averaged(means, specific))
             .with_all(self.rebuilt(specific))
             .with(Layer::line(curve).colour(INK)),
         )

@@ -2,9 +2,14 @@
 
 use super::Report;
 use super::parts::{Tone, Verdict, counted};
-use crate::identify::{Criterion, Role, Status};
+use crate::identify::{Criterion, Estimate, Role, Status};
 use crate::numeric::chi_squared_tail;
-use crate::report::terminal::{noise_in_words, significant};
+use crate::report::terminal::{interval, noise_in_words, significant};
+
+/// The ratio of an interval's ends beyond which the verdict names it.
+const WIDE: f64 = 2.0;
+/// The ratio beyond which the verdict is in doubt.
+const VERY_WIDE: f64 = 4.0;
 
 pub(super) fn of(report: &Report) -> Verdict {
     let (tone, sentence) = judge(report);
@@ -17,15 +22,21 @@ fn judge(report: &Report) -> (Tone, String) {
     let result = report.result;
     let total = report.problem.unknowns.len();
     let firm = result.parameters.values().filter(|estimate| estimate.status == Status::Ok).count();
+    let widest = widest(report).filter(|&(.., ratio)| ratio > WIDE);
+    let closely = if widest.is_some() { "" } else { " closely" };
+    let caveat = widest.map_or(String::new(), |(name, estimate, _)| {
+        format!(", but {name} only roughly ({})", interval(estimate))
+    });
     let share = match firm {
         1 if total == 1 => "its one unknown".into(),
         2 if total == 2 => "both unknowns".into(),
         _ if firm == total => format!("all {total} unknowns"),
         0 => "none of the unknowns closely".into(),
-        _ if determines_no_parameter(report) => "only initial values closely".into(),
-        _ => format!("{firm} of the {total} unknowns closely"),
+        _ if determines_no_parameter(report) => format!("only initial values{closely}"),
+        _ => format!("{firm} of the {total} unknowns{closely}"),
     };
-    let tone = if firm == total { Tone::Sound } else { Tone::Doubtful };
+    let is_sound = firm == total && widest.is_none_or(|(.., ratio)| ratio <= VERY_WIDE);
+    let tone = if is_sound { Tone::Sound } else { Tone::Doubtful };
     match result.fit.converged {
         Some(false) => (Tone::Failed, "The fit did not converge, so its values cannot be trusted.".into()),
         Some(true) if is_poor(report) => (
@@ -50,7 +61,7 @@ fn judge(report: &Report) -> (Tone, String) {
             tone,
             format!("The fit converged, with {} to read first.", counted(result.warnings.len(), "warning")),
         ),
-        Some(true) => (tone, format!("The fit converged, and the data determine {share}.")),
+        Some(true) => (tone, format!("The fit converged, and the data determine {share}{caveat}.")),
         None if let Some(best) = report.entry("compare").and_then(|entry| entry["best"].as_str()) => {
             (Tone::Sound, format!("Of the candidates, “{best}” ranks first."))
         }
@@ -69,6 +80,16 @@ fn judge(report: &Report) -> (Tone, String) {
         ),
         None => (Tone::Sound, "Nothing was fitted.".into()),
     }
+}
+
+/// Of the estimates that are `ok`, the one whose interval has the largest ratio of its ends, and that ratio.
+fn widest<'a>(report: &Report<'a>) -> Option<(&'a String, &'a Estimate, f64)> {
+    let firm = report.result.parameters.iter().filter(|(_, estimate)| estimate.status == Status::Ok);
+    firm.filter_map(|(name, estimate)| {
+        let [low, high] = [estimate.ci95[0]?, estimate.ci95[1]?];
+        Some((name, estimate, (high / low).max(low / high)))
+    })
+    .max_by(|a, b| a.2.total_cmp(&b.2))
 }
 
 fn determines_no_parameter(report: &Report) -> bool {
@@ -117,6 +138,10 @@ fn facts(report: &Report) -> Vec<(&'static str, String)> {
         let noise: Vec<String> =
             names.filter_map(|name| noise_in_words(name, *result.noise.get(name)?)).collect();
         facts.extend((!noise.is_empty()).then(|| (heading, noise.join(", "))));
+    }
+    if report.fit.is_some_and(|fit| fit.values.iter().zip(report.values).any(|(&a, &b)| Some(a) != b)) {
+        let origin = "from a later stage; χ², curves, residuals and correlations are those of the fit";
+        facts.push(("estimates", origin.into()));
     }
     facts
 }
