@@ -41,7 +41,7 @@ pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
         }
         let name = &problem.model.variable(variable).name;
         warnings.push(format!(
-            "the noise of `{name}` is estimated from only {count} readings, which the fit may follow too \
+            "the noise of `{name}` is estimated from so few readings ({count}) that the fit may follow them too \
              closely; state it under `noise` if you know it"
         ));
     }

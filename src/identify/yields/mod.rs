@@ -79,7 +79,8 @@ pub(crate) fn fit(problem: &Problem, method: Method) -> Result<Option<YieldFit>>
         return Ok(Some(plain));
     }
     let filled = attempt(true)?;
-    let better = lacks(&filled) < lacks(&plain) || plain.degrees_of_freedom <= 0.0;
+    let better = filled.degrees_of_freedom > 0.0
+        && (lacks(&filled) < lacks(&plain) || plain.degrees_of_freedom <= 0.0);
     Ok(Some(if better { filled } else { plain }).filter(|fit| fit.degrees_of_freedom >= 0.0))
 }
 
