@@ -9,7 +9,7 @@ use serde_json::{Value as Json, json};
 use crate::error::{Error, Result};
 use crate::table::{Frame, write_atomically};
 
-const RESULT: &str = "result.json";
+pub(super) const RESULT: &str = "result.json";
 
 /// A file that a stage has made, by its path inside the output folder.
 #[derive(Debug, Clone)]
@@ -62,6 +62,14 @@ impl Folder {
 
     fn is_input(&self, path: &Path) -> bool {
         path.canonicalize().is_ok_and(|path| self.inputs.contains(&path))
+    }
+
+    /// Refuses a run that reads a result which it would replace: this folder's, or one under `jobs`.
+    pub fn check_saved_results(&self, jobs: &str) -> Result<()> {
+        self.path_for(RESULT)?;
+        let Ok(jobs) = self.path.join(jobs).canonicalize() else { return Ok(()) };
+        let replaced = self.inputs.iter().find(|input| input.starts_with(&jobs) && input.ends_with(RESULT));
+        replaced.map_or(Ok(()), |input| Err(overwritten(input)))
     }
 
     /// Removes the files that the last run's `result.json` lists, and then that file itself.
@@ -119,8 +127,7 @@ impl Folder {
     pub fn path_for(&self, name: &str) -> Result<PathBuf> {
         let path = self.path.join(name);
         if self.is_input(&path) {
-            let error = Error::input(format!("`{}` is an input, and would be overwritten", path.display()));
-            return Err(error.remedy("write the results to another folder with `--out`"));
+            return Err(overwritten(&path));
         }
         Ok(path)
     }
@@ -147,4 +154,9 @@ impl Folder {
         result["files"] = json!(self.written);
         write_atomically(&self.path_for(RESULT)?, format!("{result:#}\n"))
     }
+}
+
+fn overwritten(input: &Path) -> Error {
+    Error::input(format!("`{}` is an input, and would be overwritten", input.display()))
+        .remedy("write the results to another folder with `--out`")
 }

@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::batch::{Batch, JOB_FOLDER, Shard, is_batch};
 use super::job::{Context, Job};
-use super::output::{File, Folder};
+use super::output::{File, Folder, RESULT};
 use super::plan::{Loaded, Plan, Shared};
 use super::provenance::provenance;
 use super::{Pipeline, Progress};
@@ -74,6 +74,18 @@ fn inputs(pipelines: &[Pipeline]) -> Vec<PathBuf> {
     pipelines.iter().flat_map(|pipeline| pipeline.document.files()).collect()
 }
 
+/// The results that these pipelines name, found in their bare text since they cannot be loaded.
+fn saved_results(pipelines: &[PathBuf]) -> Vec<PathBuf> {
+    let named = |path: &PathBuf| {
+        let text = std::fs::read_to_string(path).unwrap_or_default();
+        let lines = text.lines().filter_map(|line| line.split('#').next());
+        let words = lines.flat_map(|line| line.split(|c: char| c.is_whitespace() || "{}[],'\"".contains(c)));
+        let folder = path.parent().unwrap_or(path);
+        words.filter(|word| word.ends_with(RESULT)).map(|word| folder.join(word)).collect::<Vec<_>>()
+    };
+    pipelines.iter().flat_map(named).collect()
+}
+
 /// The old results go first, so that none can pass for those of a run that fails or is killed.
 pub(super) fn replace_results(
     pipelines: Result<Vec<Pipeline>>,
@@ -83,8 +95,12 @@ pub(super) fn replace_results(
 ) -> Result<Outcome> {
     // Where the inputs are not known, the results that are meant to serve as data are spared.
     let data = || ["csv", "parquet"].map(|format| settings.out.join("measurements").with_extension(format));
-    let inputs = pipelines.as_deref().map_or_else(|_| [named, &data()].concat(), inputs);
+    let inputs =
+        pipelines.as_deref().map_or_else(|_| [named, &data(), &saved_results(named)].concat(), inputs);
     let mut folder = Folder::new(settings.out, &inputs);
+    if let Err(refusal) = folder.check_saved_results(JOB_FOLDER) {
+        return Err(pipelines.err().unwrap_or(refusal));
+    }
     let held_results =
         folder.clear(if matches!(executor, Executor::Merge(_)) { &[JOB_FOLDER] } else { &[] })?;
     let outcome = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
