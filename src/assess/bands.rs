@@ -2,7 +2,9 @@
 //!
 //! With s the sensitivities of a value y and C the covariance of the unknowns, the confidence band
 //! is y ± q·√(sᵀCs). The prediction band, which holds a new reading, is y ± q·√(sᵀCs + σ²).
+//! Both are widened to hold the curves at the [`Extremes`].
 
+use super::Extremes;
 use crate::error::Result;
 use crate::experiment::{Data, Experiment};
 use crate::identify::refine::Fit;
@@ -66,18 +68,26 @@ impl Scatter {
 }
 
 /// The fitted curves of experiment `run`, as at the samples of [`fine_grid`].
-pub(crate) fn bands_at(problem: &Problem, fit: &Fit, run: usize, samples: Data) -> Result<Bands> {
+pub(crate) fn bands_at(
+    problem: &Problem,
+    fit: &Fit,
+    extremes: &Extremes,
+    run: usize,
+    samples: Data,
+) -> Result<Bands> {
     let experiment = Experiment { data: samples, ..problem.experiments[run].clone() };
     let simulator =
         Simulator::new(&problem.kernels, &experiment, &problem.bindings[run], &experiment.data.times)?;
     let units: Vec<f64> = fit.axes.iter().zip(&fit.values).map(|(axis, &value)| axis.unit(value)).collect();
     let trajectory = simulator.run(&fit.values, Some(&units), ACCURACY)?;
-    let (columns, trusted) = (simulator.columns, has_errors(fit));
+    let others = extremes.curves(&simulator);
+    let (columns, trusted) = (simulator.columns, has_errors(fit) && others.is_some());
     let error = |slopes: &[f64]| {
         let slopes: Vec<f64> = slopes.iter().zip(&columns).map(|(slope, &j)| slope / units[j]).collect();
         fit.covariance.error_along(&columns, &slopes).filter(|_| trusted)
     };
-    Ok(Bands::new(&problem.model, experiment.data, &trajectory, &Scatter::of(problem, fit), error))
+    let scatter = Scatter::of(problem, fit);
+    Ok(Bands::new(&problem.model, experiment.data, &trajectory, &others.unwrap_or_default(), &scatter, error))
 }
 
 /// False for a fit that has withheld errors: one that did not converge, has too few data, or is `minimax`.
@@ -86,11 +96,12 @@ pub(super) fn has_errors(fit: &Fit) -> bool {
 }
 
 impl Bands {
-    /// `error` gives the standard error of a value from its sensitivities.
+    /// `error` gives the standard error of a value from its sensitivities. `others` fit the data too.
     pub(super) fn new(
         model: &Model,
         samples: Data,
         trajectory: &Trajectory,
+        others: &[Trajectory],
         scatter: &Scatter,
         error: impl Fn(&[f64]) -> Option<f64>,
     ) -> Self {
@@ -99,15 +110,20 @@ impl Bands {
             let mut band = Band::default();
             for sample in 0..trajectory.samples() {
                 let y = trajectory.value(sample, variable);
-                let around =
-                    |sd: f64| Some([y - quantile * sd, y + quantile * sd]).filter(|b| b[0].is_finite());
-                let error = error(trajectory.slopes(sample, variable));
+                let shifts = || others.iter().map(|other| other.value(sample, variable) - y);
+                let error =
+                    error(trajectory.slopes(sample, variable)).filter(|_| shifts().all(f64::is_finite));
+                let around = |sd: f64| {
+                    let linear = quantile * error?;
+                    let reach = |side: f64| shifts().map(|shift| side * shift).fold(linear, f64::max);
+                    let ends = [-1.0, 1.0].map(|side| y + side * reach(side).hypot(quantile * sd));
+                    Some(ends).filter(|ends| (linear + ends[0]).is_finite())
+                };
                 // A concentration is not negative, though a reading of it may be.
                 let least = if variable < model.slots.species { y.min(0.0) } else { f64::NEG_INFINITY };
                 band.values.push(y);
-                band.confidence.push(error.and_then(around).map(|[low, high]| [low.max(least), high]));
-                band.prediction
-                    .push(error.zip(scatter.sd(variable, y)).and_then(|(e, sd)| around(e.hypot(sd))));
+                band.confidence.push(around(0.0).map(|[low, high]| [low.max(least), high]));
+                band.prediction.push(scatter.sd(variable, y).and_then(around));
             }
             band
         };

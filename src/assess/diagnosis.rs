@@ -39,7 +39,9 @@ pub(crate) struct Suspect {
     pub run: usize,
     pub reading: Reading,
     pub predicted: f64,
-    /// How many σ it lies from what the other readings predict.
+    /// Its miss over the fit's σ, as a plot of the residuals shows it.
+    pub residual: f64,
+    /// How many σ it lies from what the other readings predict, by their scatter.
     pub deviation: f64,
 }
 
@@ -202,8 +204,8 @@ impl<'a> Residuals<'a> {
             }
         }
         let suspect = |residual: &&Residual| {
-            let Residual { run, reading, predicted, .. } = **residual;
-            Suspect { run, reading, predicted, deviation: studentised(residual) / found.1 }
+            let Residual { run, reading, predicted, z, .. } = **residual;
+            Suspect { run, reading, predicted, residual: z, deviation: studentised(residual) / found.1 }
         };
         ranked[..found.0].iter().map(suspect).collect()
     }

@@ -5,6 +5,7 @@
 
 use nalgebra::DMatrix;
 
+use super::Extremes;
 use super::bands::{ACCURACY, Bands, Scatter};
 use super::knowledge::Knowledge;
 use crate::error::{Error, Result};
@@ -25,6 +26,7 @@ pub(crate) struct Forecast {
     units: Vec<f64>,
     scatter: Scatter,
     shared: Covariance,
+    extremes: Extremes,
     /// The covariance of the run's own unknowns, and the slope of each by each shared one.
     own: Option<(Covariance, DMatrix<f64>)>,
 }
@@ -40,10 +42,20 @@ impl Forecast {
         let values: Vec<f64> = hints.iter().flatten().copied().collect();
         let units = values.iter().map(|value| if value.is_normal() { value.abs() } else { 1.0 }).collect();
         let shared = knowledge.covariance(&problem);
-        let mut forecast = Self { problem, values, predicted: Vec::new(), units, scatter, shared, own: None };
+        let mut forecast = Self {
+            problem,
+            values,
+            predicted: Vec::new(),
+            units,
+            scatter,
+            shared,
+            extremes: Extremes(None),
+            own: None,
+        };
         if !run.data.readings.is_empty() {
             forecast.meet_readings(&hints)?;
         }
+        forecast.extremes = knowledge.extremes(&forecast.problem, &forecast.values);
         Ok(forecast)
     }
 
@@ -89,7 +101,9 @@ impl Forecast {
         let simulator = Simulator::new(kernels, &run, &bindings[0], &run.data.times)?;
         let trajectory = simulator.run(&self.values, Some(&self.units), ACCURACY)?;
         let (own, shared) = (simulator.columns.split_at(self.problem.shared()).1, self.problem.shared());
+        let others = self.extremes.curves(&simulator);
         let error = |slopes: &[f64]| {
+            others.as_ref()?;
             let mut slopes: Vec<f64> =
                 slopes.iter().zip(&self.units).map(|(slope, unit)| slope / unit).collect();
             let (of_shared, of_own) = slopes.split_at_mut(shared);
@@ -103,7 +117,14 @@ impl Forecast {
             }
             Some(self.shared.error_along(&simulator.columns[..shared], of_shared)?.hypot(own_error))
         };
-        Ok(Bands::new(model, run.data.clone(), &trajectory, &self.scatter, error))
+        Ok(Bands::new(
+            model,
+            run.data.clone(),
+            &trajectory,
+            others.as_deref().unwrap_or_default(),
+            &self.scatter,
+            error,
+        ))
     }
 
     /// Each reading with its miss y − ŷ and its σ. One below its limit misses only a model above that.

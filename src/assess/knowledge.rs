@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::bands::{Scatter, has_errors};
+use super::extremes::{Extremes, loose_parameters};
 use crate::identify::refine::Fit;
 use crate::identify::{Problem, Spread};
 use crate::model::{Model, NoiseLaw};
@@ -20,6 +21,12 @@ pub(crate) struct Knowledge {
     degrees_of_freedom: Option<f64>,
     /// A hash of the model's formulas.
     model: String,
+    /// The parameters that the fit took as known.
+    #[serde(default)]
+    constants: BTreeMap<String, f64>,
+    /// Whether bands need [`Extremes`] that have not been worked out.
+    #[serde(default)]
+    pub lacks_extremes: bool,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -30,6 +37,9 @@ struct Known {
     alone: Option<f64>,
     /// Its row of L, where L·Lᵀ is the covariance.
     factor: Vec<f64>,
+    /// Its value in each of the [`Extremes`].
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    extremes: Vec<f64>,
 }
 
 impl Knowledge {
@@ -43,6 +53,7 @@ impl Knowledge {
                 estimate: fit.values[j],
                 alone,
                 factor: factor.to_vec(),
+                extremes: Vec::new(),
             }
         };
         let laws = problem.model.variables().zip(Scatter::of(problem, fit).laws).enumerate();
@@ -54,12 +65,52 @@ impl Knowledge {
                 .collect(),
             degrees_of_freedom: fit.degrees_of_freedom,
             model: fingerprint(&problem.model),
+            constants: constants(&problem.model).map(|(name, value)| (name.to_owned(), value)).collect(),
+            lacks_extremes: loose_parameters(problem, fit).iter().any(|&j| j < problem.shared()),
         }
+    }
+
+    /// With the extremes of the same fit.
+    pub fn with(mut self, extremes: &Extremes) -> Self {
+        if let Some(sets) = &extremes.0 {
+            for (j, known) in self.unknowns.iter_mut().enumerate() {
+                known.extremes = sets.iter().map(|values| values[j]).collect();
+            }
+            self.lacks_extremes = false;
+        }
+        self
+    }
+
+    /// For the unknowns of `problem`, whose runs' own keep these `values`.
+    pub fn extremes(&self, problem: &Problem, values: &[f64]) -> Extremes {
+        let count = self.unknowns.first().map_or(0, |known| known.extremes.len());
+        let set = |k: usize| {
+            let shared = |j: usize| self.find(&problem.unknowns[j].name).filter(|_| j < problem.shared());
+            let value = |j: usize| *shared(j).and_then(|known| known.extremes.get(k)).unwrap_or(&values[j]);
+            (0..values.len()).map(value).collect()
+        };
+        Extremes((!self.lacks_extremes).then(|| (0..count).map(set).collect()))
+    }
+
+    /// The model's known parameters that the fit estimated or took otherwise: each with its value
+    /// there, and here.
+    pub fn changed_constants<'a>(&self, model: &'a Model) -> Vec<(&'a str, f64, f64)> {
+        let changed = |(name, here): (&'a str, f64)| {
+            let estimated = self.value(name);
+            let differs = |&there: &f64| (there - here).abs() > 1e-12 * here.abs();
+            Some((name, estimated.or(self.constants.get(name).copied().filter(differs))?, here))
+        };
+        constants(model).filter_map(changed).collect()
     }
 
     /// Whether the fit was made with these formulas.
     pub fn is_about(&self, model: &Model) -> bool {
         self.model == fingerprint(model)
+    }
+
+    /// True where there has been no fit.
+    pub fn is_empty(&self) -> bool {
+        self.model.is_empty()
     }
 
     fn find(&self, name: &str) -> Option<&Known> {
@@ -97,6 +148,13 @@ impl Knowledge {
         let laws = problem.noise.variables.iter().enumerate().map(law).collect();
         Scatter { laws, degrees_of_freedom: self.degrees_of_freedom }
     }
+}
+
+fn constants(model: &Model) -> impl Iterator<Item = (&str, f64)> {
+    model
+        .parameters()
+        .iter()
+        .filter_map(|parameter| Some((parameter.name.as_str(), parameter.value.known()?)))
 }
 
 fn fingerprint(model: &Model) -> String {

@@ -12,6 +12,8 @@ use crate::numeric::{Axis, Covariance, Minimum, quantile_95};
 const BETTER: f64 = 0.03;
 /// The steps that a walk aims to take to the threshold.
 const PACES: f64 = 2.8;
+/// A point whose ζ is this near that of the threshold counts as a crossing.
+const NEAR: f64 = 0.1;
 const MOST_STEPS: usize = 60;
 const MOST_RETREATS: usize = 8;
 /// The longest step in a logarithm.
@@ -45,9 +47,19 @@ pub(crate) enum Walk {
     Ended {
         points: Vec<[f64; 2]>,
         end: End,
+        /// The values of all unknowns at the farthest point that still fits.
+        farthest: Vec<f64>,
     },
     /// It came upon values that fit better than the estimates.
     Improved(Vec<f64>),
+}
+
+impl Walk {
+    /// The values of all unknowns where it stopped.
+    pub fn into_values(self) -> Vec<f64> {
+        let (Self::Ended { farthest: values, .. } | Self::Improved(values)) = self;
+        values
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -94,7 +106,11 @@ impl<'f, 'a> Profiler<'f, 'a> {
         match self.watchful.then(|| self.better_optimum(&path)).flatten() {
             Some(point) => Walk::Improved(point.values),
             None => {
-                Walk::Ended { points: path.iter().map(|point| [point.values[j], point.rise]).collect(), end }
+                let fits = |point: &&Point| point.root() < self.threshold.sqrt() + NEAR;
+                let farthest =
+                    path.iter().rfind(fits).map_or(&self.fit.values, |point| &point.values).clone();
+                let points = path.iter().map(|point| [point.values[j], point.rise]).collect();
+                Walk::Ended { points, end, farthest }
             }
         }
     }
@@ -275,7 +291,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
             if point.rise > self.threshold { outside = point } else { inside = point }
         }
         // A profile that jumps over the threshold shows where the solver fails, not where the data end.
-        if miss(&inside, &outside) < 0.1 {
+        if miss(&inside, &outside) < NEAR {
             End::Crossed(at(&inside, &outside, 0.0))
         } else {
             End::Lost(inside.values[j])
@@ -307,7 +323,8 @@ fn lowest(points: impl Iterator<Item = Point>) -> Option<Point> {
 impl Profile {
     /// Joins the walks down and up. `None` if either found a better optimum.
     pub fn new(unknown: usize, walks: &[Walk]) -> Option<Self> {
-        let [Walk::Ended { points: down, end: low }, Walk::Ended { points: up, end: high }] = walks else {
+        let [Walk::Ended { points: down, end: low, .. }, Walk::Ended { points: up, end: high, .. }] = walks
+        else {
             return None;
         };
         let mut points = [&down[1..], up].concat();
@@ -335,6 +352,9 @@ impl Profile {
                 Some(_) if on_bound || before.status == Status::AtBound => Status::AtBound,
                 Some(_) => Status::Weak,
             },
+            // Stated bounds may be closer together than the limits that the data would set.
+            _ if before.status == Status::AtBound && on_bound && before.estimate != 0.0 => Status::AtBound,
+            _ if !ci95.contains(&None) && before.std_error.is_some() => Status::Weak,
             [End::Lost(_), _] | [_, End::Lost(_)] if before.status != Status::Unidentifiable => Status::Weak,
             _ => Status::Unidentifiable,
         };

@@ -111,4 +111,24 @@ fn says_what_is_missing_or_cannot_be_met() {
     refused("max_volume=1", 2, "no room");
     refused("samples=30", 2, "only 21 samples fit");
     refused("limits={S: 5}", 1, "keeps the `limits`");
+    refused("limits={X: 1}", 1, "shorten the `duration`");
+    let own = [
+        "--set",
+        "model.parameters.mu_max={per_experiment: true}",
+        "--set",
+        "stages.design.parameters={Ks: 1}",
+    ];
+    Project::new(FED_BATCH).run(&own).exits(2).says("each experiment has its own");
+}
+
+#[test]
+fn limits_hold_between_samples_too() {
+    let project = Project::new(FED_BATCH);
+    let changes = ["samples=2", "interval=5", "initial.S=2", "limits.S=4", "max_volume=2"];
+    let changes = changes.map(|change| format!("stages.design.{change}"));
+    project.fit(&changes.iter().flat_map(|change| ["--set", change.as_str()]).collect::<Vec<_>>());
+    let fine = "stages.simulate.times={to: 10, step: 0.003}";
+    project.fermfit(&["run", "out/design.yaml", "--out", "next", "--set", fine]).exits(0);
+    let peak = project.column("next/trajectories.csv", "S").into_iter().fold(0.0, f64::max);
+    assert!(peak <= 4.002, "{peak}");
 }

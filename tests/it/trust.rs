@@ -116,7 +116,7 @@ fn the_diagnosis_finds_a_curve_and_a_slip_and_spares_a_good_fit() {
     assert!(warns(&table(|x| 1.0 + x + 0.003 * x * x).fit(&[]), "show a trend along `x`"));
     let slipped = table(|x| 1.0 + x + f64::from(x == 7.0 || x == 20.0)).fit(&[]);
     assert_eq!(slipped["stages"]["refine"]["diagnosis"]["suspects"].as_array().unwrap().len(), 2);
-    assert!(warns(&slipped, "at x = 7 is a suspect point"));
+    assert!(warns(&slipped, "at x = 7 is a suspect point") && warns(&slipped, "the other readings alone"));
 }
 
 /// For a line it is −Σx/√(n·Σx²).
@@ -199,4 +199,82 @@ fn says_what_is_missing() {
         .run(&["--set", "experiments.new={}"])
         .exits(2)
         .says("no data to take its samples");
+}
+
+/// y = x/(K + x) is 1 ± 0.1 at x = 1, so any K up to 0.1276 fits.
+fn saturated(stages: &str) -> Project {
+    let model = "model: {inputs: [x], parameters: {K: unknown}, outputs: {y: x / (K + x)}}";
+    let pipeline =
+        format!("{model}\nexperiments: {{table: {{data: y.csv}}}}\nnoise: {{y: 0.1}}\nstages: {stages}");
+    Project::new(&pipeline).with("y.csv", "x,y\n1,0.9\n1,1\n1,1.1\n")
+}
+
+/// A line through the origin is V·x/(K + x) with any large K, but not far beyond its data.
+#[test]
+fn a_band_holds_the_curves_at_the_ends_of_an_open_interval() {
+    let project = line("[refine, profile, {predict: {inputs: {x: [1000]}}}]\nnoise: {y: 0.1}")
+        .with("points.csv", "x,y\n1,0.5\n2,1\n4,2\n6,3\n8,4.05\n");
+    let model = "model={inputs: [x], parameters: {V: unknown, K: unknown}, outputs: {y: V * x / (K + x)}}";
+    let least = number(&project.fit(&["--set", model]), "/parameters/V/ci95/0");
+    let saved = "stages=[{predict: {from: out/result.json, inputs: {x: [1000]}}}]";
+    project.run(&["--set", model, "--set", saved, "--out", "later"]).exits(0);
+    for file in ["out/predictions.csv", "later/predictions.csv"] {
+        let [low, high] = ["confidence_low", "confidence_high"].map(|end| project.column(file, end)[0]);
+        assert!(low < least && high > 500.0, "{low} to {high}, where V may be {least}");
+    }
+}
+
+#[test]
+fn a_saved_fit_with_an_open_interval_and_no_profile_gives_no_band() {
+    let project = saturated("[refine]");
+    project.fit(&[]);
+    let saved = "stages=[{predict: {from: out/result.json, inputs: {x: [0.1]}}}]";
+    project.run(&["--set", saved, "--out", "later"]).exits(0).says("bands need `profile`");
+    assert_eq!(project.rows("later/predictions.csv")[0]["confidence_low"], "");
+}
+
+#[test]
+fn a_design_starts_from_the_errors_of_the_fit() {
+    let result = saturated("[refine, {design: {samples: 2, inputs: {x: 1}}}]").fit(&[]);
+    let error = number(&result, "/parameters/K/std_error");
+    assert_close(number(&result, "/stages/design/std_errors/K/before"), error, 1e-9);
+}
+
+#[test]
+fn a_profile_between_close_bounds_leaves_the_status_at_bound() {
+    let result = saturated("[refine, profile]").fit(&["--set", "model.parameters.K={min: 0.01, max: 0.02}"]);
+    assert_eq!(result["parameters"]["K"]["status"], "at_bound");
+    assert_eq!(result["parameters"]["K"]["ci95"], serde_json::json!([0.01, 0.02]));
+}
+
+#[test]
+fn a_saved_fit_warns_of_constants_that_it_had_otherwise() {
+    let project = line("[refine]");
+    project.fit(&["--set", "model.parameters.a=5"]);
+    let predict = |parameters: &str| {
+        let (model, saved) =
+            (format!("model.parameters={parameters}"), "stages=[{predict: {from: out/result.json}}]");
+        project.run(&["--set", &model, "--set", saved, "--out", "later"]).exits(0);
+        project.json("later/result.json")
+    };
+    assert!(!warns(&predict("{a: 5, b: {signed: true}}"), "here, but"));
+    assert!(warns(
+        &predict("{a: 6, b: {signed: true}}"),
+        "`a` is 6 here, but `out/result.json` was fitted with 5"
+    ));
+    assert!(warns(&predict("{a: 5, b: 3}"), "estimated it as 1.97"));
+}
+
+#[test]
+fn a_run_that_would_replace_its_saved_fit_removes_nothing() {
+    let mut project = line("[refine, predict]");
+    project.fit(&[]);
+    let files = ["out/result.json", "out/parameters.csv", "out/predictions.csv"];
+    let before = files.map(|file| project.read(file));
+    for unclosed in ["", "noise: {"] {
+        let pipeline = format!("{LINE}stages: [{{predict: {{from: out/result.json}}}}]\n{unclosed}");
+        project = project.with("pipeline.yaml", pipeline);
+        project.run(&[]).exits(2);
+        assert_eq!(files.map(|file| project.read(file)), before);
+    }
 }

@@ -6,8 +6,9 @@ use rand_distr::StandardNormal;
 
 use super::space::{Plan, Space};
 use crate::assess::{Bands, Knowledge, Scatter};
+use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
-use crate::simulate::{Accuracy, Binding, Simulator, Trajectory};
+use crate::simulate::{Accuracy, Binding, Bindings, Simulator, Trajectory};
 
 /// Every logarithm counts as known to ±10⁴, which keeps F invertible.
 const RIDGE: f64 = 1e-8;
@@ -18,6 +19,8 @@ const PAIRS: usize = 3;
 /// The spread in the logarithm of a value that is only a guess, and the widest of any.
 const GUESS: f64 = 0.05;
 const WIDEST: f64 = 0.3;
+/// The limits are checked after each of this many equal parts of the run.
+const WATCHES: usize = 500;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Optimality {
@@ -102,21 +105,31 @@ impl<'a> Designer<'a> {
         }
     }
 
-    /// One for each scenario; `None` if any cannot be simulated.
-    pub(super) fn simulate(&self, plan: &Plan) -> Option<Vec<Outcome>> {
-        let (run, initial) = (self.space.experiment(plan), self.space.initial_values(plan));
+    /// The plan's initial values in place of those that the problem was made with.
+    fn bindings(&self, plan: &Plan) -> Bindings {
         let mut bindings = self.problem.bindings[0].clone();
-        for (binding, &value) in
-            bindings.initial.iter_mut().zip(&initial).filter(|(b, _)| b.unknown().is_none())
-        {
+        let initial = bindings.initial.iter_mut().zip(self.space.initial_values(plan));
+        for (binding, value) in initial.filter(|(binding, _)| binding.unknown().is_none()) {
             *binding = Binding::Known(value);
         }
+        bindings
+    }
+
+    /// A scenario with the plan's initial values.
+    fn values(&self, plan: &Plan, scenario: &[f64]) -> Vec<f64> {
+        let initial = self.space.initial_values(plan);
+        let value = |j: usize| {
+            if let Role::Initial(i) = self.problem.unknowns[j].role { initial[i] } else { scenario[j] }
+        };
+        (0..scenario.len()).map(value).collect()
+    }
+
+    /// One for each scenario; `None` if any cannot be simulated.
+    pub(super) fn simulate(&self, plan: &Plan) -> Option<Vec<Outcome>> {
+        let (run, bindings) = (self.space.experiment(plan), self.bindings(plan));
         let simulator = Simulator::new(&self.problem.kernels, &run, &bindings, &run.data.times).ok()?;
-        let outcome = |values: &Vec<f64>| {
-            let value = |j: usize| {
-                if let Role::Initial(i) = self.problem.unknowns[j].role { initial[i] } else { values[j] }
-            };
-            let values: Vec<f64> = (0..values.len()).map(value).collect();
+        let outcome = |scenario: &Vec<f64>| {
+            let values = self.values(plan, scenario);
             let units: Vec<f64> = values.iter().copied().map(unit).collect();
             let trajectory = simulator.run(&values, Some(&units), Accuracy::Fitting(1e-5)).ok()?;
             let floor = |&v: &usize| {
@@ -172,31 +185,35 @@ impl<'a> Designer<'a> {
         if loss.is_finite() { loss } else { f64::INFINITY }
     }
 
-    /// The sum of the shares by which the nominal course passes its limits.
-    pub(super) fn excess(&self, outcomes: &[Outcome]) -> f64 {
-        let over = |&(variable, limit): &(usize, f64)| {
-            ((peak(&outcomes[0].trajectory, variable) - limit) / limit).max(0.0)
-        };
-        self.space.limits.iter().map(over).sum()
+    /// The sum of the shares by which the nominal course passes its limits, between samples too.
+    /// `None` if it cannot be simulated.
+    pub(super) fn excess(&self, plan: &Plan) -> Option<f64> {
+        if self.space.limits.is_empty() {
+            return Some(0.0);
+        }
+        let (run, bindings) = (self.space.experiment(plan), self.bindings(plan));
+        let times = watched_times(&run);
+        let simulator = Simulator::new(&self.problem.kernels, &run, &bindings, &times).ok()?;
+        let course =
+            simulator.run(&self.values(plan, &self.scenarios[0]), None, Accuracy::Fitting(1e-6)).ok()?;
+        let over = |&(variable, limit): &(usize, f64)| (peak(&course, variable) / limit - 1.0).max(0.0);
+        Some(self.space.limits.iter().map(over).sum())
     }
 
     /// The nominal curves at all candidates.
     pub fn curves(&self, plan: &Plan) -> Option<Bands> {
         let (trajectory, samples) = (&self.simulate(plan)?[0].trajectory, self.space.candidates.clone());
-        Some(Bands::new(&self.problem.model, samples, trajectory, &self.scatter, |_| None))
+        Some(Bands::new(&self.problem.model, samples, trajectory, &[], &self.scatter, |_| None))
     }
 
     pub fn keeps_limits(&self, plan: &Plan) -> bool {
-        self.simulate(plan).is_some_and(|outcomes| self.excess(&outcomes) == 0.0)
+        self.excess(plan) == Some(0.0)
     }
 
-    /// The expected standard error of each unknown at the nominal values, with a plan carried out or as
-    /// things stand. `None` for one that would not be seen.
-    pub fn errors(&self, plan: Option<&Plan>) -> Vec<Option<f64>> {
-        let fisher = match plan {
-            Some(plan) => self.simulate(plan).map(|outcomes| self.fisher(&outcomes[0], &plan.samples)),
-            None => Some(self.prior.clone()),
-        };
+    /// The expected standard error of each unknown at the nominal values, once a plan is carried out.
+    /// `None` for one that would not be seen.
+    pub fn errors(&self, plan: &Plan) -> Vec<Option<f64>> {
+        let fisher = self.simulate(plan).map(|outcomes| self.fisher(&outcomes[0], &plan.samples));
         let covariance = fisher.and_then(|fisher| Some(fisher.cholesky()?.inverse()));
         let error = |(j, &value): (usize, &f64)| {
             Some(covariance.as_ref()?[(j, j)].sqrt())
@@ -209,6 +226,17 @@ impl<'a> Designer<'a> {
 
 fn unit(value: f64) -> f64 {
     if value.is_normal() { value.abs() } else { 1.0 }
+}
+
+/// An even grid, the candidates, and the moments at which a feed changes, where peaks are sharp.
+fn watched_times(run: &Experiment) -> Vec<f64> {
+    let end = run.data.times.last().copied().unwrap_or(0.0);
+    let even = (0..WATCHES).map(|k| end * k as f64 / WATCHES as f64);
+    let changes = run.feeds.iter().flat_map(|feed| [feed.start, feed.end]).filter(|&time| time < end);
+    let mut times: Vec<f64> = even.chain(changes).chain(run.data.times.iter().copied()).collect();
+    times.sort_unstable_by(f64::total_cmp);
+    times.dedup();
+    times
 }
 
 fn peak(trajectory: &Trajectory, variable: usize) -> f64 {

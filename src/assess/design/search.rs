@@ -12,16 +12,19 @@ const STARTS: usize = 7;
 const TURNS: usize = 6;
 /// A fall of the loss by less than this, a twentieth of a per cent in the errors, is not pursued.
 const GAIN: f64 = 1e-3;
-/// Added to the loss of a plan that passes a limit, so that any other is better.
+/// The least loss of a plan that passes a limit, so that any other is better.
 const PENALTY: f64 = 1e3;
 
 impl Designer<'_> {
     /// The mean loss over the scenarios.
     pub fn value(&self, plan: &Plan) -> f64 {
+        let excess = self.excess(plan).unwrap_or(f64::INFINITY);
+        if excess > 0.0 {
+            return PENALTY * (1.0 + excess);
+        }
         let Some(outcomes) = self.simulate(plan) else { return f64::INFINITY };
         let total: f64 = outcomes.iter().map(|outcome| self.loss(self.fisher(outcome, &plan.samples))).sum();
-        let excess = self.excess(&outcomes);
-        total / outcomes.len() as f64 + if excess > 0.0 { PENALTY * (1.0 + excess) } else { 0.0 }
+        total / outcomes.len() as f64
     }
 
     /// What one would do without a design: an evenly sampled batch, from the initial values that suit it best.

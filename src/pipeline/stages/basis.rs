@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::identify::refine::Fit;
 use crate::pipeline::Job;
 use crate::report::FORMAT;
+use crate::report::terminal::plain;
 
 /// The last fit, unless its data or its unknowns have been replaced since.
 pub(super) fn current_fit(job: &Job) -> Option<Arc<Fit>> {
@@ -31,6 +32,17 @@ pub(super) fn knowledge(job: &mut Job, saved: Option<&FilePath>) -> Result<Optio
         job.warn(format!(
             "`{}` was fitted with other formulas than this model's; its values hold only if they mean the same here",
             file.written
+        ));
+    }
+    let problem = job.problem.clone();
+    for (name, there, here) in knowledge.changed_constants(&problem.model) {
+        let how = if knowledge.value(name).is_some() { "estimated it as" } else { "was fitted with" };
+        job.warn(format!(
+            "`{name}` is {} here, but `{}` {how} {}: the other estimates and their errors belong to that fit, \
+             and may not hold with this value",
+            plain(here),
+            file.written,
+            plain(there)
         ));
     }
     Ok(Some(knowledge))

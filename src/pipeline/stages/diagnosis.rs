@@ -81,14 +81,15 @@ fn suspect_in_words(problem: &Problem, suspect: &Suspect) -> String {
         format!("t = {}", plain(run.data.times[reading.sample]))
     };
     format!(
-        "in `{}`, `{}` = {} at {place} is a suspect point, {:.1} σ {} the model's {}: check it, and \
-         `exclude` it if it is an outlier",
+        "in `{}`, `{}` = {} at {place} is a suspect point, {:.1} σ {} the model's {} ({:.1} σ if the \
+         curve and σ come from the other readings alone): check it, and `exclude` it if it is an outlier",
         run.name,
         model.variable(reading.variable).name,
         plain(reading.value),
-        suspect.deviation.abs(),
+        suspect.residual.abs(),
         if suspect.deviation > 0.0 { "above" } else { "below" },
         significant(suspect.predicted, 3),
+        suspect.deviation.abs(),
     )
 }
 

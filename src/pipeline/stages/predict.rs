@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::basis::{current_fit, knowledge};
-use crate::assess::{Bands, Forecast, bands_at, fine_grid};
+use crate::assess::{Bands, Extremes, Forecast, bands_at, fine_grid};
 use crate::config::{FilePath, Grid, Named, Placed, section};
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment};
@@ -54,18 +54,26 @@ impl Stage for Predict {
 
     fn run(&self, job: &mut Job) -> Result<Json> {
         let problem = job.problem.clone();
-        let knowledge = knowledge(job, self.from.as_ref())?.ok_or_else(|| {
+        let mut knowledge = knowledge(job, self.from.as_ref())?.ok_or_else(|| {
             Error::input("there is no fit to predict from").remedy(
                 "put `refine` before this stage, or name a saved result as in `from: fit/result.json`",
             )
         })?;
         let fit = current_fit(job).filter(|_| self.from.is_none());
+        let extremes = fit.as_deref().map_or(Extremes(None), |fit| Extremes::of(&problem, fit));
+        knowledge = knowledge.with(&extremes);
+        if let Some(file) = self.from.as_ref().filter(|_| knowledge.lacks_extremes) {
+            job.warn(format!(
+                "`{}` has a parameter that is not well determined, so bands need `profile` after its `refine`",
+                file.written
+            ));
+        }
         let (mut predictions, mut entry) = (Vec::new(), json!({"experiments": {}}));
         for run in self.chosen(job) {
             let samples = self.samples(&problem.model, &run)?;
             let fitted = problem.experiments.iter().position(|other| other.name == run.name);
             let (bands, score) = match fit.as_deref().zip(fitted) {
-                Some((fit, index)) => (bands_at(&problem, fit, index, samples)?, None),
+                Some((fit, index)) => (bands_at(&problem, fit, &extremes, index, samples)?, None),
                 None => {
                     let forecast = Forecast::new(&problem, &knowledge, &run)?;
                     (forecast.bands(samples)?, score(job, &forecast)?)
@@ -167,7 +175,8 @@ fn score(job: &mut Job, forecast: &Forecast) -> Result<Option<Json>> {
                 (points + 1, squares + miss * miss, chi_squared + (miss / sd).powi(2));
             if let Some([low, high]) = bands.variables[reading.variable].prediction[reading.sample] {
                 banded += 1;
-                inside += usize::from(miss.abs() <= 0.5 * (high - low));
+                let seen = bands.variables[reading.variable].values[reading.sample] + miss;
+                inside += usize::from((low..=high).contains(&seen));
             }
         }
         (points, (squares / points as f64).sqrt(), chi_squared, [inside, banded])

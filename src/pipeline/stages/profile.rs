@@ -8,6 +8,7 @@ use super::basis::required_fit;
 use super::diagnosis::retract_warnings;
 use super::refine::adopt;
 use crate::assess::profile::{self, End, Profiler, Walk};
+use crate::assess::{Extremes, Knowledge, loose_parameters};
 use crate::config::section;
 use crate::error::{Error, Result};
 use crate::identify::refine::{Fit, Fitter};
@@ -72,6 +73,7 @@ impl Stage for Profile {
                 }
                 entry["improvement"] = json!((round > 0).then_some(gain));
                 record(job, profiles, &mut entry)?;
+                entry["uncertainty"] = json!(uncertainty(&problem, &*required_fit(job)?, &chosen, walks));
                 break;
             }
             let better = best_of(&fitter, &fit, &walks)?;
@@ -93,6 +95,18 @@ impl Profile {
         let listed: Vec<usize> = self.parameters.iter().map(find).collect::<Result<_>>()?;
         Ok((0..problem.unknowns.len()).filter(|j| listed.is_empty() || listed.contains(j)).collect())
     }
+}
+
+/// What a later `predict` needs of this fit. `walks` has two for each of the `chosen`.
+fn uncertainty(problem: &Problem, fit: &Fit, chosen: &[usize], walks: Vec<Walk>) -> Knowledge {
+    let loose = loose_parameters(problem, fit);
+    let extremes = if loose.iter().all(|j| chosen.contains(j)) {
+        let needed = walks.into_iter().enumerate().filter(|(k, _)| loose.contains(&chosen[k / 2]));
+        Extremes(Some(needed.map(|(_, walk)| walk.into_values()).collect()))
+    } else {
+        Extremes::of(problem, fit)
+    };
+    Knowledge::of(problem, fit).with(&extremes)
 }
 
 fn unfit() -> Error {

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::Report;
 use super::parts::{Section, counted, gallery, titled, with_unit};
-use crate::assess::{Band, Bands, bands_at, fine_grid};
+use crate::assess::{Band, Bands, Extremes, bands_at, fine_grid};
 use crate::experiment::{Data, Experiment, Feed, Flow, Reading};
 use crate::model::{Symbol, Variable};
 use crate::report::plot::{
@@ -20,7 +20,9 @@ const EXPECTED: &str = "expected";
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let count = report.problem.experiments.len();
-    let runs: Vec<Run> = (0..count.min(report.most_runs)).filter_map(|run| Run::new(report, run)).collect();
+    let extremes = report.fit.map_or(Extremes(None), |fit| Extremes::of(report.problem, fit));
+    let runs: Vec<Run> =
+        (0..count.min(report.most_runs)).filter_map(|run| Run::new(report, &extremes, run)).collect();
     let body = html! {
         @for run in &runs { @if count > 1 { h3 { (run.experiment.name) } } (run.figures()) }
         @if count > report.most_runs {
@@ -73,9 +75,10 @@ struct Run<'a> {
 
 impl<'a> Run<'a> {
     /// `None` where there is nothing to draw.
-    fn new(report: &'a Report, run: usize) -> Option<Self> {
+    fn new(report: &'a Report, extremes: &Extremes, run: usize) -> Option<Self> {
         let (problem, experiment) = (report.problem, &report.problem.experiments[run]);
-        let fitted = || Some((bands_at(problem, report.fit?, run, grid(report, experiment)).ok()?, "fit"));
+        let fitted =
+            || Some((bands_at(problem, report.fit?, extremes, run, grid(report, experiment)).ok()?, "fit"));
         let estimated = || {
             let (samples, trajectory) = modelled(report, run)?;
             Some((without_bands(report, samples, &trajectory), "model"))

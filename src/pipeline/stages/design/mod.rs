@@ -117,7 +117,9 @@ impl Stage for Design {
             nominal: &nominal,
         };
         job.say(written.in_words(&plan));
-        let errors = [None, Some(&plain), Some(&plan)].map(|plan| designer.errors(plan));
+        let known = knowledge.covariance(&problem);
+        let now = (0..nominal.len()).map(|j| if j < problem.shared() { known.std_error(j) } else { None });
+        let errors = [now.collect(), designer.errors(&plain), designer.errors(&plan)];
         let errors = self.report_errors(job, &problem, &nominal, &errors);
         written.write(job, &plan);
         let (experiment, curves) =
@@ -146,7 +148,13 @@ impl Design {
             }
             stated.map(|(_, value)| *value).or(knowledge.value(name)).ok_or_else(|| {
                 let error = name.error(format!("`design` has no value for `{name}`"));
-                error.remedy("put `refine` before it, name a saved result in `from`, or give a guess under its `parameters`")
+                error.remedy(if j >= problem.shared() {
+                    "each experiment has its own, so give the new one's under the stage's `parameters`"
+                } else if knowledge.is_empty() {
+                    "put `refine` before it, name a saved result in `from`, or give a guess under its `parameters`"
+                } else {
+                    "the fit has no value that all runs share, so give a guess under the stage's `parameters`"
+                })
             })
         };
         (0..problem.unknowns.len()).map(value).collect()
@@ -188,7 +196,7 @@ impl Design {
         match improved.into_iter().filter(|(value, _)| value.is_finite()).min_by(|a, b| a.0.total_cmp(&b.0)) {
             Some((_, plan)) if designer.keeps_limits(&plan) => Ok(plan),
             Some(_) => Err(Error::computation("no design was found that keeps the `limits`")
-                .remedy("widen them, or `initial`")),
+                .remedy("widen them or `initial`, or shorten the `duration`: they must hold until its end")),
             None => Err(Error::computation("no design could be simulated")
                 .remedy("check `initial`, `inputs` and `parameters`")),
         }
