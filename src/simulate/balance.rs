@@ -239,12 +239,11 @@ impl<'a> Balance<'a> {
         self.jacobian(|row, column, value| out[row] += value * v[column]);
     }
 
-    /// The largest −∂fᵢ/∂ξᵢ at the last evaluation. In a reaction network it stands in well for the
-    /// largest eigenvalue.
-    pub(super) fn fastest_decay(&self) -> f64 {
+    /// Each −∂fᵢ/∂ξᵢ at the last evaluation. In a reaction network they stand in well for the eigenvalues.
+    pub(super) fn decays(&self) -> Vec<f64> {
         let mut decays = vec![self.dilution; self.layout.species];
         self.jacobian(|row, column, value| decays[row] -= if row == column { value } else { 0.0 });
-        decays.into_iter().fold(0.0, f64::max)
+        decays
     }
 
     /// The words for a term that, or whose slope, was not finite at the last evaluation.

@@ -122,11 +122,16 @@ impl Run<'_> {
         if worst.is_nan() { f64::INFINITY } else { worst / self.tolerance }
     }
 
-    /// The fastest decay at the present state. A substrate that has dipped below zero counts as just above it.
+    /// The fastest decay of a species that is being resupplied. One that is merely running out makes
+    /// no stiffness: any method must follow it down. One that has dipped below zero counts as at zero.
     pub fn fastest_decay(&mut self) -> f64 {
         let state: Vec<f64> = self.y[..=self.floors.len()].iter().map(|y| y.max(0.0)).collect();
-        self.balance.state_slope(self.t, &state, &mut state.clone());
-        self.balance.fastest_decay()
+        let mut slope = vec![0.0; state.len()];
+        self.balance.state_slope(self.t, &state, &mut slope);
+        let decays = self.balance.decays().into_iter().enumerate();
+        decays
+            .filter(|&(i, decay)| slope[i] > -0.5 * decay * state[i])
+            .fold(0.0, |fastest, (_, decay)| decay.max(fastest))
     }
 
     /// The most steps that BDF may take in one stretch. A rough trial is not worth many.
@@ -147,6 +152,14 @@ impl Run<'_> {
             }
         }
         corrected
+    }
+
+    /// Ends the decay of a species that would run out sooner than the clock can tell, if there is one.
+    pub fn finish_off(&mut self) -> bool {
+        let (mut slope, instant) = (vec![0.0; self.floors.len() + 1], 1e-10 * self.t);
+        self.balance.state_slope(self.t, &self.y, &mut slope);
+        let doomed = (0..self.floors.len()).find(|&i| self.y[i] > 0.0 && self.y[i] < -slope[i] * instant);
+        doomed.is_some_and(|i| self.deplete(i, self.t - instant, self.y[i]))
     }
 
     /// Ends the decay of a species that has fallen below its tolerance.

@@ -79,6 +79,7 @@ impl<'a> Simulator<'a> {
                     Accuracy::Fitting(_) => tsit5.advance(&mut run, instant.until),
                     Accuracy::Reference(_) => dopri5::advance(&mut run, instant.until),
                 };
+                let halt = if halt == Halt::Stalled && run.finish_off() { Halt::Depleted } else { halt };
                 if halt == Halt::Stalled && (stiff || !can_go_on(&mut run)) {
                     return Err(self.failure(&run));
                 }

@@ -123,7 +123,7 @@ fn slopes_hold_in_a_stiff_fed_batch_and_across_a_change() {
 fn effort_stays_within_its_budget() {
     let effort = |run, ks| Reactor::new(MONOD, run, 24).run(&[2.0, 0.5, ks], Accuracy::Fitting(1e-6)).effort;
     let batch = effort("{initial: {X: 0.1, S: 10}}", 0.1);
-    assert!(batch.explicit_steps < 70 && batch.bdf_steps == 0, "{batch:?}");
+    assert!(batch.explicit_steps < 100 && batch.bdf_steps == 0, "{batch:?}");
     let fed = effort("{initial: {X: 1, S: 1}, feeds: [{flow: 0.01, composition: {S: 100}}]}", 0.002);
-    assert!(fed.explicit_steps < 60 && fed.bdf_steps < 180, "{fed:?}");
+    assert!(fed.explicit_steps < 110 && fed.bdf_steps < 100, "{fed:?}");
 }
