@@ -89,7 +89,8 @@ impl Stage for Refine {
 pub(super) fn adopt(job: &mut Job, mut fit: Fit, converged: bool, entry: &mut Json) {
     if !converged {
         job.warn(
-            "the fit did not converge: its values are only the best that were found, and have no errors",
+            "the fit did not converge: its values are only the best that were found, and have no errors. \
+             The model may be right all the same: try `refine: {restarts: 200}`, or a `start`",
         );
         fit.distrust(|_| true);
     }
