@@ -129,10 +129,10 @@ impl Forecast {
 
     /// Each reading with its miss y − ŷ and its σ. One below its limit misses only a model above that.
     pub fn misses(&self) -> impl Iterator<Item = (&Reading, f64, f64)> + Clone {
-        self.problem.readings().zip(&self.predicted).map(|(reading, &(model, sd))| {
-            let miss = reading.value - model;
-            (reading, if reading.below_limit { miss.min(0.0) } else { miss }, sd)
-        })
+        self.problem
+            .readings()
+            .zip(&self.predicted)
+            .map(|(reading, &(model, sd))| (reading, reading.miss(model), sd))
     }
 }
 

@@ -146,7 +146,7 @@ impl Problem {
 
     /// The unknowns that occur in K, in rising order.
     pub fn yields(&self) -> Vec<usize> {
-        self.unknowns_for(&self.model.parameters_of(&self.model.yield_entries()))
+        self.unknowns_for(&self.model.yield_parameters())
     }
 
     /// A simulator for each experiment, at the times of its data.

@@ -181,6 +181,11 @@ impl Model {
         self.reactions.iter().flat_map(|reaction| reaction.yields.iter().copied()).collect()
     }
 
+    /// The parameters that occur in K.
+    pub fn yield_parameters(&self) -> Vec<usize> {
+        self.parameters_of(&self.yield_entries())
+    }
+
     /// K (species × reactions) for these values of all parameters.
     pub fn yield_matrix(&self, parameters: &[f64]) -> DMatrix<f64> {
         let entries =

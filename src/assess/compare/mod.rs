@@ -87,8 +87,7 @@ pub(crate) fn weights(aicc: &[f64]) -> Vec<f64> {
 
 /// What `yields` and `kinetics` give. Where they fail, the search starts from the data's scales.
 fn warm_start(problem: &Problem) -> Vec<Option<f64>> {
-    let has_yields =
-        !problem.unknowns_for(&problem.model.parameters_of(&problem.model.yield_entries())).is_empty();
+    let has_yields = !problem.yields().is_empty();
     let yields = has_yields.then(|| yields::fit(problem, yields::Method::Ml).ok()).flatten().flatten();
     let kinetics = kinetics::fit(problem, yields.as_ref(), kinetics::Plan::of(lsrat::Method::LsRat)).ok();
     let value = |j: usize| {

@@ -61,6 +61,7 @@ struct Search<'f, 'a> {
     fitter: &'f Fitter<'a>,
     typical: Vec<f64>,
     locations: Vec<Location>,
+    has_switch: bool,
     best: Option<Found>,
     /// The cost and the values of every minimum reached.
     minima: Vec<(f64, Vec<f64>)>,
@@ -85,6 +86,7 @@ pub(crate) fn search(
         fitter,
         typical,
         locations: locations(problem),
+        has_switch: has_switch(problem),
         best: None,
         minima: Vec::new(),
         nearest: f64::INFINITY,
@@ -186,7 +188,7 @@ impl Search<'_, '_> {
             // Where a feature may lie anywhere along the data, a good fit proves little.
             _ if !self.locations.is_empty() && restarts < 20 => false,
             // Each side of a switch between regimes may hold a minimum that fits.
-            _ if restarts < 10 && has_switch(problem) => false,
+            _ if restarts < 10 && self.has_switch => false,
             _ if gross => !insist && self.hits >= 15,
             _ if estimated => self.hits >= 3 && restarts >= 4,
             _ if chi_squared_tail(self.nearest, freedom) < 0.01 => !insist && self.hits >= 4 && restarts >= 8,
@@ -223,7 +225,7 @@ impl Search<'_, '_> {
         let loose = self.loose();
         let width = (1.0 + 0.1 * restart as f64).min(2.5);
         // With a switch or a location, a loose parameter is more often a sign of the wrong minimum.
-        let near_first = restart < 6 && self.locations.is_empty() && !has_switch(self.fitter.problem);
+        let near_first = restart < 6 && self.locations.is_empty() && !self.has_switch;
         let best = self.best.as_ref().filter(|_| !loose.is_empty() && (near_first || restart % 4 == 3));
         let value = |j: usize| {
             let unknown = &self.fitter.problem.unknowns[j];

@@ -62,7 +62,7 @@ fn parts_in_balances(problem: &Problem, usable: &[bool]) -> Result<Vec<Part>> {
     let known = identifiability::known_values(problem);
     let determined = identifiability::determined(model, &known, usable);
     let (arbitrary, in_matrix) =
-        (identifiability::arbitrary(model, &known, usable), model.parameters_of(&model.yield_entries()));
+        (identifiability::arbitrary(model, &known, usable), model.yield_parameters());
     let generic: Vec<f64> =
         known.iter().zip(1..).map(|(value, i)| value.unwrap_or(0.5 + 0.3 * f64::from(i * i).sin())).collect();
     let matrix = model.yield_matrix(&generic);

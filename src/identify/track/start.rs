@@ -16,8 +16,7 @@ pub(super) fn values(early: &Problem, earlier: &HashMap<String, f64>, yields_onl
         hint.is_none() && matches!(unknown.role, Role::Parameter(_))
     };
     if hints.iter().zip(&early.unknowns).any(is_open) && early.points() > 2 * hints.len() {
-        let has_yields =
-            !early.unknowns_for(&early.model.parameters_of(&early.model.yield_entries())).is_empty();
+        let has_yields = !early.yields().is_empty();
         let balances = has_yields.then(|| yields::fit(early, yields::Method::Ml).ok()?).flatten();
         let rates = (!yields_only)
             .then(|| kinetics::fit(early, balances.as_ref(), kinetics::Plan::of(Method::LsRat)).ok())

@@ -18,7 +18,7 @@ impl YieldFit {
     /// For each b species, its samples in the runs that share this C.
     pub fn reacted(&self, problem: &Problem) -> Result<Vec<Vec<Reacted>>> {
         let survey = Survey::new(problem);
-        let yields = problem.model.parameters_of(&problem.model.yield_entries());
+        let yields = problem.model.yield_parameters();
         let mut rows = vec![Vec::new(); self.partition.b.len()];
         for (run, experiment) in problem.experiments.iter().enumerate() {
             let is_shared =

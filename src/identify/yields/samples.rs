@@ -107,7 +107,7 @@ impl Samples<'_> {
     /// When a yield is first set to another value. K holds only until then.
     fn first_change(&self, curves: &Curves) -> f64 {
         let changes = curves.experiment.changes.iter();
-        let yields = || self.problem.model.parameters_of(&self.problem.model.yield_entries());
+        let yields = || self.problem.model.yield_parameters();
         changes
             .filter(|change| yields().contains(&change.parameter))
             .map(|c| c.time)
