@@ -20,6 +20,8 @@ mod identify;
 
 mod assess;
 
+mod outcome;
+
 mod table;
 
 mod config;
@@ -40,5 +42,6 @@ mod testing;
 pub use cli::main;
 pub use error::{Error, ErrorKind, Result};
 pub use identify::{Estimate, Status};
+pub use outcome::{FitSummary, NoiseResult};
 pub use pipeline::Pipeline;
-pub use report::{FitSummary, NoiseResult, RunResult};
+pub use report::RunResult;

@@ -12,7 +12,8 @@ use crate::numeric::quantile_95;
 use crate::simulate::Distribution;
 
 /// Where the new errors come from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Method {
     Parametric,
     Residuals,

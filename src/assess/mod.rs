@@ -9,6 +9,7 @@ mod extremes;
 mod forecast;
 mod knowledge;
 pub(crate) mod profile;
+pub(crate) mod rates;
 pub(crate) mod scheme;
 
 pub(crate) use bands::{Band, Bands, Scatter, bands_at, fine_grid};

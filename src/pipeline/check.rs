@@ -1,13 +1,12 @@
 //! `fermfit check`: reads everything, says how it was understood, and fits nothing.
 
-use super::Request;
 use super::batch::{Batch, is_batch};
 use super::plan::{Loaded, Plan};
+use super::run::Request;
 use crate::error::{Error, Result};
-use crate::identify::Problem;
 use crate::identify::identifiability::Assessment;
-use crate::report::Description;
-use crate::report::terminal::{Table, paragraph};
+use crate::report::terminal::paragraph;
+use crate::report::{Description, remarks};
 
 /// What `check` has to say. It grows until an error is met, since it helps to find that one.
 #[derive(Debug, Default)]
@@ -50,7 +49,8 @@ impl Findings {
             &Description { problem, tables: records.iter().map(ToString::to_string).collect() }.to_string();
         self.warnings.extend(records.iter().flat_map(|record| record.warnings.iter().cloned()));
         if !problem.model.reactions.is_empty() {
-            self.add("identifiability", &identifiability(problem)?)?;
+            let remarks = remarks::identifiability(&Assessment::of(problem, None)?);
+            self.add("identifiability", &remarks.join("\n"))?;
         }
         let stages: Vec<&str> = plan.steps.iter().map(|step| step.label.as_str()).collect();
         self.add("stages", &stages.join(", "))
@@ -65,14 +65,4 @@ fn check_data(plan: &Plan, Loaded { problem, .. }: &Loaded) -> Result<()> {
     // After `measure` the data are those that it will make.
     let on_files = plan.steps.iter().take_while(|step| step.name != "measure");
     on_files.into_iter().try_for_each(|step| step.check_data(problem))
-}
-
-fn identifiability(problem: &Problem) -> Result<String> {
-    let assessment = Assessment::of(problem, None)?;
-    let mut table = Table::new(["yield", "determined", "why"]);
-    for verdict in &assessment.verdicts {
-        table.row([verdict.name.as_str(), if verdict.determined { "yes" } else { "no" }, &verdict.reason]);
-    }
-    let table = if assessment.verdicts.is_empty() { String::new() } else { table.to_string() };
-    Ok(format!("{}\n{table}{}", assessment.summary(), assessment.hints().collect::<Vec<_>>().join("\n")))
 }

@@ -1,31 +1,30 @@
 //! The state that the stages of one run hand on to each other.
 
-use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use indexmap::IndexMap;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
-use serde_json::{Value as Json, json};
+use serde_json::Value as Json;
 use sha2::{Digest, Sha256};
 
 use super::output::File;
 use super::progress::{Progress, Unwatched};
-use super::stage::Step;
 use super::threads::Threads;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::{Estimate, Problem};
 use crate::model::Noise;
-use crate::report::{FitSummary, NoiseResult, RunResult};
+use crate::outcome::{Failed, Finished, FitSummary, NoiseResult, Outcome, Warning};
+use crate::report::{RunResult, remarks};
 use crate::simulate::Distribution;
 use crate::table::Frame;
 
-/// One run of a list of stages. A stage reads `problem`, calls an estimator, and records here
-/// what it found.
+/// One run of a list of stages. A stage reads `problem` and the outcomes in `history`, calls an
+/// estimator, and records its estimates and warnings here.
 pub(crate) struct Job<'a> {
-    /// Replaced only through [`Job::set_problem`].
+    /// Replaced only through [`Job::set_problem`] and [`Job::replace_data`].
     pub problem: Arc<Problem>,
     /// The best value so far of each unknown: where the next estimator starts.
     pub best: Vec<Option<f64>>,
@@ -45,10 +44,10 @@ pub(crate) struct Job<'a> {
     pub(super) history: Vec<Finished>,
     pub(super) files: Vec<File>,
     running: Finished,
-    pub(super) warnings: Vec<String>,
+    /// Those about the data files. Each stage keeps its own.
+    file_warnings: Vec<Warning>,
     /// Whether a validation has failed. That fails a whole batch, and not just this job.
     pub(super) invalid: bool,
-    kept: Vec<Arc<dyn Any + Send + Sync>>,
 }
 
 /// What a job is told about the run that it belongs to.
@@ -109,22 +108,6 @@ pub(crate) struct Truth {
     pub distribution: Distribution,
 }
 
-/// What one stage has left.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Finished {
-    pub name: &'static str,
-    pub label: String,
-    /// Starts the names of its files, so that a stage can run twice.
-    prefix: String,
-    pub estimates: IndexMap<String, Estimate>,
-    /// Whether its fit did not converge.
-    pub stalled: bool,
-    /// Whether it ended with an error.
-    pub failed: bool,
-    entry: Json,
-    remarks: Vec<String>,
-}
-
 impl<'a> Job<'a> {
     pub(super) fn new(problem: Arc<Problem>, context: Context<'a>) -> Self {
         Self {
@@ -132,7 +115,7 @@ impl<'a> Job<'a> {
             estimates: vec![None; problem.unknowns.len()],
             fit: FitSummary::default(),
             unfitted: Vec::new(),
-            noise: problem.noise.variables.iter().copied().map(NoiseResult::given).collect(),
+            noise: given_noise(&problem),
             truth: Truth::default(),
             rng: stream(&context, ""),
             problem,
@@ -140,9 +123,8 @@ impl<'a> Job<'a> {
             history: Vec::new(),
             files: Vec::new(),
             running: Finished::default(),
-            warnings: Vec::new(),
+            file_warnings: Vec::new(),
             invalid: false,
-            kept: Vec::new(),
         }
     }
 
@@ -152,6 +134,17 @@ impl<'a> Job<'a> {
         self.best = before.iter().map(|old| self.best[(*old)?]).collect();
         self.estimates = before.iter().map(|old| self.estimates[(*old)?]).collect();
         self.problem = Arc::new(problem);
+    }
+
+    /// Puts these experiments in place of the problem's, and drops all that was derived from the old
+    /// data. Only the `best` values stay, as a start.
+    pub fn replace_data(&mut self, experiments: Vec<Experiment>) {
+        self.unfitted.retain(|old| experiments.iter().all(|new| new.name != old.name));
+        self.set_problem(self.problem.with_experiments(experiments));
+        self.estimates.fill(None);
+        self.fit = FitSummary::default();
+        self.noise = given_noise(&self.problem);
+        self.history.iter_mut().for_each(|stage| stage.superseded = stage.rests_on_data);
     }
 
     /// Makes this the unknown's last estimate and best value, and lists it under the running
@@ -171,75 +164,65 @@ impl<'a> Job<'a> {
     }
 
     /// A reason to doubt the result. It goes to standard error and into `warnings`.
-    pub fn warn(&mut self, warning: impl Into<String>) {
-        let warning = warning.into();
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
-        }
+    pub fn warn(&mut self, warning: Warning) {
+        self.running.warnings.push(warning);
     }
 
-    /// A sentence or a table for people, printed under the stage's name.
-    pub fn say(&mut self, remark: impl ToString) {
-        self.running.remarks.push(remark.to_string());
+    /// Adds what the reader of the data files had to say.
+    pub(super) fn warn_of_files<'w>(&mut self, warnings: impl Iterator<Item = &'w String>) {
+        self.file_warnings.extend(warnings.cloned().map(Warning::DataFile));
     }
 
-    /// The entry of a stage that has nothing to do.
-    pub fn skip(&mut self, reason: &str) -> Result<Json> {
-        self.say(format!("nothing to do: {reason}"));
-        Ok(json!({"skipped": reason}))
+    /// Takes back the warnings about the estimates of the last fit, which a stage is about to replace.
+    pub fn retract_fit_warnings(&mut self) -> Vec<Warning> {
+        let fitted = self.history.iter_mut().rfind(|stage| stage.fit().is_some());
+        let lapses = |warning: &mut Warning| warning.is_about_estimates();
+        fitted.map(|stage| stage.warnings.extract_if(.., lapses).collect()).unwrap_or_default()
     }
 
     /// A table for the output folder, as `trajectories.csv`. It is made only if it will be written.
     pub fn write_table(&mut self, name: &str, table: impl FnOnce() -> Frame) {
         if self.context.keeps_files {
-            self.files.push(File::table(format!("{}{name}", self.running.prefix), table()));
+            self.files.push(File::table(self.file_name(name), table()));
         }
     }
 
     /// Any other file for the output folder, as `report.html` or `figures/fit.svg`.
     pub fn write_text(&mut self, name: &str, text: String) {
         if self.context.keeps_files {
-            self.files.push(File::text(format!("{}{name}", self.running.prefix), text));
+            self.files.push(File::text(self.file_name(name), text));
         }
     }
 
-    /// Leaves a value for later stages, which ask for it by its type.
-    pub fn keep<T: Any + Send + Sync>(&mut self, value: T) {
-        self.kept.push(Arc::new(value));
+    /// A label that is not the stage's name starts the names of its files, so that a stage can run twice.
+    fn file_name(&self, name: &str) -> String {
+        let Finished { name: stage, label, .. } = &self.running;
+        if label == stage { name.into() } else { format!("{label}-{name}") }
     }
 
-    /// The last value of this type that a stage has kept.
-    pub fn kept<T: Any + Send + Sync>(&self) -> Option<Arc<T>> {
-        self.kept.iter().rev().find_map(|value| value.clone().downcast().ok())
-    }
-
-    /// Runs the stages up to the first that fails. What the earlier ones found stays in the job.
-    pub(super) fn run(&mut self, steps: &[Step]) -> Result<()> {
-        steps.iter().try_for_each(|step| self.run_step(step))
-    }
-
-    fn run_step(&mut self, step: &Step) -> Result<()> {
-        self.context.progress.begin(&step.label);
-        self.rng = stream(&self.context, &step.label);
-        let prefix = if step.label == step.name { String::new() } else { format!("{}-", step.label) };
-        self.running = Finished { name: step.name, label: step.label.clone(), prefix, ..Finished::default() };
-        if step.stage.needs_data() {
+    pub(super) fn begin(&mut self, name: &'static str, label: &str, is_estimator: bool) {
+        self.context.progress.begin(label);
+        self.rng = stream(&self.context, label);
+        self.running = Finished { name, label: label.into(), is_estimator, ..Finished::default() };
+        if is_estimator {
             self.hold_out();
         }
-        let outcome = step.check_data(&self.problem).and_then(|()| step.stage.run(self));
-        let mut finished = std::mem::take(&mut self.running);
-        let (entry, outcome) = match outcome {
-            Ok(entry) => (entry, Ok(())),
-            Err(error) if !finished.entry.is_null() => (finished.entry, Err(error)),
-            Err(error) => (json!({"error": error.cause()}), Err(error)),
-        };
-        finished.entry = if entry.is_object() { entry } else { json!({}) };
-        if step.stage.needs_data() && finished.entry.get("parameters").is_none() {
-            finished.entry["parameters"] = json!({});
+    }
+
+    pub(super) fn end(&mut self, outcome: Result<Outcome>) -> Result<()> {
+        let mut stage = std::mem::take(&mut self.running);
+        let ended = outcome.map(|outcome| stage.outcome = outcome);
+        if let (Err(error), false) = (&ended, stage.failed) {
+            (stage.outcome, stage.failed) = (Failed { error: error.cause().into() }.into(), true);
         }
-        finished.failed = outcome.is_err();
-        self.history.push(finished);
-        outcome.map_err(|error| error.context(&step.label))
+        stage.rests_on_data = match stage.outcome {
+            Outcome::Simulated(_) => false,
+            // It may have read standard input, which the problem does not hold.
+            Outcome::Tracked(_) => true,
+            _ => self.problem.points() > 0,
+        };
+        self.history.push(stage);
+        ended
     }
 
     fn hold_out(&mut self) {
@@ -252,10 +235,17 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Fails the running stage, but keeps its entry in the result.
-    pub fn fail(&mut self, entry: Json, error: Error) -> Result<Json> {
-        self.running.entry = entry;
+    /// Fails the running stage, but keeps its outcome in the result.
+    pub fn fail(&mut self, outcome: impl Into<Outcome>, error: Error) -> Result<Outcome> {
+        (self.running.outcome, self.running.failed) = (outcome.into(), true);
         Err(error)
+    }
+
+    /// The warnings that still hold, in words and each with its code. None stands twice.
+    pub fn warnings(&self) -> IndexMap<String, &'static str> {
+        let stages = self.history.iter().filter(|stage| !stage.superseded);
+        let all = self.file_warnings.iter().chain(stages.flat_map(|stage| &stage.warnings));
+        all.map(|warning| (warning.to_string(), warning.code())).collect()
     }
 
     /// The last estimate of each unknown that has one, by name.
@@ -269,14 +259,10 @@ impl<'a> Job<'a> {
     pub fn result(&self) -> RunResult {
         let Problem { model, unknowns, experiments, .. } = &*self.problem;
         let measured = |variable: usize| experiments.iter().any(|run| run.data.measures(variable));
-        let stage = |stage: &Finished| {
-            let mut entry = stage.entry.clone();
-            for (name, estimate) in &stage.estimates {
-                entry["parameters"][name] = json!(estimate);
-            }
-            (stage.label.clone(), entry)
-        };
-        let stages = || self.history.iter();
+        let entry = |stage: &Finished| serde_json::to_value(stage.entry()).unwrap_or_default();
+        let by_label = || self.history.iter().map(|stage| (stage.label.clone(), stage));
+        let (warnings, warning_codes) =
+            self.warnings().into_iter().map(|(words, code)| (words, code.to_owned())).unzip();
         RunResult {
             parameters: self.last_estimates(),
             fit: FitSummary { points: self.problem.points(), ..self.fit },
@@ -284,12 +270,17 @@ impl<'a> Job<'a> {
                 .filter(|(variable, _)| measured(*variable))
                 .map(|(_, (variable, noise))| (variable.name.to_string(), *noise))
                 .collect(),
-            stages: stages().map(stage).collect(),
-            warnings: self.warnings.clone(),
+            stages: by_label().map(|(label, stage)| (label, entry(stage))).collect(),
+            warnings,
+            warning_codes,
             units: unknowns.iter().filter_map(|u| Some((u.name.clone(), u.unit.clone()?))).collect(),
-            remarks: stages().flat_map(|s| s.remarks.iter().map(|r| (s.label.clone(), r.clone()))).collect(),
+            remarks: by_label().map(|(label, stage)| (label, remarks::of(stage))).collect(),
         }
     }
+}
+
+fn given_noise(problem: &Problem) -> Vec<NoiseResult> {
+    problem.noise.variables.iter().copied().map(NoiseResult::given).collect()
 }
 
 fn stream(context: &Context, label: &str) -> ChaCha8Rng {

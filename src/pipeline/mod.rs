@@ -10,6 +10,7 @@ mod provenance;
 mod run;
 mod stage;
 mod stages;
+mod step;
 mod threads;
 
 use std::path::Path;

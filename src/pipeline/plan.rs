@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::batch::{BatchSection, SlurmSection};
-use super::stage::{Step, number_repeats};
+use super::step::{Step, number_repeats};
 use crate::config::{
     Document, ExperimentSection, Files, Group, Included, ModelSection, Named, Node, NoiseSection, Placed,
     Read, Record, Schema, Sources, read_model, section,

@@ -152,7 +152,7 @@ pub(super) fn in_memory<T>(pipeline: &Pipeline, read: impl FnOnce(&Job) -> T) ->
 /// A job that begins with the warnings about its files.
 pub(super) fn start<'a>(loaded: &Loaded, context: Context<'a>) -> Job<'a> {
     let mut job = Job::new(loaded.problem.clone(), context);
-    loaded.records.iter().flat_map(|record| &record.warnings).for_each(|warning| job.warn(warning));
+    job.warn_of_files(loaded.records.iter().flat_map(|record| &record.warnings));
     job
 }
 

@@ -1,14 +1,15 @@
-//! Results for programs and for people.
+//! Outcomes in words and pictures, and the result that programs get. It computes nothing.
 
 mod batch;
 mod describe;
 pub(crate) mod html;
-mod plot;
-pub(crate) mod ranking;
+pub(crate) mod plot;
+pub(crate) mod remarks;
 mod result;
 pub(crate) mod terminal;
+mod warnings;
 
 pub(crate) use batch::{BatchResult, GroupStudy, StudyRow, keys_in_words};
 pub(crate) use describe::Description;
 pub(crate) use result::FORMAT;
-pub use result::{FitSummary, NoiseResult, RunResult};
+pub use result::RunResult;

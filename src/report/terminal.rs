@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use super::{NoiseResult, RunResult};
-use crate::identify::pqr::Number;
+use super::result::RunResult;
 use crate::identify::{Estimate, Status};
+use crate::outcome::NoiseResult;
+use crate::outcome::pqr::Complex;
 
 /// A number with this many significant digits, with an exponent if it is very small or large.
 pub(crate) fn significant(value: f64, digits: usize) -> String {
@@ -30,7 +31,7 @@ pub(crate) fn plain(value: f64) -> String {
 }
 
 /// As in `1.5000 - 0.25000i`, without a part that is zero.
-pub(crate) fn complex(value: Number) -> String {
+pub(crate) fn complex(value: &Complex) -> String {
     match (significant(value.re, 5), value.im) {
         (real, 0.0) => real,
         (_, im) if value.re == 0.0 => format!("{}i", significant(im, 5)),
@@ -109,9 +110,9 @@ pub(crate) fn paragraph(f: &mut impl fmt::Write, heading: &str, text: &str) -> f
 /// The stages' remarks, the parameter table and the quality of the fit.
 impl fmt::Display for RunResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for remarks in self.remarks.chunk_by(|a, b| a.0 == b.0) {
-            let lines: Vec<&str> = remarks.iter().map(|(_, text)| text.trim_end()).collect();
-            paragraph(f, &remarks[0].0, &lines.join("\n"))?;
+        for (label, remarks) in self.remarks.iter().filter(|(_, remarks)| !remarks.is_empty()) {
+            let lines: Vec<&str> = remarks.iter().map(|text| text.trim_end()).collect();
+            paragraph(f, label, &lines.join("\n"))?;
         }
         if !self.parameters.is_empty() {
             writeln!(f, "{}", self.estimates())?;

@@ -93,8 +93,7 @@ fn a_fed_batch_keeps_its_limits_and_gives_the_errors_that_it_promised() {
     next(&["--set", "stages.simulate.times={to: 10, step: 0.5}"]);
     assert!(project.column("next/trajectories.csv", "volume").iter().all(|&volume| volume <= 1.2 + 1e-9));
     assert!(project.column("next/trajectories.csv", "S").iter().all(|&s| s <= 12.001));
-    let project =
-        Project::new(&(project.read("out/design.yaml") + "  - kinetics\n  - refine\nrepeat: 100\n"));
+    let project = Project::new(&(project.read("out/design.yaml") + "- kinetics\n- refine\nrepeat: 100\n"));
     project.fit(&[]);
     let variance =
         project.column("out/summary.csv", "Ks").iter().map(|ks| (ks - 1.0).powi(2)).sum::<f64>() / 100.0;

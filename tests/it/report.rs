@@ -57,6 +57,7 @@ fn the_assessing_stages_bring_their_sections() {
     {
         assert!(page.contains(part), "{part}");
     }
+    assert!(page.contains("Within a ΔAICc of 4 the data cannot choose"));
 }
 
 #[test]

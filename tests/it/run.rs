@@ -51,6 +51,74 @@ fn the_table_and_the_files_hold_the_closed_form() {
     );
 }
 
+/// A fit that is too poor for its σ and has a run held out, and then as many new readings of the same runs.
+const REMEASURED: &str = "
+model:
+  species: [X, S]
+  parameters: {mu: unknown, kS: unknown}
+  reactions: {growth: {scheme: kS S -> X, rate: mu * X}}
+experiments: {a: {initial: {X: 1, S: 40}}, b: {initial: {X: 0.5, S: 40}, hold_out: true}}
+noise: {X: 0.05}
+stages:
+  - simulate: {parameters: {mu: 0.3, kS: 2}, times: {from: 1, to: 8, step: 1}}
+  - measure: {noise: {X: 1, S: 0.5}}
+  - yields
+  - kinetics
+  - refine
+  - predict
+  - measure: {noise: {S: 0.1}}
+";
+
+#[test]
+fn new_data_drop_all_that_was_derived_from_the_old() {
+    let (before, _) = REMEASURED.rsplit_once("  - measure").unwrap();
+    let old = Project::new(before).fit(&[]);
+    assert!(old["noise"]["S"]["sd"].is_number() && old["warnings"] != json!([]), "{old:#}");
+    let project = Project::new(&format!("{REMEASURED}  - report"));
+    let new = project.fit(&[]);
+    assert_eq!((&new["parameters"], &new["warnings"]), (&json!({}), &json!([])));
+    assert!(new["fit"]["converged"].is_null() && new["fit"]["chi_squared"].is_null());
+    assert!(new["noise"]["S"]["sd"].is_null());
+    assert_eq!(new["stages"]["refine"], old["stages"]["refine"]);
+    assert!(!project.path("out/parameters.csv").exists());
+    let page = project.read("out/report.html");
+    for section in
+        ["Parameters", "Data and fit", "Data and model", "Residuals", "Yields", "Rates", "Predictions"]
+    {
+        assert!(!page.contains(&format!("<h2>{section}</h2>")), "{section}");
+    }
+}
+
+#[test]
+fn no_stage_builds_on_a_fit_to_replaced_data() {
+    for stage in ["profile", "bootstrap", "predict"] {
+        Project::new(&format!("{REMEASURED}  - {stage}")).run(&[]).exits(2).says("there is no fit");
+    }
+    Project::new(&format!("{REMEASURED}  - validate"))
+        .run(&[])
+        .exits(2)
+        .says("no unknown has both an estimate");
+    let project = Project::new(&format!("{REMEASURED}  - refine\n  - predict"));
+    let result = project.fit(&[]);
+    assert_eq!(result["stages"]["refine-2"]["route"], "warm-start");
+    assert!(number(&result, "/stages/predict-2/experiments/b/score/variables/X/rms_error") < 0.2);
+    assert_eq!(
+        project.rows("out/predict-2-predictions.csv").len(),
+        project.rows("out/predictions.csv").len()
+    );
+}
+
+#[test]
+fn each_warning_has_its_code_in_the_file_and_in_the_library() {
+    let project = line().with("line.csv", "x,y\n1,-2.1\n2,-3.9\n3,-6.2\n4,-7.8\n");
+    let result = project.fit(&["--set", "stages=[{kinetics: {method: ols}}]"]);
+    assert_eq!(result["warnings"], json!(["`ols` gives a negative `slope`, which is not physical"]));
+    assert_eq!(result["warning_codes"], json!(["negative_estimate"]));
+    let pipeline = fermfit::Pipeline::load(project.path("pipeline.yaml")).unwrap();
+    let result = pipeline.set("stages=[{kinetics: {method: ols}}]").unwrap().run().unwrap();
+    assert_eq!(result.warning_codes, ["negative_estimate"]);
+}
+
 #[test]
 fn json_and_quiet_keep_standard_output_clean() {
     let project = line();

@@ -22,11 +22,12 @@ const WIDEST: f64 = 0.3;
 /// The limits are checked after each of this many equal parts of the run.
 const WATCHES: usize = 500;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 pub(crate) enum Optimality {
     D,
     A,
     E,
+    #[serde(rename = "modified-E")]
     ModifiedE,
 }
 

@@ -4,7 +4,7 @@ mod elements;
 mod rank;
 
 pub(crate) use elements::{Composition, Content, Recovery, recovery_in_run};
-pub(crate) use rank::{Support, support};
+pub(crate) use rank::{RankTest, Support, support};
 
 use crate::error::Result;
 use crate::identify::{Curves, Survey};

@@ -13,13 +13,15 @@ use crate::model::{Model, Symbol};
 const MAX_TRIED: usize = 30;
 
 /// What a scheme lets the measured species say about its unknown yields.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize)]
 pub(crate) struct Assessment {
     pub measured: Vec<String>,
     /// Measured species that are left out, because their exchange term cannot be computed.
+    #[serde(skip)]
     pub exchanged: Vec<String>,
     /// The rank of the measured rows of K.
     pub rank: usize,
+    #[serde(skip)]
     pub verdicts: Vec<Verdict>,
     pub advice: Vec<Advice>,
 }

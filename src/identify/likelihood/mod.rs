@@ -15,7 +15,8 @@ use crate::experiment::Reading;
 use crate::model::NoiseLaw;
 
 /// The distribution of the errors.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Criterion {
     #[default]
     Gaussian,

@@ -6,7 +6,7 @@ mod search;
 mod warnings;
 
 pub(crate) use fitter::Fitter;
-pub(crate) use search::{Found, Route, search};
+pub(crate) use search::{Route, search};
 
 use super::estimate::{Estimate, Status};
 use super::likelihood::{Criterion, Weighed};

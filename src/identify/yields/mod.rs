@@ -23,7 +23,8 @@ use super::typical::typical_values;
 use crate::error::{Error, Result};
 use crate::numeric::{Axis, Covariance, Minimum, Stopping, chi_squared_tail, minimise, quantile_95};
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
 pub(crate) enum Method {
     /// Maximum likelihood, with noise on every species.
     #[default]

@@ -6,9 +6,9 @@ use crate::error::Error;
 use crate::identify::cramer_rao;
 use crate::identify::{Estimate, Problem, Status};
 use crate::model::Noise;
+use crate::outcome::FitSummary;
 use crate::pipeline::Job;
-use crate::pipeline::stage::Step;
-use crate::report::FitSummary;
+use crate::pipeline::step::Step;
 use crate::simulate::Distribution;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -67,7 +67,7 @@ impl Record {
             seed: job.context.seed,
             failure: failure.map(Error::cause).or(stalled).map(String::from),
             invalid: job.invalid,
-            warnings: job.warnings.clone(),
+            warnings: job.warnings().into_keys().collect(),
             fit: FitSummary { points: job.problem.points(), ..job.fit },
             estimates: job.last_estimates().into_iter().collect(),
             truth: truth.map(|(name, &value)| TrueValue { name: name.clone(), value, bound: None }).collect(),

@@ -9,41 +9,40 @@ use crate::assess::Knowledge;
 use crate::config::FilePath;
 use crate::error::{Error, Result};
 use crate::identify::refine::Fit;
+use crate::outcome::{Warning, current_fit};
 use crate::pipeline::Job;
 use crate::report::FORMAT;
-use crate::report::terminal::plain;
-
-/// The last fit, unless its data or its unknowns have been replaced since.
-pub(super) fn current_fit(job: &Job) -> Option<Arc<Fit>> {
-    let size = (job.problem.points(), job.problem.unknowns.len());
-    job.kept::<Fit>().filter(|fit| (fit.predicted.len(), fit.values.len()) == size)
-}
 
 pub(super) fn required_fit(job: &Job) -> Result<Arc<Fit>> {
-    current_fit(job)
+    current_fit(&job.history)
+        .cloned()
         .ok_or_else(|| Error::input("there is no fit to work on").remedy("put `refine` before this stage"))
+}
+
+/// Whether the fit is an optimum with readings to spare, as intervals need.
+pub(super) fn is_usable(job: &Job, fit: &Fit) -> bool {
+    job.fit.converged == Some(true) && job.problem.points() > fit.values.len()
 }
 
 /// What the saved result says if there is one, and otherwise the job's fit.
 pub(super) fn knowledge(job: &mut Job, saved: Option<&FilePath>) -> Result<Option<Knowledge>> {
-    let Some(file) = saved else { return Ok(current_fit(job).map(|fit| Knowledge::of(&job.problem, &fit))) };
+    let Some(file) = saved else {
+        return Ok(current_fit(&job.history).map(|fit| Knowledge::of(&job.problem, fit)));
+    };
     let knowledge = load(file)?;
-    if !knowledge.is_about(&job.problem.model) {
-        job.warn(format!(
-            "`{}` was fitted with other formulas than this model's; its values hold only if they mean the same here",
-            file.written
-        ));
+    let (model, file) = (job.problem.model.clone(), || file.written.to_string());
+    if !knowledge.is_about(&model) {
+        job.warn(Warning::SavedFitOtherModel { file: file() });
     }
-    let problem = job.problem.clone();
-    for (name, there, here) in knowledge.changed_constants(&problem.model) {
-        let how = if knowledge.value(name).is_some() { "estimated it as" } else { "was fitted with" };
-        job.warn(format!(
-            "`{name}` is {} here, but `{}` {how} {}: the other estimates and their errors belong to that fit, \
-             and may not hold with this value",
-            plain(here),
-            file.written,
-            plain(there)
-        ));
+    for (name, there, here) in knowledge.changed_constants(&model) {
+        let estimated = knowledge.value(name).is_some();
+        job.warn(Warning::SavedFitOtherConstant {
+            file: file(),
+            parameter: name.into(),
+            here,
+            there,
+            estimated,
+        });
     }
     Ok(Some(knowledge))
 }

@@ -1,22 +1,25 @@
 //! The `bootstrap` stage: errors and intervals from refits to resampled data.
 
+use indexmap::IndexMap;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use serde_json::{Value as Json, json};
 
-use super::basis::required_fit;
+use super::basis::{is_usable, required_fit};
 use crate::assess::bootstrap::{Method, Resampler, estimate};
-use crate::config::{Placed, Read, section, words};
+use crate::config::{Placed, section, words};
 use crate::error::{Error, Result};
 use crate::identify::Problem;
+use crate::outcome::fit::Bootstrapped;
+use crate::outcome::{Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::{Table, interval, significant};
 use crate::table::Frame;
 
 const SAMPLES: usize = 500;
 /// The extremes of fewer refits hold less than 95 %.
 const FEWEST: usize = 39;
 const MOST: usize = 1_000_000;
+/// Refits fail most in the tails, and this share of them is all that lies beyond one end of the interval.
+const TOLERATED_FAILURES: f64 = 0.025;
 
 words!(impl Method {
     /// New errors from the noise as stated or estimated.
@@ -50,10 +53,10 @@ impl Stage for Bootstrap {
         }
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let (problem, fit) = (job.problem.clone(), required_fit(job)?);
-        if job.fit.converged != Some(true) || problem.points() <= fit.values.len() {
-            return job.skip("the fit did not converge, or has too few data");
+        if !is_usable(job, &fit) {
+            return Ok(Skip::NoUsableFit.into());
         }
         let resampler = Resampler::new(&problem, &fit, self.method)?;
         let (samples, seed) = (self.samples.as_ref().map_or(SAMPLES, |count| count.value), job.rng.random());
@@ -64,34 +67,28 @@ impl Stage for Bootstrap {
         };
         let refits: Vec<Vec<f64>> = job.context.map(samples, refit).into_iter().flatten().collect();
         let failed = samples - refits.len();
-        let mut entry = json!({"method": self.method.shown(), "samples": samples, "failed": failed});
+        let mut found = Bootstrapped { method: self.method, samples, failed, parameters: IndexMap::new() };
         if refits.len() < FEWEST {
             let cause = format!("{failed} of {samples} refits failed, which leaves too few for an interval");
             return job
-                .fail(entry, Error::computation(cause).remedy("take more `samples`, or use `profile`"));
+                .fail(found, Error::computation(cause).remedy("take more `samples`, or use `profile`"));
         }
-        if failed * 40 > samples {
-            job.warn(format!(
-                "{failed} of {samples} bootstrap refits failed, so its intervals may be too narrow"
-            ));
+        if failed as f64 / samples as f64 > TOLERATED_FAILURES {
+            job.warn(Warning::BootstrapFailures { failed, samples });
         }
-        let mut table = Table::new(["parameter", "std error", "95 % interval"]);
         for (j, unknown) in problem.unknowns.iter().enumerate() {
-            let found = estimate(&fit, j, &refits);
-            let error = found.std_error.map(|error| significant(error, 2)).unwrap_or_default();
-            table.row([unknown.name.clone(), error, interval(&found)]);
-            entry["parameters"][&unknown.name] = json!(found);
+            let estimate = estimate(&fit, j, &refits);
+            found.parameters.insert(unknown.name.clone(), estimate);
             if self.replace {
-                job.record(j, found);
+                job.record(j, estimate);
             }
         }
-        job.say(format!("{samples} refits, of which {failed} failed\n{table}"));
         job.write_table("bootstrap.csv", || {
             let columns = problem.unknowns.iter().enumerate();
             columns.fold(Frame::default(), |frame, (j, u)| {
                 frame.column(&u.name, refits.iter().map(|refit| refit[j]))
             })
         });
-        Ok(entry)
+        Ok(found.into())
     }
 }

@@ -1,6 +1,6 @@
 //! The `compare` stage: candidate laws or whole models, fitted and ranked.
 
-use serde_json::{Value as Json, json};
+use indexmap::IndexMap;
 
 use crate::assess::compare::{Law, Rival, TIE, Target, Trial, propose, weights};
 use crate::config::{FilePath, Included, ModelSection, Named, Node, read_model, section};
@@ -10,17 +10,18 @@ use crate::expr::names_in;
 use crate::identify::{Criterion, Problem};
 use crate::model::{Model, Value};
 use crate::numeric::chi_squared_tail;
+use crate::outcome::compare::{self, Ranking, Unranked};
+use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
-use crate::report::ranking::{SCORES, scores};
-use crate::report::terminal::Table;
 use crate::source::Text;
-use crate::table::{Entry, Frame};
+use crate::table::Frame;
 
 /// The name of the pipeline's own model among the candidates.
 const STATED: &str = "stated";
-/// The most candidates that are printed, or named in a sentence.
-const MOST_SHOWN: usize = 12;
-const MOST_NAMED: usize = 5;
+/// Two fits whose −2 ln L differ by less than this have found the same optimum, to the optimiser's accuracy.
+const SAME_DEVIANCE: f64 = 0.01;
+/// The chance of calling a right model too poor for the stated noise.
+const LEVEL: f64 = 1e-3;
 
 section! {
     /// Fits candidate laws or models with no starting values, ranks them, and writes `comparison.csv`.
@@ -69,7 +70,7 @@ impl Stage for Compare {
         self.candidates(&problem.model).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let (problem, candidates) = (job.problem.clone(), self.candidates(&job.problem.model)?);
         let held_out: Vec<Experiment> =
             job.unfitted.iter().filter(|run| !run.data.readings.is_empty()).cloned().collect();
@@ -85,15 +86,16 @@ impl Stage for Compare {
             }))
         };
         let attempts: Vec<Result<Result<Ranked>>> = job.context.map(candidates.len(), attempt);
-        let (mut ranking, mut failed) = (Vec::new(), json!({}));
+        let (mut ranking, mut failed) = (Vec::new(), IndexMap::new());
         for (Candidate { name, .. }, attempt) in candidates.iter().zip(attempts) {
             match attempt.map_err(|error| error.context(format!("`{name}`")))? {
                 Ok(ranked)
                     if name.as_str() == STATED && ranking.iter().any(|other| ranked.is_twin_of(other)) => {}
                 Ok(ranked) => ranking.push(ranked),
                 Err(error) => {
-                    job.warn(format!("the candidate `{name}` could not be fitted: {}", error.cause()));
-                    failed[name.as_str()] = json!(error.cause());
+                    let (candidate, cause) = (name.to_string(), error.cause().to_owned());
+                    failed.insert(candidate.clone(), cause.clone());
+                    job.warn(Warning::CandidateFailed { candidate, cause });
                 }
             }
         }
@@ -101,15 +103,20 @@ impl Stage for Compare {
         if !ranking.first().is_some_and(|best| best.trial.aicc.is_finite()) {
             let error =
                 Error::computation("no candidate could be fitted with at least two readings to spare");
-            return job.fail(json!({"failed": failed}), error);
+            return job.fail(Unranked { failed }, error);
         }
-        let rows = rows(&ranking);
-        job.say(printed(&rows));
-        let tied = verdict(job, &ranking);
-        job.write_table("comparison.csv", || table(&rows));
-        Ok(
-            json!({"best": ranking[0].candidate.name.as_str(), "tied": tied, "ranking": rows, "failed": failed}),
-        )
+        let (best, rows) = (ranking[0].candidate.name.to_string(), rows(&ranking));
+        let tied = rows[1..].iter().filter(|other| other.delta_aicc < TIE).map(|other| other.name.clone());
+        let found = Ranking { best: best.clone(), tied: tied.collect(), ranking: rows, failed };
+        let others = found.tied_with(false);
+        if !others.is_empty() {
+            job.warn(Warning::CandidatesTied { best: best.clone(), others });
+        }
+        if let Some((chi_squared, expected)) = lack_of_fit(&ranking[0].trial) {
+            job.warn(Warning::NoCandidateFits { best, chi_squared, expected });
+        }
+        job.write_table("comparison.csv", || table(&found.ranking));
+        Ok(found.into())
     }
 }
 
@@ -210,102 +217,58 @@ impl Ranked<'_> {
     /// Whether the two are one law under two names, as far as their fits show.
     fn is_twin_of(&self, other: &Self) -> bool {
         self.trial.unknowns == other.trial.unknowns
-            && (self.trial.deviance - other.trial.deviance).abs() < 0.01
+            && (self.trial.deviance - other.trial.deviance).abs() < SAME_DEVIANCE
     }
 }
 
-fn rows(ranking: &[Ranked]) -> Vec<Json> {
+fn rows(ranking: &[Ranked]) -> Vec<compare::Candidate> {
     let best = &ranking[0].trial;
     let weights = weights(&ranking.iter().map(|ranked| ranked.trial.aicc).collect::<Vec<_>>());
     let least_bic = ranking.iter().map(|ranked| ranked.trial.bic).fold(f64::INFINITY, f64::min);
     let row = |(Ranked { candidate, rival, trial }, weight): (&Ranked, f64)| {
-        let [left_out, held_out] = trial.errors(best);
+        let [leave_one_out_error, held_out_error] = trial.errors(best);
         let parameters = rival.problem.unknowns.iter().zip(&trial.fit.estimates);
-        json!({
-            "name": candidate.name.as_str(),
-            "formula": candidate.formula.as_deref(),
-            "unknowns": trial.unknowns,
-            "converged": trial.converged,
-            "chi_squared": trial.fit.chi_squared,
-            "sum_of_squares": trial.fit.sum_of_squares,
-            "aicc": trial.aicc,
-            "delta_aicc": trial.aicc - best.aicc,
-            "weight": weight,
-            "bic": trial.bic,
-            "delta_bic": trial.bic - least_bic,
-            "leave_one_out_error": left_out,
-            "held_out_error": held_out,
-            "parameters": parameters.map(|(unknown, estimate)| (&unknown.name, json!(estimate))).collect::<Json>(),
-        })
+        compare::Candidate {
+            name: candidate.name.to_string(),
+            formula: candidate.formula.as_ref().map(Text::to_string),
+            unknowns: trial.unknowns,
+            converged: trial.converged,
+            chi_squared: trial.fit.chi_squared,
+            sum_of_squares: trial.fit.sum_of_squares,
+            aicc: trial.aicc,
+            delta_aicc: trial.aicc - best.aicc,
+            weight,
+            bic: trial.bic,
+            delta_bic: trial.bic - least_bic,
+            leave_one_out_error,
+            held_out_error,
+            parameters: parameters.map(|(unknown, estimate)| (unknown.name.clone(), *estimate)).collect(),
+        }
     };
     ranking.iter().zip(weights).map(row).collect()
 }
 
-fn printed(rows: &[Json]) -> String {
-    let mut table = Table::new(["candidate"].into_iter().chain(SCORES).chain(["note"]));
-    for row in rows.iter().take(MOST_SHOWN) {
-        let name = row["name"].as_str().unwrap_or_default().to_owned();
-        let note = if row["converged"] == true { "" } else { "not converged" };
-        table.row([name].into_iter().chain(scores(row)).chain([note.into()]));
-    }
-    let more = rows.len().saturating_sub(MOST_SHOWN);
-    format!(
-        "{table}{}",
-        if more > 0 { format!("and {more} more in `comparison.csv`") } else { String::new() }
-    )
+/// The χ² and its expected value, if it is too large for the stated noise.
+fn lack_of_fit(Trial { fit, unknowns, .. }: &Trial) -> Option<(f64, f64)> {
+    let freedom = fit.predicted.len() as f64 - *unknowns as f64;
+    let is_tested = fit.degrees_of_freedom.is_none() && fit.criterion == Criterion::Gaussian;
+    (is_tested && chi_squared_tail(fit.chi_squared, freedom) < LEVEL).then_some((fit.chi_squared, freedom))
 }
 
-fn table(rows: &[Json]) -> Frame {
-    let cell = |value: &Json| match value {
-        Json::Number(number) => number.as_i64().map_or(number.as_f64().into(), Entry::Integer),
-        Json::Bool(flag) => flag.to_string().as_str().into(),
-        other => other.as_str().into(),
-    };
-    let mut frame = Frame::default();
-    for row in rows.iter().filter_map(Json::as_object) {
-        frame.push_row(
-            row.iter().filter(|(_, value)| !value.is_object()).map(|(key, value)| (key, cell(value))),
-        );
-    }
-    frame
-}
-
-/// Says which candidate is best and how sure that is. Returns those that tie with it.
-fn verdict<'a>(job: &mut Job, ranking: &[Ranked<'a>]) -> Vec<&'a str> {
-    let (best, name) = (&ranking[0].trial, &ranking[0].candidate.name);
-    let tied: Vec<&Ranked> = ranking[1..].iter().filter(|other| other.trial.aicc < best.aicc + TIE).collect();
-    let (larger, equals): (Vec<&Ranked>, Vec<&Ranked>) =
-        tied.iter().partition(|other| other.trial.unknowns > best.unknowns);
-    let formula =
-        ranking[0].candidate.formula.as_ref().map(|formula| format!(": {formula}")).unwrap_or_default();
-    job.say(format!(
-        "`{name}` is {}best{formula}",
-        if tied.is_empty() && ranking.len() > 1 { "clearly " } else { "" }
-    ));
-    if !equals.is_empty() {
-        job.warn(format!(
-            "the data cannot tell `{name}` from {}: it is a tie (ΔAICc < {TIE})",
-            listed(&equals)
-        ));
-    }
-    if !larger.is_empty() {
-        job.say(format!("the data neither need nor rule out the further unknowns of {}", listed(&larger)));
-    }
-    let freedom = best.fit.predicted.len() as f64 - best.unknowns as f64;
-    let is_tested = best.fit.degrees_of_freedom.is_none() && best.fit.criterion == Criterion::Gaussian;
-    if is_tested && chi_squared_tail(best.fit.chi_squared, freedom) < 1e-3 {
-        job.warn(format!(
-            "even `{name}` is too poor for the stated noise (χ² = {:.1} where about {freedom} is expected): the right \
-             model may not be among the candidates, and the differences between them are overstated",
-            best.fit.chi_squared
-        ));
-    }
-    tied.iter().map(|other| other.candidate.name.as_str()).collect()
-}
-
-fn listed(candidates: &[&Ranked]) -> String {
-    let names: Vec<String> =
-        candidates.iter().take(MOST_NAMED).map(|one| format!("`{}`", one.candidate.name)).collect();
-    let more = candidates.len() - names.len();
-    names.join(", ") + &if more > 0 { format!(" and {more} more") } else { String::new() }
+fn table(ranking: &[compare::Candidate]) -> Frame {
+    let rows = || ranking.iter();
+    Frame::default()
+        .column("name", rows().map(|row| row.name.as_str()))
+        .column("formula", rows().map(|row| row.formula.as_deref()))
+        .column("unknowns", rows().map(|row| row.unknowns))
+        .column("converged", rows().map(|row| row.converged.to_string()))
+        .column("chi_squared", rows().map(|row| row.chi_squared))
+        .column("sum_of_squares", rows().map(|row| row.sum_of_squares))
+        .column("aicc", rows().map(|row| row.aicc))
+        .column("delta_aicc", rows().map(|row| row.delta_aicc))
+        .column("weight", rows().map(|row| row.weight))
+        .column("bic", rows().map(|row| row.bic))
+        .column("delta_bic", rows().map(|row| row.delta_bic))
+        .column("leave_one_out_error", rows().map(|row| row.leave_one_out_error))
+        .column("held_out_error", rows().map(|row| row.held_out_error))
 }

@@ -1,13 +1,11 @@
 //! The `identifiability` stage: which yields the scheme lets data determine without kinetics.
 
-use serde_json::{Value as Json, json};
-
 use crate::config::section;
 use crate::error::Result;
 use crate::identify::Problem;
-use crate::identify::identifiability::{Assessment, Verdict};
+use crate::identify::identifiability::Assessment;
+use crate::outcome::{Outcome, yields};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::Table;
 use crate::source::Text;
 
 section! {
@@ -30,24 +28,8 @@ impl Stage for Identifiability {
         self.stated(problem).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let assessment = Assessment::of(&job.problem, self.stated(&job.problem)?.as_deref())?;
-        job.say(assessment.summary());
-        if !assessment.verdicts.is_empty() {
-            let mut table = Table::new(["yield", "determined", "why"]);
-            for Verdict { name, determined, reason } in &assessment.verdicts {
-                table.row([name.as_str(), if *determined { "yes" } else { "no" }, reason]);
-            }
-            job.say(table);
-        }
-        assessment.hints().for_each(|hint| job.say(hint));
-        let verdicts = || assessment.verdicts.iter();
-        Ok(json!({
-            "yields": verdicts().map(|verdict| (&verdict.name, verdict.determined)).collect::<Json>(),
-            "reasons": verdicts().map(|verdict| (&verdict.name, verdict.reason.as_str())).collect::<Json>(),
-            "measured": assessment.measured,
-            "rank": assessment.rank,
-            "advice": assessment.advice,
-        }))
+        Ok(yields::Identifiability::new(assessment).into())
     }
 }

@@ -1,13 +1,13 @@
 //! The `measure` stage: turns the simulation into the data of the later stages.
 
-use serde_json::{Value as Json, json};
-
-use super::simulate::Simulated;
+use super::samples::sample_columns;
 use crate::config::{MAX_SAMPLES, Named, NoiseSection, NonNegative, Placed, ShortOr, section, words};
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment, Row};
 use crate::identify::Problem;
 use crate::model::{Model, Noise};
+use crate::outcome::synthetic::{Measured, Simulated};
+use crate::outcome::{Outcome, latest};
 use crate::pipeline::{Job, Stage};
 use crate::simulate::{Assay, Distribution, Protocol};
 use crate::source::Text;
@@ -40,33 +40,34 @@ impl Stage for Measure {
         self.protocol(&problem.model, &self.true_noise(problem)?).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
-        let simulated = job.kept::<Simulated>().ok_or_else(|| {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
+        let simulated = latest::<Simulated>(&job.history).ok_or_else(|| {
             Error::input("there is nothing to measure").remedy("put `simulate` before `measure`")
         })?;
         let (problem, noise) = (job.problem.clone(), self.true_noise(&job.problem)?);
         let protocol = self.protocol(&problem.model, &noise)?;
-        let samples: usize = simulated.runs.iter().map(|run| run.trajectory.samples()).sum();
+        let samples: usize = simulated.experiments.values().map(|run| run.samples).sum();
         if samples.saturating_mul(protocol.replicates) > MAX_SAMPLES {
             return Err(Error::input(format!(
                 "these replicates make more than the limit of {MAX_SAMPLES} rows"
             )));
         }
-        let runs = simulated.runs.iter().map(|run| {
-            Ok((&run.experiment, protocol.measure(&run.experiment.data, &run.trajectory, &mut job.rng)?))
+        let runs = simulated.experiments.values().map(|run| {
+            Ok((
+                run.experiment.clone(),
+                protocol.measure(&run.experiment.data, &run.trajectory, &mut job.rng)?,
+            ))
         });
-        let runs: Vec<(&Experiment, Vec<Row>)> = runs.collect::<Result<_>>()?;
+        let runs: Vec<(Experiment, Vec<Row>)> = runs.collect::<Result<_>>()?;
         job.write_table("measurements.csv", || table(&problem.model, &protocol.assays, &runs));
         let gather = if problem.model.is_static() { Data::static_table } else { Data::time_course };
-        let measured = runs.into_iter().map(|(run, rows)| Experiment { data: gather(rows), ..run.clone() });
-        job.set_problem(problem.with_experiments(measured.collect()));
-        let name = |assay: &Assay| problem.model.variable(assay.variable).name.as_str();
-        let (names, points): (Vec<&str>, usize) =
-            (protocol.assays.iter().map(name).collect(), job.problem.points());
-        job.say(format!("{points} readings of {}", names.join(", ")));
+        let measured = runs.into_iter().map(|(run, rows)| Experiment { data: gather(rows), ..run });
+        job.replace_data(measured.collect());
         job.truth.noise = Some(noise.clone());
         job.truth.distribution = self.distribution;
-        Ok(json!({"variables": names, "points": points}))
+        let name = |assay: &Assay| problem.model.variable(assay.variable).name.to_string();
+        Ok(Measured { variables: protocol.assays.iter().map(name).collect(), points: job.problem.points() }
+            .into())
     }
 }
 
@@ -138,20 +139,15 @@ fn count(stated: &Placed<usize>) -> Result<usize> {
     Some(stated.value).filter(|&count| count > 0).ok_or_else(|| stated.error("this must be at least 1"))
 }
 
-fn table(model: &Model, assays: &[Assay], runs: &[(&Experiment, Vec<Row>)]) -> Frame {
-    let mut frame = Frame::default();
-    for (run, row) in runs.iter().flat_map(|(run, rows)| rows.iter().map(move |row| (run, row))) {
-        let head = [("experiment", run.name.as_str().into()), ("time", row.time.into())];
-        let inputs =
-            model.inputs().iter().zip(&row.inputs).map(|(input, &value)| (input.name.as_str(), value.into()));
-        let cell = |assay: &Assay| {
-            let entry = match row.readings.iter().find(|reading| reading.variable == assay.variable) {
-                Some(reading) if reading.below_limit => Entry::Below(reading.value),
-                reading => reading.map(|reading| reading.value).into(),
-            };
-            (model.variable(assay.variable).name.as_str(), entry)
+fn table(model: &Model, assays: &[Assay], runs: &[(Experiment, Vec<Row>)]) -> Frame {
+    let rows = runs.iter().flat_map(|(run, rows)| rows.iter().map(move |row| (run, row)));
+    let frame =
+        sample_columns(model, rows.clone().map(|(run, row)| (run.name.as_str(), row.time, &row.inputs[..])));
+    assays.iter().fold(frame, |frame, &Assay { variable, .. }| {
+        let cell = |row: &Row| match row.readings.iter().find(|reading| reading.variable == variable) {
+            Some(reading) if reading.below_limit => Entry::Below(reading.value),
+            reading => reading.map(|reading| reading.value).into(),
         };
-        frame.push_row(head.into_iter().chain(inputs).chain(assays.iter().map(cell)));
-    }
-    frame
+        frame.column(&model.variable(variable).name, rows.clone().map(|(_, row)| cell(row)))
+    })
 }

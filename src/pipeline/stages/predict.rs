@@ -1,24 +1,29 @@
 //! The `predict` stage: experiments simulated from a fit, with bands, and scored where they have data.
 
-use serde_json::{Value as Json, json};
+use indexmap::IndexMap;
 
-use super::basis::{current_fit, knowledge};
-use crate::assess::{Bands, Extremes, Forecast, bands_at, fine_grid};
+use super::basis::knowledge;
+use super::samples::sample_columns;
+use crate::assess::{Band, Bands, Extremes, Forecast, bands_at, fine_grid};
 use crate::config::{FilePath, Grid, Named, Placed, section};
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment};
 use crate::identify::Problem;
 use crate::model::Model;
+use crate::outcome::predict::{Agreement, Coverage, Predicted, Prediction, Score};
+use crate::outcome::{Outcome, Warning, current_fit};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::{Table, significant};
 use crate::source::Text;
 use crate::table::Frame;
 
 /// The samples of a curve where none are stated.
 const POINTS: usize = 101;
 const MOST_POINTS: usize = 100_000;
-/// A prediction fails its test if a smaller share of the readings lies in its 95 % band.
+/// A prediction fails its test if a smaller share of the readings lies in its 95 % band. It is well
+/// below 0.95, since the readings of one run share the error of the curve.
 const LEAST_INSIDE: f64 = 0.75;
+/// In a short run this many may lie outside by chance, whatever their share.
+const TOLERATED_OUTSIDE: usize = 3;
 
 section! {
     /// Simulates experiments from a fit, with 95 % bands, and writes `predictions.csv`.
@@ -34,10 +39,6 @@ section! {
     }
 }
 
-/// What `predict` leaves for the report: each experiment, with its readings if any, and its curves.
-#[derive(Debug)]
-pub(crate) struct Predictions(pub Vec<(Experiment, Bands)>);
-
 impl Stage for Predict {
     fn check(&self, problem: &Problem) -> Result<()> {
         problem.model.rates()?;
@@ -52,23 +53,20 @@ impl Stage for Predict {
         self.stated_samples(&problem.model).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let problem = job.problem.clone();
         let mut knowledge = knowledge(job, self.from.as_ref())?.ok_or_else(|| {
             Error::input("there is no fit to predict from").remedy(
                 "put `refine` before this stage, or name a saved result as in `from: fit/result.json`",
             )
         })?;
-        let fit = current_fit(job).filter(|_| self.from.is_none());
+        let fit = current_fit(&job.history).cloned().filter(|_| self.from.is_none());
         let extremes = fit.as_deref().map_or(Extremes(None), |fit| Extremes::of(&problem, fit));
         knowledge = knowledge.with(&extremes);
         if let Some(file) = self.from.as_ref().filter(|_| knowledge.lacks_extremes) {
-            job.warn(format!(
-                "`{}` has a parameter that is not well determined, so bands need `profile` after its `refine`",
-                file.written
-            ));
+            job.warn(Warning::SavedFitNeedsProfile { file: file.written.to_string() });
         }
-        let (mut predictions, mut entry) = (Vec::new(), json!({"experiments": {}}));
+        let mut experiments = IndexMap::new();
         for run in self.chosen(job) {
             let samples = self.samples(&problem.model, &run)?;
             let fitted = problem.experiments.iter().position(|other| other.name == run.name);
@@ -80,15 +78,12 @@ impl Stage for Predict {
                 }
             };
             warn_of_open_bands(job, &run, &bands);
-            entry["experiments"][run.name.as_str()] =
-                json!({"samples": bands.samples.times.len(), "score": score});
-            predictions.push((run, bands));
+            let (name, samples) = (run.name.to_string(), bands.samples.times.len());
+            experiments.insert(name, Prediction { samples, score, experiment: run, bands });
         }
-        let names: Vec<&str> = predictions.iter().map(|(run, _)| run.name.as_str()).collect();
-        job.say(format!("curves with 95 % bands for {}", names.join(", ")));
-        job.write_table("predictions.csv", || table(&problem.model, &predictions));
-        job.keep(Predictions(predictions));
-        Ok(entry)
+        let found = Predicted { experiments };
+        job.write_table("predictions.csv", || table(&problem.model, &found));
+        Ok(found.into())
     }
 }
 
@@ -149,90 +144,66 @@ fn warn_of_open_bands(job: &mut Job, run: &Experiment, bands: &Bands) {
     let problem = job.problem.clone();
     let open =
         problem.model.variables().zip(&bands.variables).filter(|(_, band)| band.confidence.contains(&None));
-    let open: Vec<String> = open.map(|(variable, _)| format!("`{}`", variable.name)).collect();
-    if !open.is_empty() {
-        job.warn(format!(
-            "the prediction of {} in `{}` depends on what the fit has not determined: it has no band, and may be far off",
-            open.join(", "),
-            run.name
-        ));
+    let variables: Vec<String> = open.map(|(variable, _)| variable.name.to_string()).collect();
+    if !variables.is_empty() {
+        job.warn(Warning::PredictionWithoutBand { experiment: run.name.to_string(), variables });
     }
 }
 
 /// How well the forecast meets the run's readings, if it has any.
-fn score(job: &mut Job, forecast: &Forecast) -> Result<Option<Json>> {
+fn score(job: &mut Job, forecast: &Forecast) -> Result<Option<Score>> {
     let (problem, run) = (&forecast.problem, &forecast.problem.experiments[0]);
     if run.data.readings.is_empty() {
         return Ok(None);
     }
     let bands = forecast.bands(Data { readings: Vec::new(), ..run.data.clone() })?;
-    let measures = |variable: Option<usize>| {
+    let agreement = |variable: Option<usize>| {
         let own = forecast.misses().filter(|(reading, ..)| variable.is_none_or(|v| v == reading.variable));
-        let (mut points, mut squares, mut chi_squared, mut banded, mut inside) =
-            (0usize, 0.0, 0.0, 0usize, 0usize);
-        for (reading, miss, sd) in own {
-            (points, squares, chi_squared) =
-                (points + 1, squares + miss * miss, chi_squared + (miss / sd).powi(2));
-            if let Some([low, high]) = bands.variables[reading.variable].prediction[reading.sample] {
-                banded += 1;
-                let seen = bands.variables[reading.variable].values[reading.sample] + miss;
-                inside += usize::from((low..=high).contains(&seen));
+        let (mut points, mut squares, mut chi_squared, mut inside) = (0, 0.0, 0.0, Coverage::default());
+        for (reading, residual, sd) in own {
+            points += 1;
+            squares += residual * residual;
+            chi_squared += (residual / sd).powi(2);
+            let band = &bands.variables[reading.variable];
+            if let Some([low, high]) = band.prediction[reading.sample] {
+                inside.banded += 1;
+                inside.inside +=
+                    usize::from((low..=high).contains(&(band.values[reading.sample] + residual)));
             }
         }
-        (points, (squares / points as f64).sqrt(), chi_squared, [inside, banded])
+        Agreement { points, rms_error: (squares / points as f64).sqrt(), chi_squared, inside }
     };
-    let share = |[inside, banded]: [usize; 2]| inside as f64 / banded as f64;
-    let (mut table, mut variables) =
-        (Table::new(["variable", "rms error", "in σ", "in the band"]), json!({}));
+    let mut variables = IndexMap::new();
     for (v, variable) in problem.model.variables().enumerate().filter(|(v, _)| run.data.measures(*v)) {
-        let (points, error, chi_squared, counts @ [inside, banded]) = measures(Some(v));
-        let name = variable.name.as_str();
-        let relative = significant((chi_squared / points as f64).sqrt(), 3);
-        table.row([name.to_owned(), significant(error, 3), relative, format!("{inside} of {banded}")]);
-        variables[name] = json!({"points": points, "rms_error": error, "chi_squared": chi_squared, "inside": share(counts)});
-        if share(counts) < LEAST_INSIDE && banded - inside > 3 {
-            job.warn(format!(
-                "the fit does not predict `{name}` in `{}`: only {inside} of {banded} readings lie in the 95 % band",
-                run.name
-            ));
+        let (variable, found) = (variable.name.to_string(), agreement(Some(v)));
+        let coverage = found.inside;
+        variables.insert(variable.clone(), found);
+        if f64::from(coverage) < LEAST_INSIDE && coverage.banded - coverage.inside > TOLERATED_OUTSIDE {
+            job.warn(Warning::PoorPrediction { experiment: run.name.to_string(), variable, coverage });
         }
     }
-    let own = || problem.unknowns.iter().zip(&forecast.values).skip(problem.shared());
-    let names: Vec<&str> = own().map(|(unknown, _)| unknown.name.as_str()).collect();
-    let taken =
-        if names.is_empty() { String::new() } else { format!(", with {} taken from them", names.join(", ")) };
-    job.say(format!("against the readings of {}{taken}:\n{table}", run.name));
-    let (points, _, chi_squared, counts) = measures(None);
-    let fitted: Json = own().map(|(unknown, value)| (&unknown.name, json!(value))).collect();
-    Ok(Some(json!({
-        "points": points,
-        "chi_squared": chi_squared,
-        "inside": share(counts),
-        "variables": variables,
-        "fitted": fitted,
-    })))
+    let own = problem.unknowns.iter().zip(&forecast.values).skip(problem.shared());
+    let fitted = own.map(|(unknown, &value)| (unknown.name.clone(), value)).collect();
+    let Agreement { points, chi_squared, inside, .. } = agreement(None);
+    Ok(Some(Score { points, chi_squared, inside, variables, fitted }))
 }
 
-fn table(model: &Model, predictions: &[(Experiment, Bands)]) -> Frame {
-    let mut frame = Frame::default();
-    for (run, Bands { samples, variables }) in predictions {
-        for (sample, &time) in samples.times.iter().enumerate() {
-            for (variable, band) in model.variables().zip(variables) {
-                let inputs = model.inputs().iter().zip(samples.inputs_at(sample));
-                let end = |band: &[Option<[f64; 2]>], side: usize| band[sample].map(|ends| ends[side]).into();
-                let head = [("experiment", run.name.as_str().into()), ("time", time.into())];
-                let cells = [
-                    ("variable", variable.name.as_str().into()),
-                    ("value", band.values[sample].into()),
-                    ("confidence_low", end(&band.confidence, 0)),
-                    ("confidence_high", end(&band.confidence, 1)),
-                    ("prediction_low", end(&band.prediction, 0)),
-                    ("prediction_high", end(&band.prediction, 1)),
-                ];
-                let inputs = inputs.map(|(input, &value)| (input.name.as_str(), value.into()));
-                frame.push_row(head.into_iter().chain(inputs).chain(cells));
-            }
-        }
-    }
-    frame
+/// A row for each variable at each sample.
+fn table(model: &Model, predicted: &Predicted) -> Frame {
+    let samples =
+        predicted.experiments.values().flat_map(|run| (0..run.samples).map(move |sample| (run, sample)));
+    let rows = samples.flat_map(|(run, sample)| (0..model.variable_count()).map(move |v| (run, sample, v)));
+    let head = rows.clone().map(|(Prediction { experiment, bands, .. }, sample, _)| {
+        (experiment.name.as_str(), bands.samples.times[sample], bands.samples.inputs_at(sample))
+    });
+    let cells = |cell: fn(&Band, usize) -> Option<f64>| {
+        rows.clone().map(move |(run, sample, v)| cell(&run.bands.variables[v], sample))
+    };
+    sample_columns(model, head)
+        .column("variable", rows.clone().map(|(.., v)| model.variable(v).name.as_str()))
+        .column("value", cells(|band, sample| Some(band.values[sample])))
+        .column("confidence_low", cells(|band, sample| Some(band.confidence[sample]?[0])))
+        .column("confidence_high", cells(|band, sample| Some(band.confidence[sample]?[1])))
+        .column("prediction_low", cells(|band, sample| Some(band.prediction[sample]?[0])))
+        .column("prediction_high", cells(|band, sample| Some(band.prediction[sample]?[1])))
 }

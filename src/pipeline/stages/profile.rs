@@ -2,19 +2,17 @@
 
 use std::sync::Arc;
 
-use serde_json::{Value as Json, json};
-
-use super::basis::required_fit;
-use super::diagnosis::retract_warnings;
+use super::basis::{is_usable, required_fit};
 use super::refine::adopt;
 use crate::assess::profile::{self, End, Profiler, Walk};
 use crate::assess::{Extremes, Knowledge, loose_parameters};
 use crate::config::section;
 use crate::error::{Error, Result};
 use crate::identify::refine::{Fit, Fitter};
-use crate::identify::{Criterion, Problem};
+use crate::identify::{Criterion, Estimate, Problem};
+use crate::outcome::fit::{self, Profiled};
+use crate::outcome::{Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::significant;
 use crate::source::Text;
 use crate::table::Frame;
 
@@ -29,12 +27,6 @@ section! {
     }
 }
 
-struct Profiles {
-    /// The rise of −2 ln L at the ends of an interval.
-    threshold: f64,
-    curves: Vec<profile::Profile>,
-}
-
 impl Stage for Profile {
     fn needs_data(&self) -> bool {
         true
@@ -44,43 +36,63 @@ impl Stage for Profile {
         self.chosen(problem).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
-        let (problem, mut fit) = (job.problem.clone(), required_fit(job)?);
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
+        let (problem, mut fit) = (job.problem.clone(), Arc::unwrap_or_clone(required_fit(job)?));
         if fit.criterion == Criterion::Minimax {
-            return job.skip("`minimax` has no likelihood-ratio threshold; `bootstrap` gives its intervals");
+            return Ok(Skip::MinimaxHasNoProfile.into());
         }
-        if job.fit.converged != Some(true) || problem.points() <= fit.values.len() {
-            return job.skip("the fit did not converge, or has too few data");
+        if !is_usable(job, &fit) {
+            return Ok(Skip::NoUsableFit.into());
         }
         let (fitter, chosen) = (Fitter::new(&problem, fit.criterion)?, self.chosen(&problem)?);
-        let (mut entry, mut gain) = (json!({}), 0.0);
-        for round in 0.. {
+        let (mut rounds, mut gain) = (0, 0.0);
+        let (threshold, curves, walks) = loop {
             let mut profiler = Profiler::new(&fitter, &fit).ok_or_else(unfit)?;
-            profiler.watchful = round < MOST_IMPROVEMENTS;
+            profiler.watchful = rounds < MOST_IMPROVEMENTS;
             let walks =
                 job.context.map(2 * chosen.len(), |k| profiler.walk(chosen[k / 2], [-1.0, 1.0][k % 2]));
             let curves =
                 chosen.iter().zip(walks.chunks(2)).map(|(&j, walks)| profile::Profile::new(j, walks));
-            if let Some(curves) = curves.collect() {
-                let profiles = Profiles { threshold: profiler.threshold, curves };
-                if round > 0 {
-                    job.warn(format!(
-                        "`profile` found a better optimum than `refine` (−2 ln L is lower by {}) and took it; \
-                         the likelihood has more than one valley",
-                        significant(gain, 3)
-                    ));
-                    adopt(job, Fit::clone(&fit), true, &mut entry);
-                }
-                entry["improvement"] = json!((round > 0).then_some(gain));
-                record(job, profiles, &mut entry)?;
-                entry["uncertainty"] = json!(uncertainty(&problem, &*required_fit(job)?, &chosen, walks));
-                break;
+            if let Some(curves) = curves.collect::<Option<Vec<_>>>() {
+                break (profiler.threshold, curves, walks);
             }
             let better = best_of(&fitter, &fit, &walks)?;
             gain += 2.0 * (fit.neg_log_likelihood() - better.neg_log_likelihood());
-            fit = Arc::new(better);
+            (fit, rounds) = (better, rounds + 1);
+        };
+        let (improvement, mut diagnosis) = ((rounds > 0).then_some(gain), None);
+        let mut warnings = job.retract_fit_warnings();
+        if let Some(better_by) = improvement {
+            job.warn(Warning::BetterOptimum { better_by });
+            let (found, anew) = adopt(job, &mut fit, true);
+            (diagnosis, warnings) = (Some(found), anew);
         }
-        Ok(entry)
+        let name = |curve: &profile::Profile| problem.unknowns[curve.unknown].name.clone();
+        for curve in &curves {
+            let estimate = curve.estimate(&fit);
+            revise(&problem, &mut fit, curve.unknown, estimate, &mut warnings);
+            job.record(curve.unknown, estimate);
+            for end in curve.ends {
+                let End::Lost(beyond) = end else { continue };
+                warnings.push(Warning::ProfileLost { unknown: name(curve), beyond });
+            }
+        }
+        warnings.into_iter().for_each(|warning| job.warn(warning));
+        job.write_table("profiles.csv", || {
+            let points =
+                || curves.iter().flat_map(|curve| curve.points.iter().map(move |point| (curve, point)));
+            Frame::default()
+                .column("parameter", points().map(|(curve, _)| name(curve)))
+                .column("value", points().map(|(_, point)| point[0]))
+                .column("rise", points().map(|(_, point)| point[1]))
+        });
+        let named = |curve: &profile::Profile| {
+            let (values, rise) = curve.points.iter().map(|&[value, rise]| (value, rise)).unzip();
+            (name(curve), fit::Profile { values, rise })
+        };
+        let (profiles, uncertainty) =
+            (curves.iter().map(named).collect(), uncertainty(&problem, &fit, &chosen, walks));
+        Ok(Profiled { diagnosis, improvement, threshold, profiles, uncertainty, fit: Arc::new(fit) }.into())
     }
 }
 
@@ -124,46 +136,13 @@ fn best_of(fitter: &Fitter, fit: &Fit, walks: &[Walk]) -> Result<Fit> {
     best.ok_or_else(unfit).and_then(|(minimum, axes)| Fit::at(fitter, &axes, &minimum.values))
 }
 
-fn record(job: &mut Job, profiles: Profiles, entry: &mut Json) -> Result<()> {
-    let (problem, mut fit) = (job.problem.clone(), Fit::clone(&*required_fit(job)?));
-    let name = |curve: &profile::Profile| problem.unknowns[curve.unknown].name.as_str();
-    retract_warnings(job);
-    let mut open = 0;
-    for curve in &profiles.curves {
-        let estimate = curve.estimate(&fit);
-        open += usize::from(estimate.ci95.contains(&None));
-        fit.revise(&problem, curve.unknown, estimate);
-        job.record(curve.unknown, estimate);
-        for end in curve.ends {
-            let End::Lost(value) = end else { continue };
-            fit.warnings.push(format!(
-                "the profile of `{}` could not be followed beyond {}, so that end is left open",
-                name(curve),
-                significant(value, 3)
-            ));
-        }
-    }
-    fit.warnings.iter().for_each(|warning| job.warn(warning));
-    job.say(format!(
-        "{} intervals, {open} of them open, where −2 ln L has risen by {:.2}{}",
-        profiles.curves.len(),
-        profiles.threshold,
-        if fit.degrees_of_freedom.is_some() { " (an F test, since σ is estimated)" } else { "" },
-    ));
-    let column =
-        |curve: &profile::Profile, at: usize| curve.points.iter().map(|point| point[at]).collect::<Json>();
-    let curve = |curve| (name(curve), json!({"values": column(curve, 0), "rise": column(curve, 1)}));
-    entry["threshold"] = json!(profiles.threshold);
-    entry["profiles"] = profiles.curves.iter().map(curve).collect();
-    job.write_table("profiles.csv", || {
-        let points =
-            || profiles.curves.iter().flat_map(|curve| curve.points.iter().map(move |point| (curve, point)));
-        Frame::default()
-            .column("parameter", points().map(|(curve, _)| name(curve)))
-            .column("value", points().map(|(_, point)| point[0]))
-            .column("rise", points().map(|(_, point)| point[1]))
+/// Replaces an estimate, and the warning about its limits.
+fn revise(problem: &Problem, fit: &mut Fit, j: usize, estimate: Estimate, warnings: &mut Vec<Warning>) {
+    // An adopted fit has handed its warnings over, so it holds only the one that `revise` adds.
+    let [stale, fresh] = [fit.estimates[j], estimate].map(|estimate| {
+        fit.revise(problem, j, estimate);
+        fit.warnings.pop()
     });
-    job.keep(fit);
-
-    Ok(())
+    warnings.retain(|warning| !matches!(warning, Warning::Fit(text) if Some(text) == stale.as_ref()));
+    warnings.extend(fresh.map(Warning::Fit));
 }

@@ -1,14 +1,16 @@
 //! The `refine` stage: maximum likelihood on all unknowns.
 
-use serde_json::{Value as Json, json};
+use std::sync::Arc;
 
-use crate::config::{Read, section, words};
+use crate::assess::Knowledge;
+use crate::config::{section, words};
 use crate::error::Result;
-use crate::identify::refine::{Fit, Fitter, Found, Route, search};
+use crate::identify::refine::{Fit, Fitter, search};
 use crate::identify::{Criterion, Problem, Spread};
+use crate::outcome::diagnosis::{Diagnosis, Matrix};
+use crate::outcome::fit::Refined;
+use crate::outcome::{NoiseResult, Outcome, Warning};
 use crate::pipeline::{Job, Stage};
-use crate::report::NoiseResult;
-use crate::report::terminal::significant;
 
 words!(impl Criterion {
     /// Normal errors with the pipeline's `noise`.
@@ -44,60 +46,56 @@ impl Stage for Refine {
         problem.model.rates().map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let (problem, context) = (job.problem.clone(), job.context);
         let warm = if self.warm_start { job.best.clone() } else { vec![None; job.best.len()] };
         let mut fitter = Fitter::new(&problem, self.criterion)?;
         let worthwhile = problem.experiments.len() > 1 && problem.points() >= PARALLEL_POINTS;
-        let (found, fit) = context.with_threads(worthwhile, |parallel| {
+        let (found, mut fit) = context.with_threads(worthwhile, |parallel| {
             fitter.parallel = parallel;
             let found =
                 search(&fitter, &warm, self.restarts, &|done, total| context.progress.advance(done, total))?;
             Fit::at(&fitter, &found.axes, &found.minimum.values).map(|fit| (found, fit))
         })?;
-        job.say(remark(&found));
-        if let Some(rival) = found.rival {
-            job.warn(format!(
-                "a second optimum fits about as well (−2 ln L is higher by {:.2}), with `{}` = {}; the errors \
-                 hold only around the one shown. If you know which is right, say so with `min` or `max`",
-                rival.worse_by,
-                problem.unknowns[rival.unknown].name,
-                significant(rival.value, 3),
-            ));
+        if let Some(second) = found.rival {
+            let unknown = problem.unknowns[second.unknown].name.clone();
+            job.warn(Warning::SecondOptimum { unknown, value: second.value, worse_by: second.worse_by });
         }
-        let mut entry = json!({
-            "criterion": self.criterion.shown(),
-            "route": found.route,
-            "starts": found.starts,
-            "evaluations": fitter.evaluations(),
-        });
-        if let Some(covariance) = &fit.noise.covariance {
-            let measured = (0..covariance.nrows()).filter(|&v| problem.readings().any(|r| r.variable == v));
-            let row = |v: usize| (problem.model.variable(v).name.to_string(), v);
-            let measured: Vec<(String, usize)> = measured.map(row).collect();
-            let cells = |i: usize| {
-                measured.iter().map(|(name, j)| (name, json!(covariance[(i, *j)]))).collect::<Json>()
-            };
-            entry["noise_covariance"] = measured.iter().map(|(name, i)| (name, cells(*i))).collect();
-        }
-        adopt(job, fit, found.minimum.converged, &mut entry);
-        Ok(entry)
+        job.retract_fit_warnings();
+        let (diagnosis, warnings) = adopt(job, &mut fit, found.minimum.converged);
+        warnings.into_iter().for_each(|warning| job.warn(warning));
+        let refined = Refined {
+            criterion: self.criterion,
+            route: found.route,
+            starts: found.starts,
+            evaluations: fitter.evaluations(),
+            noise_covariance: noise_covariance(&problem, &fit),
+            diagnosis,
+            uncertainty: Knowledge::of(&problem, &fit),
+            fit: Arc::new(fit),
+        };
+        Ok(refined.into())
     }
 }
 
-/// Makes a fit the job's result, adds its diagnosis to `entry`, and keeps it for the later stages.
-pub(super) fn adopt(job: &mut Job, mut fit: Fit, converged: bool, entry: &mut Json) {
+fn noise_covariance(problem: &Problem, fit: &Fit) -> Option<Matrix> {
+    let covariance = fit.noise.covariance.as_ref()?;
+    let measured: Vec<usize> =
+        (0..covariance.nrows()).filter(|&v| problem.readings().any(|r| r.variable == v)).collect();
+    let name = |v: usize| problem.model.variable(v).name.to_string();
+    let row = |&i: &usize| (name(i), measured.iter().map(|&j| (name(j), covariance[(i, j)])).collect());
+    Some(measured.iter().map(row).collect())
+}
+
+/// Makes a fit the job's result. Returns its diagnosis, and all warnings about its estimates.
+pub(super) fn adopt(job: &mut Job, fit: &mut Fit, converged: bool) -> (Diagnosis, Vec<Warning>) {
     if !converged {
-        job.warn(
-            "the fit did not converge: its values are only the best that were found, and have no errors. \
-             The model may be right all the same: try `refine: {restarts: 200}`, or a `start`",
-        );
+        job.warn(Warning::NotConverged);
         fit.distrust(|_| true);
     }
-    super::diagnosis::retract_warnings(job);
-    super::diagnosis::add(job, &mut fit, entry);
+    let mut warnings = fit.warnings.drain(..).map(Warning::Fit).collect();
+    let diagnosis = super::diagnosis::of(&job.problem, fit, &mut warnings);
     fit.estimates.iter().enumerate().for_each(|(j, estimate)| job.record(j, *estimate));
-    fit.warnings.iter().for_each(|warning| job.warn(warning));
     job.set_converged(converged);
     job.fit.sum_of_squares = Some(fit.sum_of_squares);
     job.fit.chi_squared = Some(fit.chi_squared);
@@ -110,17 +108,5 @@ pub(super) fn adopt(job: &mut Job, mut fit: Fit, converged: bool, entry: &mut Js
             Spread::Column => *noise,
         };
     }
-    job.keep(fit);
-}
-
-fn remark(found: &Found) -> String {
-    let origin = match found.route {
-        Route::WarmStart => "the earlier stages' values",
-        Route::StatedStart => "the stated start",
-        Route::Scales => "the scales of the data",
-        Route::Restart => "a further start",
-    };
-    let others =
-        if found.starts > 1 { format!(", the best of {} starts", found.starts) } else { String::new() };
-    format!("from {origin}{others}")
+    (diagnosis, warnings)
 }

@@ -1,6 +1,6 @@
 //! The `scheme` stage: tests the reaction scheme against the data, before any kinetics.
 
-use serde_json::{Value as Json, json};
+use indexmap::IndexMap;
 
 use crate::assess::scheme::{Composition, Content, Recovery, Support, recovery_in_run, support};
 use crate::config::section;
@@ -9,16 +9,18 @@ use crate::identify::yields::{self, Method, YieldFit};
 use crate::identify::{Curves, Problem, Status, Survey};
 use crate::model::Model;
 use crate::numeric::chi_squared_tail;
+use crate::outcome::scheme::{BALANCES, BalanceTest, Elements, ReactionCount, Recoveries, SchemeTests};
+use crate::outcome::{Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::Table;
 use crate::source::Text;
 use crate::table::Conversion;
 
-const BALANCES: [&str; 3] = ["carbon", "nitrogen", "reduction"];
 /// The chance of refusing a right scheme.
 const LEVEL: f64 = 0.005;
-/// A balance is open if it misses by this share, and by three standard errors.
+/// A balance is open only if its gap exceeds this share, which the usual formula of biomass can be wrong by.
 const GAP: f64 = 0.05;
+/// It must also exceed this many standard errors, which noise alone does once in 370 times.
+const GAP_IN_STD_ERRORS: f64 = 3.0;
 
 section! {
     /// Counts the independent reactions in the data, tests the scheme's balances, and closes those of the elements.
@@ -34,82 +36,55 @@ impl Stage for Scheme {
         contents(&problem.model).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let problem = job.problem.clone();
         if problem.model.is_static() {
-            return job.skip("a static law has no scheme");
+            return Ok(Skip::StaticLawHasNoScheme.into());
         }
         let survey = Survey::new(&problem);
         let curves = (0..problem.experiments.len()).map(|run| Curves::new(&problem, &survey, run));
         let curves: Vec<Curves> = curves.collect::<Result<_>>()?;
         let fit = yields::fit(&problem, Method::Ml)?;
         let reactions =
-            support(&problem, &survey, &curves)?.map(|support| reactions(job, &support, fit.as_ref()));
-        let balances = balances(job, fit.as_ref());
+            support(&problem, &survey, &curves)?.map(|support| reactions(job, support, fit.as_ref()));
+        let balances = fit.as_ref().and_then(|fit| balances(job, fit));
         let elements = elements(job, &survey, &curves, fit.as_ref())?;
-        Ok(json!({"reactions": reactions, "balances": balances, "elements": elements}))
+        Ok(SchemeTests { reactions, balances, elements }.into())
     }
 }
 
-fn names<'a>(model: &'a Model, species: &[usize]) -> Vec<&'a str> {
-    species.iter().map(|&i| model.species()[i].name.as_str()).collect()
+fn names(model: &Model, species: impl Iterator<Item = usize>) -> Vec<String> {
+    species.map(|i| model.species()[i].name.to_string()).collect()
 }
 
-fn reactions(job: &mut Job, support: &Support, fit: Option<&YieldFit>) -> Json {
-    let problem = job.problem.clone();
-    let (species, found) = (names(&problem.model, &support.species), support.reactions);
-    let stated = fit.map_or(species.len(), |fit| fit.partition.a.len()).min(species.len());
-    // A guessed σ tends to be too large, and hides the weaker reactions.
-    let at_least = found == support.tests.len() || support.rough;
-    let finding = format!(
-        "the data on {} show {}{found} independent reaction{}, and the scheme has {stated} among them{}",
-        species.join(", "),
-        if at_least { "at least " } else { "" },
-        if found == 1 { "" } else { "s" },
-        if support.rough {
-            " (a rough count: some σ were guessed or some readings interpolated)"
-        } else {
-            ""
-        },
-    );
-    if found > stated {
-        job.warn(format!("{finding}: a reaction is missing, or a feed or the noise is misstated"));
-    } else if found < stated && !at_least {
-        job.say(format!("{finding}; the others are lost in the noise, or run in step with these"));
-    } else {
-        job.say(finding);
-    }
-    json!({
-        "species": species,
-        "supported": found,
-        "at_least": at_least,
-        "in_scheme": stated,
-        "rough": support.rough,
-        "tests": support.tests,
-    })
-}
-
-/// The χ² test of the residuals of the C matrix.
-fn balances(job: &mut Job, fit: Option<&YieldFit>) -> Json {
-    let Some(fit) = fit.filter(|fit| fit.degrees_of_freedom > 0.0 && fit.noise_known) else {
-        job.say("its balances cannot be tested: that takes stated noise, and samples with more species than reactions");
-        return Json::Null;
+fn reactions(job: &mut Job, support: Support, fit: Option<&YieldFit>) -> ReactionCount {
+    let Support { species, tests, reactions: supported, rough } = support;
+    let count = ReactionCount {
+        supported,
+        // A guessed σ tends to be too large, and hides the weaker reactions.
+        at_least: supported == tests.len() || rough,
+        in_scheme: fit.map_or(species.len(), |fit| fit.partition.a.len()).min(species.len()),
+        species: names(&job.problem.model, species.into_iter()),
+        rough,
+        tests,
     };
-    let p_value = chi_squared_tail(fit.chi_squared, fit.degrees_of_freedom);
-    let figures = format!("χ² = {:.1} where about {} is expected", fit.chi_squared, fit.degrees_of_freedom);
-    if p_value < LEVEL {
-        job.warn(format!(
-            "the data contradict the scheme whatever its rates are ({figures} of the C-matrix residuals)"
-        ));
-    } else {
-        job.say(format!("its balances close within the noise ({figures})"));
+    if count.supported > count.in_scheme {
+        job.warn(Warning::MissingReaction(count.clone()));
     }
-    json!({
-        "chi_squared": fit.chi_squared,
-        "degrees_of_freedom": fit.degrees_of_freedom as usize,
-        "p_value": p_value,
-        "consistent": p_value >= LEVEL,
-    })
+    count
+}
+
+fn balances(job: &mut Job, fit: &YieldFit) -> Option<BalanceTest> {
+    if fit.degrees_of_freedom <= 0.0 || !fit.noise_known {
+        return None;
+    }
+    let (chi_squared, degrees_of_freedom) = (fit.chi_squared, fit.degrees_of_freedom as usize);
+    let p_value = chi_squared_tail(chi_squared, fit.degrees_of_freedom);
+    let test = BalanceTest { chi_squared, degrees_of_freedom, p_value, consistent: p_value >= LEVEL };
+    if !test.consistent {
+        job.warn(Warning::SchemeContradicted(test));
+    }
+    Some(test)
 }
 
 /// The species that have a formula, each with what one unit of its concentration holds per litre.
@@ -132,61 +107,39 @@ fn contents(model: &Model) -> Result<Vec<(usize, Content)>> {
     model.definition.formulas.iter().map(content).collect()
 }
 
-fn elements(job: &mut Job, survey: &Survey, curves: &[Curves], fit: Option<&YieldFit>) -> Result<Json> {
+fn elements(
+    job: &mut Job,
+    survey: &Survey,
+    curves: &[Curves],
+    fit: Option<&YieldFit>,
+) -> Result<Option<Elements>> {
     let problem = job.problem.clone();
     let contents = contents(&problem.model)?;
     if contents.is_empty() {
-        return Ok(Json::Null);
+        return Ok(None);
     }
-    let mut table = Table::new(["recovered in", BALANCES[0], BALANCES[1], BALANCES[2]]);
-    let mut entry = json!({"experiments": {}, "reactions": {}});
-    let mut add = |kind: &str, name: &Text, found: [Option<Recovery>; 3]| {
-        let cells = found.map(|one| one.map(in_words).unwrap_or_default());
-        table.row([format!("{} {name}", kind.trim_end_matches('s'))].into_iter().chain(cells));
-        entry[kind][name.as_str()] = BALANCES.into_iter().zip(found.map(|one| json!(one))).collect();
-    };
+    let named = |found: [Option<Recovery>; 3]| -> Recoveries { BALANCES.into_iter().zip(found).collect() };
+    let mut experiments = IndexMap::new();
     for (run, curves) in curves.iter().enumerate() {
-        let found = recovery_in_run(curves, survey, run, &contents)?;
-        warn_of_gaps(job, &curves.experiment.name, found);
-        add("experiments", &curves.experiment.name, found);
+        let (name, found) =
+            (&curves.experiment.name, named(recovery_in_run(curves, survey, run, &contents)?));
+        for (&balance, recovery) in &found {
+            let Some(recovery) = recovery.filter(is_open) else { continue };
+            job.warn(Warning::ElementBalanceOpen { experiment: name.to_string(), balance, recovery });
+        }
+        experiments.insert(name.to_string(), found);
     }
-    for (reaction, written) in problem.model.definition.reactions.iter().enumerate() {
-        add("reactions", &written.name, recovery_in_reaction(&problem, fit, reaction, &contents));
-    }
-    job.say(table);
+    let reactions = problem.model.definition.reactions.iter().enumerate().map(|(reaction, written)| {
+        (written.name.to_string(), named(recovery_in_reaction(&problem, fit, reaction, &contents)))
+    });
     let is_counted =
         |&i: &usize| contents.iter().any(|c| c.0 == i) && curves.iter().any(|run| run.is_balanced(i));
-    let left: Vec<usize> = (0..problem.model.slots.species).filter(|i| !is_counted(i)).collect();
-    let left = names(&problem.model, &left);
-    if !left.is_empty() {
-        job.say(format!(
-            "not counted in the experiments, for lack of a formula or of readings: {}",
-            left.join(", ")
-        ));
-    }
-    entry["not_counted"] = json!(left);
-    Ok(entry)
+    let not_counted = names(&problem.model, (0..problem.model.slots.species).filter(|i| !is_counted(i)));
+    Ok(Some(Elements { experiments, reactions: reactions.collect(), not_counted }))
 }
 
-fn in_words(Recovery { recovery, std_error }: Recovery) -> String {
-    let error = std_error.map(|error| format!(" ± {:.1}", 100.0 * error)).unwrap_or_default();
-    format!("{:.1}{error} %", 100.0 * recovery)
-}
-
-fn warn_of_gaps(job: &mut Job, run: &Text, found: [Option<Recovery>; 3]) {
-    for (balance, found) in BALANCES.into_iter().zip(found) {
-        let is_open =
-            |one: &Recovery| (one.recovery - 1.0).abs() > GAP.max(3.0 * one.std_error.unwrap_or(0.0));
-        let Some(open) = found.filter(is_open) else { continue };
-        let cause = match open.recovery < 1.0 {
-            true => "a product or a gas is not counted",
-            false => "a source is not counted, or a unit or a formula is wrong",
-        };
-        job.warn(format!(
-            "the {balance} balance of `{run}` does not close: {} is recovered, so {cause}",
-            in_words(open)
-        ));
-    }
+fn is_open(found: &Recovery) -> bool {
+    (found.recovery - 1.0).abs() > GAP.max(GAP_IN_STD_ERRORS * found.std_error.unwrap_or(0.0))
 }
 
 /// From the yields alone, where all are known or well determined and every species has a formula.

@@ -2,16 +2,15 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use serde_json::{Value as Json, json};
-
 use crate::config::{LiveRows, Named, Placed, Positive, section, words};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Row};
 use crate::identify::track::{Options, Tracker};
 use crate::identify::{Estimate, Problem, Status};
 use crate::model::NoiseLaw;
+use crate::outcome::track::{Subject, TrackStep, Tracked};
+use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
-
 use crate::source::Text;
 use crate::table::Frame;
 
@@ -32,34 +31,21 @@ section! {
     }
 }
 
-words! {
-    /// What `track` follows.
-    pub(crate) enum Subject {
-        /// Every unknown, by the model's predictions.
-        All = "all",
-        /// The yields that the balances determine; no rate law is used.
-        Yields = "yields",
-    }
-}
+words!(impl Subject {
+    /// Every unknown, by the model's predictions.
+    All = "all",
+    /// The yields that the balances determine; no rate law is used.
+    Yields = "yields",
+});
 
 /// The course of the estimates.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct History {
-    pub names: Vec<String>,
-    pub steps: Vec<TrackStep>,
+#[derive(Debug, Default)]
+struct History {
+    names: Vec<String>,
+    steps: Vec<TrackStep>,
     rows: usize,
     /// Every 2ⁿ-th row is kept.
     halvings: u32,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct TrackStep {
-    pub experiment: usize,
-    /// Counts all rows, from 1.
-    pub row: usize,
-    pub time: f64,
-    /// One for each name, once there are any.
-    pub estimates: Vec<Option<Estimate>>,
 }
 
 impl Stage for Track {
@@ -103,7 +89,7 @@ impl Stage for Track {
             .remedy("remove `stdin: true` and give the rows as an experiment's `data`, or make a single run"))
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         static INPUT_TAKEN: AtomicBool = AtomicBool::new(false);
         if self.stdin && INPUT_TAKEN.swap(true, Ordering::Relaxed) {
             return Err(Error::input("standard input can feed only one stage"));
@@ -122,10 +108,13 @@ impl Stage for Track {
                 .collect(),
             earlier: job.best.clone(),
         };
-        let entry = json!({"of": if options.yields_only { "yields" } else { "all" }, "forgetting": options.forgetting});
-        let (tracker, history) =
+        let (of, forgetting) =
+            (if options.yields_only { Subject::Yields } else { Subject::All }, options.forgetting);
+        let (tracker, mut history) =
             if self.stdin { self.follow_input(job, options)? } else { follow_data(job, options)? };
-        conclude(job, &tracker, history, entry)
+        conclude(job, &tracker, &mut history)?;
+        let History { names, steps, rows, .. } = history;
+        Ok(Tracked { of, forgetting, rows, names, steps }.into())
     }
 }
 
@@ -151,7 +140,7 @@ impl Track {
             let time = row.time;
             has_readings |= !row.readings.is_empty();
             tracker.push(0, row)?;
-            job.context.progress.line(&history.add(&tracker, 0, time).line());
+            job.context.progress.line(&line(history.add(&tracker, 0, time)));
             history.thin();
         }
         if !has_readings {
@@ -179,7 +168,7 @@ fn follow_data(job: &Job, options: Options) -> Result<(Tracker, History)> {
 }
 
 /// Records the last estimates, and writes the history.
-fn conclude(job: &mut Job, tracker: &Tracker, mut history: History, mut entry: Json) -> Result<Json> {
+fn conclude(job: &mut Job, tracker: &Tracker, history: &mut History) -> Result<()> {
     let last: Vec<Option<Estimate>> = tracker.followed.iter().map(|&i| tracker.estimate(i)).collect();
     if last.iter().all(Option::is_none) {
         return Err(Error::computation("no start was found at which the model has a finite value")
@@ -195,15 +184,12 @@ fn conclude(job: &mut Job, tracker: &Tracker, mut history: History, mut entry: J
     history.steps.last_mut().into_iter().for_each(|step| step.estimates = last.clone());
     let is_guess = |estimate: &Estimate| estimate.status == Status::Weak && estimate.std_error.is_none();
     if last.iter().flatten().any(is_guess) {
-        job.warn("track: too few rows are remembered to give errors, so the values are only guesses");
+        job.warn(Warning::TrackTooFewRows);
     }
-    tracker.notes.iter().for_each(|note| job.warn(format!("track: {note}")));
-    job.say(format!("followed {} over {} rows", history.names.join(", "), history.rows));
+    tracker.notes.iter().for_each(|note| job.warn(Warning::TrackNote(note.to_string())));
     let problem = job.problem.clone();
     job.write_table("track.csv", || history.frame(&problem));
-    entry["rows"] = history.rows.into();
-    job.keep(history);
-    Ok(entry)
+    Ok(())
 }
 
 impl History {
@@ -242,17 +228,10 @@ impl History {
     }
 }
 
-impl TrackStep {
-    /// An estimate and its error. A value with no error is only a guess, and is not shown.
-    pub fn cells(&self, at: usize) -> [Option<f64>; 2] {
-        let shown = |it: &Estimate| it.std_error.is_some() || it.status == Status::AtBound;
-        self.estimates[at].filter(shown).map_or([None; 2], |it| [Some(it.estimate), it.std_error])
-    }
-
-    fn line(&self) -> String {
-        let cells = (0..self.estimates.len()).flat_map(|at| self.cells(at));
-        let cells: String =
-            cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{value:?}"))).collect();
-        format!("{},{:?}{cells}", self.row, self.time)
-    }
+/// A step as a line of CSV.
+fn line(step: &TrackStep) -> String {
+    let cells = (0..step.estimates.len()).flat_map(|at| step.cells(at));
+    let cells: String =
+        cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{value:?}"))).collect();
+    format!("{},{:?}{cells}", step.row, step.time)
 }

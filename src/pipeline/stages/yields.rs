@@ -1,12 +1,15 @@
 //! The `yields` stage: the C-matrix step, which uses no rate law.
 
-use serde_json::{Value as Json, json};
-
-use crate::config::{Read, section, words};
+use crate::config::{section, words};
 use crate::error::Result;
-use crate::identify::yields::{self, Method, YieldFit};
+use crate::identify::yields::{self, Method};
 use crate::numeric::chi_squared_tail;
+use crate::outcome::yields::Partition;
+use crate::outcome::{self, Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
+
+/// The chance of warning that the balances of a right scheme do not close.
+const LEVEL: f64 = 1e-3;
 
 words!(impl Method {
     /// Maximum likelihood, with noise on every species.
@@ -27,63 +30,38 @@ impl Stage for Yields {
         true
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let problem = job.problem.clone();
         let model = &problem.model;
         let open = problem.yields();
         if open.is_empty() {
-            return job.skip(if model.is_static() {
-                "a static law has no yields"
-            } else {
-                "all yields are known"
-            });
+            return Ok(if model.is_static() { Skip::StaticLawHasNoYields } else { Skip::YieldsKnown }.into());
         }
         let Some(fit) = yields::fit(&problem, self.method)? else {
-            return job.skip("too few species are measured to tell yields without kinetics");
+            return Ok(Skip::TooFewSpecies.into());
         };
         (fit.estimates.iter().enumerate())
             .for_each(|(j, estimate)| estimate.iter().for_each(|e| job.record(j, *e)));
-        let species =
-            |list: &[usize]| list.iter().map(|&i| model.species()[i].name.as_str()).collect::<Vec<_>>();
-        let (a, b) = (species(&fit.partition.a), species(&fit.partition.b));
+        if fit.interpolated {
+            job.warn(Warning::InterpolatedSamples);
+        }
+        let (chi_squared, degrees_of_freedom) = (fit.chi_squared, fit.degrees_of_freedom);
+        if fit.noise_known && chi_squared_tail(chi_squared, degrees_of_freedom) < LEVEL {
+            job.warn(Warning::BalancesOpen { chi_squared, degrees_of_freedom });
+        }
+        let species = |list: &[usize]| list.iter().map(|&i| model.species()[i].name.to_string()).collect();
         let left = open.iter().filter(|&&j| fit.estimates[j].is_none());
-        let left: Vec<&str> = left.map(|&j| problem.unknowns[j].name.as_str()).collect();
-        job.say(format!(
-            "{} of {} determined, from {} against {}{}",
-            open.len() - left.len(),
-            open.len(),
-            b.join(", "),
-            if a.is_empty() { "nothing".into() } else { a.join(", ") },
-            if left.is_empty() {
-                String::new()
-            } else {
-                format!("; left to the kinetics: {}", left.join(", "))
-            },
-        ));
-        warn(job, &fit);
-        let entry = json!({
-            "method": self.method.shown(),
-            "partition": {"a": a, "b": b},
-            "C": fit.c_matrix.row_iter().map(|row| row.iter().copied().collect()).collect::<Vec<Vec<f64>>>(),
-            "undetermined": left,
-            "chi_squared": fit.noise_known.then_some(fit.chi_squared),
-            "degrees_of_freedom": fit.degrees_of_freedom as usize,
-            "interpolated": fit.interpolated,
-        });
-        job.keep(fit);
-        Ok(entry)
-    }
-}
-
-fn warn(job: &mut Job, fit: &YieldFit) {
-    if fit.interpolated {
-        job.warn("too few samples hold enough species, so `yields` interpolated them to common times; its errors are rough");
-    }
-    if fit.noise_known && chi_squared_tail(fit.chi_squared, fit.degrees_of_freedom) < 1e-3 {
-        job.warn(format!(
-            "no yields close the balances within the stated noise (χ² = {:.1} where about {} is expected): \
-             check the scheme, the feeds and the noise",
-            fit.chi_squared, fit.degrees_of_freedom
-        ));
+        let found = outcome::yields::Yields {
+            method: self.method,
+            partition: Partition { a: species(&fit.partition.a), b: species(&fit.partition.b) },
+            c_matrix: fit.c_matrix.row_iter().map(|row| row.iter().copied().collect()).collect(),
+            undetermined: left.map(|&j| problem.unknowns[j].name.clone()).collect(),
+            chi_squared: fit.noise_known.then_some(chi_squared),
+            degrees_of_freedom: degrees_of_freedom as usize,
+            interpolated: fit.interpolated,
+            unknowns: open.len(),
+            fit,
+        };
+        Ok(found.into())
     }
 }

@@ -1,52 +1,59 @@
 //! The sections of the stages that judge a fit: its intervals, the ranking of laws, and the next experiment.
 
+use indexmap::IndexMap;
 use maud::html;
-use serde::Deserialize;
-use serde_json::Value as Json;
 
 use super::parts::{Cell, Section, gallery, table};
-use super::{Report, courses, estimates};
+use super::run::Report;
+use super::{courses, estimates};
+use crate::assess::compare::TIE;
 use crate::identify::Estimate;
+use crate::outcome::Kind;
+use crate::outcome::compare::{Candidate, Ranking};
+use crate::outcome::design::{Designed, ExpectedErrors};
+use crate::outcome::fit::{Bootstrapped, Profile, Profiled, Refined};
 use crate::report::plot::{Axis, INK, Layer, Plot, Point, VERMILION, spaced, spans_decades};
-use crate::report::ranking::{SCORES, scores};
+use crate::report::remarks::{self, SCORES, scores};
 use crate::report::terminal::{interval, significant};
 
 /// `comparison.csv` has all.
 const MOST_CANDIDATES: usize = 30;
+/// Beyond this ΔAICc the best is e⁵ ≈ 150 times as likely (Burnham and Anderson, 2002).
+const RULED_OUT: f64 = 10.0;
 
-fn numbers(list: &Json) -> impl Iterator<Item = f64> + Clone {
-    list.as_array().into_iter().flatten().map(|number| number.as_f64().unwrap_or(f64::NAN))
+/// What the last stage of this kind has found.
+fn estimates_by<'a, T: Kind>(report: &Report<'a>) -> Option<&'a IndexMap<String, Estimate>> {
+    report.history.iter().rfind(|stage| stage.current::<T>().is_some()).map(|stage| stage.parameters())
 }
 
 /// The intervals of each method side by side, and the profiles.
 pub(super) fn intervals(report: &Report) -> Option<Section> {
-    let methods = ["refine", "profile", "bootstrap"];
-    let found = |stage: &str, name: &str| -> Option<Estimate> {
-        Estimate::deserialize(&report.entry(stage)?["parameters"][name]).ok()
-    };
+    let methods = [estimates_by::<Refined>, estimates_by::<Profiled>, estimates_by::<Bootstrapped>]
+        .map(|by| by(report));
     let row = |name: &String| {
-        let cells = methods.map(|stage| Cell::number(found(stage, name).as_ref().map(interval)));
-        [Cell::text(name)].into_iter().chain(cells).collect()
+        let found = methods.map(|estimates| estimates?.get(name));
+        let cells = found.map(|estimate| Cell::number(estimate.map(interval)));
+        found[1].or(found[2]).map(|_| [Cell::text(name)].into_iter().chain(cells).collect())
     };
-    let is_assessed = |name: &&String| methods[1..].iter().any(|stage| found(stage, name).is_some());
-    let rows: Vec<Vec<Cell>> = report.result.parameters.keys().filter(is_assessed).map(row).collect();
-    let plots = report.entry("profile").map(|entry| profiles(report, entry)).unwrap_or_default();
+    let rows: Vec<Vec<Cell>> = report.result.parameters.keys().filter_map(row).collect();
+    let plots = report.latest().map(|profiled| profiles(report, profiled)).unwrap_or_default();
     let reading = if plots.is_empty() {
         "The 95 % interval by each method. Where they differ, that of `refine` is the roughest."
     } else {
         "The 95 % interval by each method. A profile shows how much worse the best fit is with one unknown held at each \
          value. The interval ends where it crosses the dashed line; a side that stays below it is open."
     };
-    let header = ["unknown"].into_iter().chain(methods);
+    let header = ["unknown", "refine", "profile", "bootstrap"];
     (!rows.is_empty())
         .then(|| Section::new("Intervals", reading, html! { (table(header, rows)) (gallery(plots)) }))
 }
 
-fn profiles(report: &Report, entry: &Json) -> Vec<Plot> {
-    let threshold = entry["threshold"].as_f64().unwrap_or(f64::NAN);
-    let plot = |(name, curve): (&String, &Json)| {
-        let values = numbers(&curve["values"]);
-        let points: Vec<Point> = values.clone().zip(numbers(&curve["rise"])).map(Point::from).collect();
+fn profiles(report: &Report, &Profiled { threshold, ref profiles, .. }: &Profiled) -> Vec<Plot> {
+    let plot = |(name, curve): (&String, &Profile)| {
+        let values = curve.values.iter().copied();
+        // An infinite rise would be drawn at the edge of the frame, as if it had been measured there.
+        let rises = curve.rise.iter().map(|&rise| if rise.is_finite() { rise } else { f64::NAN });
+        let points: Vec<Point> = values.clone().zip(rises).map(Point::from).collect();
         let unit = report.result.units.get(name).map_or("value", String::as_str);
         let log = spans_decades(values.clone());
         Plot::new(format!("Profile of {name}"), Axis::new(unit, log), Axis::linear("rise of −2 ln L"))
@@ -55,7 +62,7 @@ fn profiles(report: &Report, entry: &Json) -> Vec<Plot> {
             .with(Layer::line(rounded(&points, log)).passive())
             .with(Layer::dots(points).colour(INK).passive().label("a fit"))
     };
-    entry["profiles"].as_object().into_iter().flatten().map(plot).collect()
+    profiles.iter().map(plot).collect()
 }
 
 /// Joins the points of a profile by lines in √rise, which is straight on each side for a linear model.
@@ -70,42 +77,37 @@ fn rounded(points: &[Point], log: bool) -> Vec<Point> {
 
 /// The ranking of `compare`.
 pub(super) fn ranking(report: &Report) -> Option<Section> {
-    let ranking = report.entry("compare")?["ranking"].as_array()?;
-    let ranking = &ranking[..ranking.len().min(MOST_CANDIDATES)];
-    let text = |row: &Json, key: &str| row[key].as_str().unwrap_or_default().to_owned();
-    let row = |row: &Json| {
+    let Ranking { ranking, .. } = report.latest()?;
+    let row = |candidate: &Candidate| {
         let notes = [
-            Cell("weak", html! { @if row["converged"] == false { "not converged" } }),
-            Cell("formula", html! { @if let Some(formula) = row["formula"].as_str() { code { (formula) } } }),
+            Cell("weak", html! { @if !candidate.converged { "not converged" } }),
+            Cell("formula", html! { @if let Some(formula) = &candidate.formula { code { (formula) } } }),
         ];
-        let name = Cell::text(text(row, "name")).classed("short");
-        [name].into_iter().chain(scores(row).map(Cell::number)).chain(notes).collect()
+        let name = Cell::text(&candidate.name).classed("short");
+        [name].into_iter().chain(scores(candidate).map(Cell::number)).chain(notes).collect()
     };
     let header = ["candidate"].into_iter().chain(SCORES).chain(["note", "formula"]);
     let best = ranking.first()?;
-    let found = best["parameters"].as_object()?.iter();
-    let found: Vec<(&String, Estimate)> =
-        found.filter_map(|(name, json)| Some((name, Estimate::deserialize(json).ok()?))).collect();
     let leaders = &ranking[..ranking.len().min(5)];
-    let bar = |(at, row): (usize, &Json)| {
-        Some([[0.0, at as f64 - 0.32], [row["weight"].as_f64()?, at as f64 + 0.32]])
-    };
+    let bar = |(at, one): (usize, &Candidate)| [[0.0, at as f64 - 0.32], [one.weight, at as f64 + 0.32]];
     let plot = Plot::new(
         "Support of each candidate",
         Axis::linear("Akaike weight"),
-        Axis::names(leaders.iter().map(|row| text(row, "name"))),
+        Axis::names(leaders.iter().map(|one| &one.name)),
     )
     .holding([[1.0, 0.0]])
-    .with(Layer::boxes(leaders.iter().enumerate().filter_map(bar), 0.7));
+    .with(Layer::boxes(leaders.iter().enumerate().map(bar), 0.7));
     Some(Section::new(
         "Ranking of laws",
-        "The best comes first. Within a ΔAICc of 2 the data cannot choose; beyond 10 they rule a candidate out. \
-         The other sections are about the pipeline's own model.",
+        &format!(
+            "The best comes first. Within a ΔAICc of {TIE} the data cannot choose; beyond {RULED_OUT} they rule a \
+             candidate out. The other sections are about the pipeline's own model."
+        ),
         html! {
-            (table(header, ranking.iter().map(row)))
-            h3 { "The estimates of " (text(best, "name")) }
+            (table(header, ranking.iter().take(MOST_CANDIDATES).map(row)))
+            h3 { "The estimates of " (best.name) }
             div.beside {
-                div.estimates { (estimates::listed(found.iter().map(|(name, found)| (*name, found)), |_| None, &Json::Null)) }
+                div.estimates { (estimates::listed(best.parameters.iter(), |_| None, None)) }
                 div { (gallery([plot])) }
             }
         },
@@ -114,21 +116,18 @@ pub(super) fn ranking(report: &Report) -> Option<Section> {
 
 /// The plan of `design`, what it would gain, and its expected curves.
 pub(super) fn design(report: &Report) -> Option<Section> {
-    let errors = report.entry("design")?["std_errors"].as_object()?;
-    let (_, label) = report.stages.iter().rfind(|(name, _)| *name == "design")?;
-    let (_, plan) = report.result.remarks.iter().find(|(stage, _)| stage == label)?;
-    let row = |(name, errors): (&String, &Json)| {
-        let error = |key: &str| {
-            Cell::number(errors[key].as_f64().map(|error| format!("± {}", significant(error, 2))))
-        };
-        let value = Cell::number(errors["value"].as_f64().map(|value| significant(value, 3)));
-        vec![Cell::text(name), value, error("before"), error("plain"), error("after")]
+    let Designed { design, std_errors, expected, .. } = report.latest()?;
+    let row = |(name, errors): (&String, &ExpectedErrors)| {
+        let cell =
+            |error: Option<f64>| Cell::number(error.map(|error| format!("± {}", significant(error, 2))));
+        let value = Cell::number(significant(errors.value, 3));
+        vec![Cell::text(name), value, cell(errors.before), cell(errors.plain), cell(errors.after)]
     };
     let header = ["unknown", "assumed", "now", "with an even design", "with this design"];
     let body = html! {
-        ul { @for line in plan.lines() { li { (line) } } }
-        (table(header, errors.iter().map(row)))
-        @if let Some((experiment, curves)) = report.designed { (courses::planned(report, experiment, curves)) }
+        ul { @for line in remarks::plan(design).lines() { li { (line) } } }
+        (table(header, std_errors.iter().map(row)))
+        @if let Some((experiment, curves)) = expected { (courses::planned(report, experiment, curves)) }
     };
     let reading =
         "The experiment that would tell most, within your limits, and the standard errors to expect from it.";

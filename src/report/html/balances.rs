@@ -1,21 +1,24 @@
 //! The regressions from which the `yields` stage reads the yields.
 
-use super::Report;
 use super::parts::{Section, titled};
+use super::run::Report;
 use crate::identify::yields::{Reacted, YieldFit};
+use crate::outcome::yields::Yields;
 use crate::report::plot::{Axis, INK, Layer, Plot, Point, extent};
 use crate::report::terminal::significant;
 
 pub(super) fn section(report: &Report) -> Option<Section> {
-    // A slope that the data have not determined must not be shown as if they had.
-    let fit =
-        report.yields.filter(|fit| fit.estimates.iter().flatten().any(|found| found.std_error.is_some()))?;
-    let reacted = fit.reacted(report.problem).ok()?;
+    let Yields { fit, .. } = report.latest()?;
     Section::of_plots(
         "Yields",
         "Δ is what the reactions have made of a species, once feeds and dilution are taken off. Whatever the rates, \
          the scheme puts these on straight lines, whose slopes give the yields. A bend points to a missing reaction or feed.",
-        (0..fit.partition.b.len()).filter_map(|row| plot(report, fit, row, &reacted[row])),
+        report
+            .figures
+            .reacted
+            .iter()
+            .enumerate()
+            .filter_map(|(row, samples)| plot(report, fit, row, samples)),
     )
 }
 

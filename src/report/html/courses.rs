@@ -2,29 +2,28 @@
 
 use maud::{Markup, html};
 
-use super::Report;
 use super::parts::{Section, counted, gallery, titled, with_unit};
-use crate::assess::{Band, Bands, Extremes, bands_at, fine_grid};
+use super::run::Report;
+use crate::assess::Bands;
 use crate::experiment::{Data, Experiment, Feed, Flow, Reading};
 use crate::model::{Symbol, Variable};
+use crate::outcome::figures::{Course, Origin};
+use crate::outcome::predict::Predicted;
 use crate::report::plot::{
-    AMBER, Axis, GREY, Layer, Marker, Plot, Point, VERMILION, extent, spaced, spans_decades,
+    AMBER, Axis, CURVE_POINTS, GREY, Layer, Marker, Plot, Point, VERMILION, extent, spaced, spans_decades,
 };
-use crate::simulate::{Accuracy, Simulator, Trajectory};
 
-/// About one for every two units of a figure's width.
-const GRID: usize = 160;
 const PALE: &str = "#8ccbf0";
-const TRUTH: &str = "true course";
-const EXPECTED: &str = "expected";
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let count = report.problem.experiments.len();
-    let extremes = report.fit.map_or(Extremes(None), |fit| Extremes::of(report.problem, fit));
-    let runs: Vec<Run> =
-        (0..count.min(report.most_runs)).filter_map(|run| Run::new(report, &extremes, run)).collect();
+    let runs = &report.figures.courses;
+    let figures = |Course { run, curves }: &Course| {
+        let curves = curves.as_ref().map(|(bands, origin)| (bands, *origin));
+        Run { report, experiment: &report.problem.experiments[*run], curves }.figures()
+    };
     let body = html! {
-        @for run in &runs { @if count > 1 { h3 { (run.experiment.name) } } (run.figures()) }
+        @for course in runs { @if count > 1 { h3 { (report.problem.experiments[course.run].name) } } (figures(course)) }
         @if count > report.most_runs {
             p.note {
                 (counted(count - report.most_runs, "more run")) " not drawn; "
@@ -37,11 +36,11 @@ pub(super) fn section(report: &Report) -> Option<Section> {
             "Data and fit",
             "The law has several inputs, so it is shown by its value at each row of the data.",
         ),
-        Some(_) if report.fit.is_some() => (
+        Some(_) if report.fit().is_some() => (
             "Data and fit",
             "The dark band shows where the true curve lies, and the pale one where a new reading would fall, each with 95 % confidence.",
         ),
-        Some((_, TRUTH)) => ("Simulation", "Straight lines join the simulated samples."),
+        Some((_, Origin::Truth)) => ("Simulation", "Straight lines join the simulated samples."),
         Some(_) => {
             ("Data and model", "The curves are at the last estimates. They get bands once `refine` has run.")
         }
@@ -51,47 +50,29 @@ pub(super) fn section(report: &Report) -> Option<Section> {
 }
 
 pub(super) fn predictions(report: &Report) -> Option<Section> {
+    let Predicted { experiments } = report.latest()?;
     let body = html! {
-        @for (experiment, bands) in report.predictions.iter().take(report.most_runs) {
-            h3 { (experiment.name) }
-            (Run { report, experiment, curves: Some((bands.clone(), "prediction")) }.figures())
+        @for (name, run) in experiments.iter().take(report.most_runs) {
+            h3 { (name) }
+            (Run { report, experiment: &run.experiment, curves: Some((&run.bands, Origin::Prediction)) }.figures())
         }
     };
     let reading = "Runs simulated from the fit, with 95 % bands. Readings that the fit has not seen should fall within the pale band.";
-    (!report.predictions.is_empty()).then(|| Section::new("Predictions", reading, body))
+    Some(Section::new("Predictions", reading, body))
 }
 
 /// The expected curves of a designed experiment, whose data hold only its samples.
 pub(super) fn planned(report: &Report, experiment: &Experiment, curves: &Bands) -> Markup {
-    Run { report, experiment, curves: Some((curves.clone(), EXPECTED)) }.figures()
+    Run { report, experiment, curves: Some((curves, Origin::Design)) }.figures()
 }
 
 struct Run<'a> {
     report: &'a Report<'a>,
     experiment: &'a Experiment,
-    /// With their label.
-    curves: Option<(Bands, &'static str)>,
+    curves: Option<(&'a Bands, Origin)>,
 }
 
 impl<'a> Run<'a> {
-    /// `None` where there is nothing to draw.
-    fn new(report: &'a Report, extremes: &Extremes, run: usize) -> Option<Self> {
-        let (problem, experiment) = (report.problem, &report.problem.experiments[run]);
-        let fitted =
-            || Some((bands_at(problem, report.fit?, extremes, run, grid(report, experiment)).ok()?, "fit"));
-        let estimated = || {
-            let (samples, trajectory) = modelled(report, run)?;
-            Some((without_bands(report, samples, &trajectory), "model"))
-        };
-        let simulated = || {
-            let simulation = report.simulated.get(run)?;
-            Some((without_bands(report, simulation.experiment.data.clone(), simulation.trajectory), TRUTH))
-        };
-        let has_data = !experiment.data.readings.is_empty();
-        let curves = has_data.then(|| fitted().or_else(estimated)).flatten().or_else(simulated);
-        (has_data || curves.is_some()).then_some(Self { report, experiment, curves })
-    }
-
     fn figures(&self) -> Markup {
         let model = &self.report.problem.model;
         let is_measured = |variable: &usize| self.experiment.data.measures(*variable);
@@ -107,7 +88,7 @@ impl<'a> Run<'a> {
     fn title(&self, variable: &Variable, remark: &str) -> String {
         let is_alone = self.report.problem.experiments.len() == 1
             && self.report.problem.experiments[0].name == self.experiment.name;
-        let is_designed = matches!(self.curves, Some((_, EXPECTED)));
+        let is_designed = matches!(self.curves, Some((_, Origin::Design)));
         let run =
             if is_alone || is_designed { String::new() } else { format!(" in {}", self.experiment.name) };
         format!("{}{run}{remark}", titled(variable))
@@ -119,7 +100,7 @@ impl<'a> Run<'a> {
         let unseen = if data.readings.is_empty() || data.measures(variable) { "" } else { ", not measured" };
         let mut plot = Plot::new(self.title(y, unseen), axis, Axis::linear("")).with_all(self.operation());
         let mut curve = None;
-        if let Some((bands, label)) = &self.curves {
+        if let Some((bands, origin)) = self.curves {
             let (band, xs) = (&bands.variables[variable], abscissa(self.report, &bands.samples).1);
             let area = |ends: &[Option<[f64; 2]>]| {
                 let item = |(&x, ends): (&f64, &Option<[f64; 2]>)| {
@@ -137,7 +118,7 @@ impl<'a> Run<'a> {
             plot = plot
                 .with(Layer::band(prediction).colour(PALE).label("band of a new reading"))
                 .with(Layer::band(area(&band.confidence)).label("band of the curve"));
-            curve = Some(Layer::line(line).label(*label));
+            curve = Some(Layer::line(line).label(label(origin)));
         }
         plot.with_all(self.readings(variable, &places)).with_all(curve)
     }
@@ -149,8 +130,10 @@ impl<'a> Run<'a> {
         let points = |below: bool| readings(below).map(|reading| [places[reading.sample], reading.value]);
         let whisker = |(reading, [x, y]): (&Reading, Point)| reading.sd.map(|sd| [[x, y - sd], [x, y + sd]]);
         [
-            Layer::uprights(places.iter().copied().filter(|_| matches!(self.curves, Some((_, EXPECTED)))))
-                .label("sample"),
+            Layer::uprights(
+                places.iter().copied().filter(|_| matches!(self.curves, Some((_, Origin::Design)))),
+            )
+            .label("sample"),
             Layer::whiskers(readings(false).zip(points(false)).filter_map(whisker)),
             Layer::dots(points(false)).label("measured"),
             Layer::marks(points(true), Marker::Triangle).colour(VERMILION).label("below this limit"),
@@ -163,8 +146,7 @@ impl<'a> Run<'a> {
         let y = model.variable(variable);
         let law = self
             .curves
-            .as_ref()
-            .map(|(bands, label)| (&bands.samples, &bands.variables[variable].values, *label));
+            .map(|(bands, origin)| (&bands.samples, &bands.variables[variable].values, label(origin)));
         let plot = |input: usize| {
             let places = |data: &Data| {
                 (0..data.times.len()).map(|sample| data.inputs_at(sample)[input]).collect::<Vec<_>>()
@@ -205,7 +187,7 @@ impl<'a> Run<'a> {
 
     /// The times that the figures span.
     fn span(&self) -> Option<[f64; 2]> {
-        let samples = self.curves.as_ref().map_or(&self.experiment.data, |(bands, _)| &bands.samples);
+        let samples = self.curves.map_or(&self.experiment.data, |(bands, _)| &bands.samples);
         let end = samples.times.last().filter(|_| !self.report.problem.model.is_static())?;
         Some([self.experiment.start, *end])
     }
@@ -234,7 +216,8 @@ impl<'a> Run<'a> {
         let [start, end] = self.span()?;
         let sides =
             knots.into_iter().flat_map(|knot| [knot - 1e-9 * end, knot]).filter(|t| (start..end).contains(t));
-        let mut times: Vec<f64> = spaced([start, end * (1.0 - 1e-9)], GRID, false).chain(sides).collect();
+        let mut times: Vec<f64> =
+            spaced([start, end * (1.0 - 1e-9)], CURVE_POINTS, false).chain(sides).collect();
         times.sort_unstable_by(f64::total_cmp);
         let line = Layer::line(times.into_iter().map(|t| [t, at(t)])).colour(GREY);
         Some(Plot::new(title, self.report.time_axis(), Axis::linear("")).with(line))
@@ -268,6 +251,16 @@ impl<'a> Run<'a> {
     }
 }
 
+fn label(origin: Origin) -> &'static str {
+    match origin {
+        Origin::Fit => "fit",
+        Origin::Estimates => "model",
+        Origin::Truth => "true course",
+        Origin::Prediction => "prediction",
+        Origin::Design => "expected",
+    }
+}
+
 fn flow_at(feed: &Feed, t: f64) -> f64 {
     match &feed.flow {
         Flow::Constant(flow) => *flow,
@@ -281,7 +274,7 @@ fn active(feed: &Feed, [start, end]: [f64; 2]) -> Option<[f64; 2]> {
     let (from, to) = (feed.start.max(start), feed.end.min(end));
     let mut times: Vec<f64> = match &feed.flow {
         Flow::Logged(signal) => signal.knots().iter().copied().filter(|t| (from..to).contains(t)).collect(),
-        _ => spaced([from, to], GRID, false).collect(),
+        _ => spaced([from, to], CURVE_POINTS, false).collect(),
     };
     times.extend([from, to]);
     times.sort_unstable_by(f64::total_cmp);
@@ -297,34 +290,4 @@ pub(super) fn abscissa(report: &Report, data: &Data) -> (Axis, Vec<f64>) {
     };
     let places: Vec<f64> = (0..data.times.len()).map(|sample| data.inputs_at(sample)[0]).collect();
     (Axis::new(titled(input), spans_decades(places.iter().copied())), places)
-}
-
-/// The samples at which curves are drawn, even along the x axis.
-fn grid(report: &Report, experiment: &Experiment) -> Data {
-    let mut grid = fine_grid(&report.problem.model, experiment, GRID);
-    let is_own =
-        grid.inputs.len() == GRID && grid.times.len() == GRID && grid.inputs != experiment.data.inputs;
-    if is_own && spans_decades(grid.inputs.iter().copied()) {
-        grid.inputs = spaced([grid.inputs[0], grid.inputs[GRID - 1]], GRID, true).collect();
-    }
-    grid
-}
-
-/// A run on a fine grid at the last estimates, if all unknowns have one.
-pub(super) fn modelled(report: &Report, run: usize) -> Option<(Data, Trajectory)> {
-    let (problem, values) = (report.problem, report.all_values()?);
-    let sampled =
-        Experiment { data: grid(report, &problem.experiments[run]), ..problem.experiments[run].clone() };
-    let simulator =
-        Simulator::new(&problem.kernels, &sampled, &problem.bindings[run], &sampled.data.times).ok()?;
-    let trajectory = simulator.run(&values, None, Accuracy::Fitting(1e-5)).ok()?;
-    Some((sampled.data, trajectory))
-}
-
-fn without_bands(report: &Report, samples: Data, trajectory: &Trajectory) -> Bands {
-    let band = |variable: usize| Band {
-        values: (0..trajectory.samples()).map(|sample| trajectory.value(sample, variable)).collect(),
-        ..Band::default()
-    };
-    Bands { samples, variables: (0..report.problem.model.variable_count()).map(band).collect() }
 }

@@ -1,12 +1,14 @@
 //! The estimates: their table, their way through the stages, and their correlations.
 
+use indexmap::IndexMap;
 use maud::{Markup, html};
-use serde_json::Value as Json;
 
-use super::Report;
 use super::parts::{Cell, Section, counted, folded, gallery, table, whole};
+use super::run::Report;
 use crate::identify::{Estimate, Role, Status};
 use crate::model::Definition;
+use crate::outcome::kinetics::Kinetics;
+use crate::outcome::synthetic::Simulated;
 use crate::report::plot::{Axis, INK, Layer, Plot, correlation_matrix};
 use crate::report::terminal::{interval, plain, significant, to_error};
 
@@ -17,7 +19,7 @@ const MOST_ROWS: usize = 24;
 pub(super) fn listed<'a>(
     estimates: impl Iterator<Item = (&'a String, &'a Estimate)>,
     unit: impl Fn(&str) -> Option<&'a String>,
-    truth: &Json,
+    truth: Option<&IndexMap<String, f64>>,
 ) -> Markup {
     let row = |(name, estimate): (&String, &Estimate)| {
         let shown = estimate.status != Status::Unidentifiable;
@@ -27,7 +29,7 @@ pub(super) fn listed<'a>(
             Cell::number(estimate.std_error.map(|error| format!("± {}", significant(error, 2)))),
             Cell::text(unit(name).map_or("", String::as_str)),
             Cell::number(interval(estimate)).classed("number interval"),
-            Cell::number(truth[name].as_f64().map(plain)).classed("number truth"),
+            Cell::number(truth.and_then(|truth| truth.get(name).copied()).map(plain)).classed("number truth"),
             Cell(estimate.status.word(), html! { (status_in_words(estimate)) }),
         ]
     };
@@ -38,8 +40,7 @@ pub(super) fn listed<'a>(
 }
 
 pub(super) fn parameters(report: &Report) -> Option<Section> {
-    let (result, truth) =
-        (report.result, report.entry("simulate").map_or(&Json::Null, |entry| &entry["truth"]));
+    let (result, truth) = (report.result, report.latest::<Simulated>().map(|simulated| &simulated.truth));
     let count = result.parameters.len();
     let shared = report.problem.unknowns[..report.problem.shared()].iter();
     let shared = shared.filter(|unknown| result.parameters.contains_key(&unknown.name)).count();
@@ -106,19 +107,21 @@ struct Step {
 
 fn steps(report: &Report, names: &[&str]) -> Vec<Step> {
     let mut steps: Vec<Step> = Vec::new();
-    for (label, entry) in &report.result.stages {
-        let step = |label: &str, value: &dyn Fn(&str) -> Option<f64>| Step {
+    for stage in report.history.iter().filter(|stage| !stage.superseded) {
+        let step = |label: &str, is_part: bool, value: &dyn Fn(&str) -> Option<f64>| Step {
             label: label.into(),
-            is_part: false,
-            values: names.iter().map(|name| value(name)).collect(),
+            is_part,
+            values: names.iter().map(|name| value(name).filter(|value| value.is_finite())).collect(),
         };
-        let inner = |part: &Json| Step {
-            is_part: true,
-            ..step(part["method"].as_str().unwrap_or(label), &|name| part["values"][name].as_f64())
-        };
-        match entry["steps"].as_array().filter(|parts| parts.len() > 1 && parts[0]["values"].is_object()) {
-            Some(parts) => steps.extend(parts.iter().map(inner)),
-            None => steps.push(step(label, &|name| entry["parameters"][name]["estimate"].as_f64())),
+        match stage.current::<Kinetics>().map(|kinetics| &kinetics.steps).filter(|parts| parts.len() > 1) {
+            Some(parts) => {
+                steps.extend(
+                    parts.iter().map(|part| step(part.method, true, &|name| part.values.get(name).copied())),
+                );
+            }
+            None => {
+                steps.push(step(&stage.label, false, &|name| Some(stage.parameters().get(name)?.estimate)))
+            }
         }
     }
     steps.retain(|step| step.values.iter().any(Option::is_some));
@@ -181,7 +184,7 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
 }
 
 pub(super) fn correlations(report: &Report) -> Option<Section> {
-    let (fit, unknowns) = (report.fit?, &report.problem.unknowns);
+    let (fit, unknowns) = (report.fit()?, &report.problem.unknowns);
     let has_error = |j: &usize| fit.estimates[*j].std_error.is_some_and(|error| error > 0.0);
     let all: Vec<usize> = (0..unknowns.len()).filter(has_error).collect();
     let shared = all.partition_point(|&j| j < report.problem.shared());

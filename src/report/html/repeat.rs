@@ -1,21 +1,25 @@
 //! What is needed to repeat a run: the version, the seed, the inputs' hashes and the configuration.
 
 use maud::{Markup, html};
+use serde::Deserialize;
 use serde_json::Value as Json;
 
 use super::parts::{Section, folded};
+use crate::outcome::provenance::Provenance;
 
 /// The widest line on which a list or a map stays whole.
 const LINE: usize = 100;
 
 /// A batch of several pipelines has a list of provenances.
-fn pipelines(provenance: &Json) -> &[Json] {
-    provenance.as_array().map_or(std::slice::from_ref(provenance), Vec::as_slice)
+fn pipelines(provenance: &Json) -> Vec<Provenance> {
+    let all = provenance.as_array().map_or(std::slice::from_ref(provenance), Vec::as_slice);
+    all.iter().filter_map(|one| Provenance::deserialize(one).ok()).collect()
 }
 
 /// The stated title, or the pipeline's file with its folder.
 pub(super) fn title(stated: Option<&str>, provenance: &Json) -> String {
-    let file = provenance["inputs"][0]["path"].as_str().filter(|path| path.ends_with("ml"));
+    let inputs = Provenance::deserialize(provenance).unwrap_or_default().inputs;
+    let file = inputs.first().map(|input| input.path.as_str()).filter(|path| path.ends_with("ml"));
     let short =
         file.map(|path| path.rmatch_indices(['/', '\\']).nth(1).map_or(path, |(at, _)| &path[at + 1..]));
     stated.or(short).unwrap_or("report").into()
@@ -26,24 +30,23 @@ pub(super) fn section(provenance: &Json, seed: Option<u64>) -> Section {
         "To repeat this",
         "The same version, inputs and seed give the same numbers. The configuration is shown with its includes and \
          each `--set` applied; a path in it starts at the file that named it.",
-        html! { @for pipeline in pipelines(provenance) { (record(pipeline, seed)) } },
+        html! { @for pipeline in pipelines(provenance) { (record(&pipeline, seed)) } },
     )
 }
 
-fn record(provenance: &Json, seed: Option<u64>) -> Markup {
-    let text = |json: &Json| json.as_str().unwrap_or_default().to_owned();
-    let inputs = provenance["inputs"].as_array().map_or(&[][..], Vec::as_slice);
+fn record(provenance: &Provenance, seed: Option<u64>) -> Markup {
+    let inputs = &provenance.inputs;
     let files = html! {
         dl.model {
-            @for input in inputs { dt { (text(&input["path"])) } dd { code { "SHA-256 " (text(&input["sha256"])) } } }
+            @for input in inputs { dt { (input.path) } dd { code { "SHA-256 " (input.sha256) } } }
         }
     };
-    let configuration = block(&provenance["configuration"], 0);
+    let configuration = block(&provenance.configuration, 0);
     let listing = html! { pre { (configuration.trim_start()) } };
     html! {
         dl.facts {
-            div { dt { "version" } dd { "fermfit " (text(&provenance["version"])) } }
-            div { dt { "seed" } dd { (seed.or(provenance["seed"].as_u64()).unwrap_or_default()) } }
+            div { dt { "version" } dd { "fermfit " (provenance.version) } }
+            div { dt { "seed" } dd { (seed.unwrap_or(provenance.seed)) } }
         }
         @if inputs.len() > 12 { (folded("The input files", &files)) } @else { (files) }
         @if configuration.lines().count() > 70 { (folded("The configuration", &listing)) } @else { (listing) }

@@ -2,47 +2,35 @@
 
 use std::f64::consts::TAU;
 
-use super::Report;
 use super::parts::Section;
+use super::run::Report;
 use crate::identify::Criterion;
-use crate::identify::refine::Fit;
-use crate::report::plot::{Axis, INK, Layer, Plot, Point, spaced};
+use crate::outcome::figures::Residual;
+use crate::report::plot::{Axis, INK, Layer, Plot, spaced};
 
 const LABEL: &str = "(measured − model) / σ";
-
-/// For each run, each reading's variable and its point. A reading below its limit has no residual.
-fn residuals(report: &Report, fit: &Fit) -> Vec<Vec<(usize, Point)>> {
-    let mut weighed = fit.predicted.iter().zip(&fit.noise.sd);
-    let is_static = report.problem.model.is_static();
-    let mut runs = Vec::new();
-    for data in report.problem.experiments.iter().map(|run| &run.data) {
-        let readings = data.readings.iter().zip(&mut weighed).filter(|(reading, _)| !reading.below_limit);
-        let points = readings.map(|(reading, (&model, sd))| {
-            let x = if is_static { model } else { data.times[reading.sample] };
-            (reading.variable, [x, (reading.value - model) / sd])
-        });
-        runs.push(points.collect());
-    }
-    runs
-}
+/// With fewer residuals a histogram shows no shape.
+const FEWEST_FOR_HISTOGRAM: usize = 20;
 
 pub(super) fn section(report: &Report) -> Option<Section> {
-    let (fit, model) = (report.fit?, &report.problem.model);
-    let runs = residuals(report, fit);
-    let measured = |variable: &usize| runs.iter().flatten().any(|(other, _)| other == variable);
+    let (fit, model, residuals) = (report.fit()?, &report.problem.model, &report.figures.residuals);
+    let measured = |variable: &usize| residuals.iter().any(|residual| residual.variable == *variable);
+    let point = |one: &Residual| [if model.is_static() { one.predicted } else { one.time }, one.value];
     let plot = |variable: usize| {
         let name = &model.variable(variable).name;
         let x = if model.is_static() { Axis::linear(format!("fitted {name}")) } else { report.time_axis() };
-        let of_run =
-            |run: usize| runs[run].iter().filter(|(v, _)| *v == variable).map(|(_, point)| *point).collect();
+        let of_run = |run: usize| {
+            residuals.iter().filter(|one| (one.run, one.variable) == (run, variable)).map(point).collect()
+        };
         Plot::new(format!("Residuals of {name}"), x, Axis::linear(LABEL))
             .with(Layer::stripe([-2.0, 2.0]).label("± 2 σ"))
             .with(Layer::levels([0.0]))
             .holding([[f64::INFINITY, -2.6], [f64::INFINITY, 2.6]])
             .with_all(report.by_run(of_run, Layer::dots))
     };
-    let all: Vec<f64> = runs.iter().flatten().map(|(_, point)| point[1]).collect();
-    let together = (all.len() >= 20 && fit.criterion == Criterion::Gaussian).then(|| histogram(&all));
+    let all: Vec<f64> = residuals.iter().map(|residual| residual.value).collect();
+    let together =
+        (all.len() >= FEWEST_FOR_HISTOGRAM && fit.criterion == Criterion::Gaussian).then(|| histogram(&all));
     Section::of_plots(
         "Residuals",
         "A sound model leaves scatter with no pattern, about 19 in 20 of it within ± 2 σ. \

@@ -1,14 +1,20 @@
 //! The sentence that a report opens with, and the few figures behind it.
 
-use super::Report;
 use super::parts::{Tone, Verdict, counted};
+use super::run::Report;
 use crate::identify::{Criterion, Estimate, Role, Status};
-use crate::numeric::chi_squared_tail;
+use crate::outcome::compare::Ranking;
+use crate::outcome::design::Designed;
+use crate::outcome::figures::TestOfFit;
+use crate::outcome::fit::Refined;
+use crate::outcome::pqr::Pqr;
+use crate::outcome::predict::Predicted;
+use crate::outcome::synthetic::{Measured, Simulated};
 use crate::report::terminal::{interval, noise_in_words, significant};
 
-/// The ratio of an interval's ends beyond which the verdict names it.
+/// The ratio of an interval's ends beyond which the verdict names it: not even its first digit is certain.
 const WIDE: f64 = 2.0;
-/// The ratio beyond which the verdict is in doubt.
+/// The ratio beyond which the verdict is in doubt: the value may be half or twice its estimate.
 const VERY_WIDE: f64 = 4.0;
 
 pub(super) fn of(report: &Report) -> Verdict {
@@ -39,12 +45,12 @@ fn judge(report: &Report) -> (Tone, String) {
     let tone = if is_sound { Tone::Sound } else { Tone::Doubtful };
     match result.fit.converged {
         Some(false) => (Tone::Failed, "The fit did not converge, so its values cannot be trusted.".into()),
-        Some(true) if is_poor(report) => (
+        Some(true) if report.figures.test.is_some_and(|test| test.is_poor) => (
             Tone::Failed,
             "The fit converged, but the model misses the data by more than their noise.".into(),
         ),
         Some(true)
-            if report.entry("refine").is_some_and(|entry| !entry["diagnosis"]["trends"][0].is_null()) =>
+            if report.latest::<Refined>().is_some_and(|refined| !refined.diagnosis.trends.is_empty()) =>
         {
             (
                 Tone::Doubtful,
@@ -54,7 +60,7 @@ fn judge(report: &Report) -> (Tone, String) {
         Some(true) if total == 0 => {
             (tone, "Nothing is unknown, so the model is compared with the data as it stands.".into())
         }
-        Some(true) if report.fit.is_some_and(|fit| fit.criterion == Criterion::Minimax) => {
+        Some(true) if report.fit().is_some_and(|fit| fit.criterion == Criterion::Minimax) => {
             (Tone::Doubtful, "The fit converged, but its criterion gives no errors.".into())
         }
         Some(true) if firm == total && !result.warnings.is_empty() => (
@@ -62,21 +68,25 @@ fn judge(report: &Report) -> (Tone, String) {
             format!("The fit converged, with {} to read first.", counted(result.warnings.len(), "warning")),
         ),
         Some(true) => (tone, format!("The fit converged, and the data determine {share}{caveat}.")),
-        None if let Some(best) = report.entry("compare").and_then(|entry| entry["best"].as_str()) => {
+        None if let Some(Ranking { best, .. }) = report.latest() => {
             (Tone::Sound, format!("Of the candidates, “{best}” ranks first."))
         }
-        None if report.entry("design").is_some() => (Tone::Sound, "A design for the next experiment.".into()),
-        None if !report.predictions.is_empty() => (Tone::Sound, "A prediction from a saved fit.".into()),
+        None if report.latest::<Designed>().is_some() => {
+            (Tone::Sound, "A design for the next experiment.".into())
+        }
+        None if report.latest::<Predicted>().is_some() => {
+            (Tone::Sound, "A prediction from a saved fit.".into())
+        }
         None if !result.parameters.is_empty() => {
             let found = counted(result.parameters.len(), "estimate");
             (Tone::Doubtful, format!("{found}, not refined by a fit of the whole model."))
         }
-        None if report.pqr.is_some() => {
+        None if report.latest::<Pqr>().is_some() => {
             (Tone::Doubtful, "The pqR fit gives combinations of the unknowns, but no estimates.".into())
         }
-        None if !report.simulated.is_empty() => (
+        None if let Some(Simulated { experiments, .. }) = report.latest() => (
             Tone::Sound,
-            format!("A simulation of {}; nothing was fitted.", counted(report.simulated.len(), "run")),
+            format!("A simulation of {}; nothing was fitted.", counted(experiments.len(), "run")),
         ),
         None => (Tone::Sound, "Nothing was fitted.".into()),
     }
@@ -102,30 +112,17 @@ fn determines_no_parameter(report: &Report) -> bool {
         .all(|unknown| matches!(unknown.role, Role::Initial(_)) || !is_firm(&unknown.name))
 }
 
-/// The χ² that stated noise leads one to expect. Where noise is estimated, χ² says nothing.
-fn expected_chi_squared(report: &Report) -> Option<f64> {
-    let (problem, fit) = (report.problem, report.fit?);
-    let stated = problem.readings().any(|reading| problem.noise.variables[reading.variable].is_stated());
-    let freedom = problem.points() as f64 - fit.values.len() as f64;
-    (stated && fit.criterion == Criterion::Gaussian && freedom > 0.0).then_some(freedom)
-}
-
-fn is_poor(report: &Report) -> bool {
-    let test = report.result.fit.chi_squared.zip(expected_chi_squared(report));
-    test.is_some_and(|(chi_squared, freedom)| chi_squared_tail(chi_squared, freedom) < 1e-3)
-}
-
 fn facts(report: &Report) -> Vec<(&'static str, String)> {
     let Report { problem, result, .. } = report;
     let mut facts = Vec::new();
     if problem.points() > 0 {
         let (readings, runs) =
             (counted(problem.points(), "reading"), counted(problem.experiments.len(), "run"));
-        let origin = if report.entry("measure").is_some() { ", synthetic" } else { "" };
+        let origin = if report.latest::<Measured>().is_some() { ", synthetic" } else { "" };
         facts.push(("data", format!("{readings} in {runs}{origin}")));
     }
-    match (result.fit.chi_squared.zip(expected_chi_squared(report)), result.fit.sum_of_squares) {
-        (Some((chi_squared, expected)), _) => {
+    match (report.figures.test, result.fit.sum_of_squares) {
+        (Some(TestOfFit { chi_squared, expected, .. }), _) => {
             facts
                 .push(("χ²", format!("{}, where about {expected} is expected", significant(chi_squared, 4))));
         }
@@ -139,7 +136,10 @@ fn facts(report: &Report) -> Vec<(&'static str, String)> {
             names.filter_map(|name| noise_in_words(name, *result.noise.get(name)?)).collect();
         facts.extend((!noise.is_empty()).then(|| (heading, noise.join(", "))));
     }
-    if report.fit.is_some_and(|fit| fit.values.iter().zip(report.values).any(|(&a, &b)| Some(a) != b)) {
+    if report
+        .fit()
+        .is_some_and(|fit| !fit.values.iter().eq(result.parameters.values().map(|last| &last.estimate)))
+    {
         let origin = "from a later stage; χ², curves, residuals and correlations are those of the fit";
         facts.push(("estimates", origin.into()));
     }

@@ -1,16 +1,27 @@
-//! Lays a plot out, and draws its axes and layers.
+//! One panel: its layout, its axes, and its layers drawn between them.
 
 use maud::{Markup, html};
 
-use super::scale::Scale;
+use super::layer::{Layer, Marker, Shape};
+use super::palette::{Colour, GREY};
+use super::scale::{Axis, Point, Scale};
 use super::svg::{Figure, Key, Path, WIDTH, fitted, text_width};
-use super::{Colour, GREY, Layer, Marker, Plot, Point, Shape, thin};
+use super::thin;
 
 const HEIGHT: f64 = 224.0;
 const TOP: f64 = 26.0;
 /// The room for the ticks and the label of the x axis.
 const BOTTOM: f64 = 38.0;
 const ROW: f64 = 22.0;
+
+/// One panel.
+#[derive(Debug, Clone)]
+pub(crate) struct Plot {
+    title: String,
+    x: Axis,
+    y: Axis,
+    layers: Vec<Layer>,
+}
 
 /// The area between the axes.
 struct Frame {
@@ -59,6 +70,27 @@ impl Frame {
 }
 
 impl Plot {
+    pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
+        Self { title: title.into(), x, y, layers: Vec::new() }
+    }
+
+    /// Draws a layer over the earlier ones. An empty one is dropped, and so gets no key.
+    pub fn with(mut self, layer: Layer) -> Self {
+        if layer.points().any(|point| !point[0].is_nan() && !point[1].is_nan()) {
+            self.layers.push(layer);
+        }
+        self
+    }
+
+    /// Makes the axes reach these points.
+    pub fn holding(self, points: impl IntoIterator<Item = Point>) -> Self {
+        self.with(Layer::dots(points).colour("none"))
+    }
+
+    pub fn with_all(self, layers: impl IntoIterator<Item = Layer>) -> Self {
+        layers.into_iter().fold(self, Self::with)
+    }
+
     pub fn draw(&self) -> Figure {
         let frame = self.frame();
         let Frame { left, right, bottom, .. } = frame;

@@ -2,8 +2,8 @@
 
 use maud::html;
 
+use super::palette::{BLUE, INK, VERMILION};
 use super::svg::{Figure, WIDTH, fitted, text_width};
-use super::{BLUE, INK, VERMILION};
 
 const CELL: [f64; 2] = [38.0, 24.0];
 const TOP: f64 = 26.0;

@@ -1,7 +1,12 @@
 //! Axes: their range, their round ticks, and where a value lands.
 
-use super::extent;
 use crate::report::terminal::plain;
+
+/// x and y.
+pub(crate) type Point = [f64; 2];
+
+/// About one for every two units of a figure's width.
+pub(crate) const CURVE_POINTS: usize = 160;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Axis {
@@ -83,6 +88,23 @@ impl Scale {
         let share = (along - self.ends[0]) / (self.ends[1] - self.ends[0]);
         if share.is_infinite() { share.clamp(0.0, 1.0) } else { share.clamp(-20.0, 20.0) }
     }
+}
+
+/// `count` values from `low` to `high`, evenly spaced, or evenly in their logarithm.
+pub(crate) fn spaced([low, high]: [f64; 2], count: usize, log: bool) -> impl Iterator<Item = f64> + Clone {
+    let share = move |k: usize| k as f64 / (count - 1) as f64;
+    (0..count).map(share).map(move |s| if log { low * (high / low).powf(s) } else { low + (high - low) * s })
+}
+
+/// The least and the largest of the finite values.
+pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> Option<[f64; 2]> {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    finite.map(|value| [value; 2]).reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])])
+}
+
+/// Whether values are positive and so far apart that only a logarithmic axis shows them all.
+pub(crate) fn spans_decades(values: impl IntoIterator<Item = f64>) -> bool {
+    extent(values).is_some_and(|[low, high]| low > 0.0 && high > 200.0 * low)
 }
 
 /// Opens a range that is a single value, or is one but for rounding.

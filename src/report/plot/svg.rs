@@ -4,7 +4,8 @@ use std::fmt::Write;
 
 use maud::{Markup, html};
 
-use super::{GREY, Point};
+use super::palette::{GREY, INK};
+use super::scale::Point;
 
 pub(super) const WIDTH: f64 = 340.0;
 const FONTS: &str = "system-ui,-apple-system,Segoe UI,Helvetica,Arial,sans-serif";
@@ -36,7 +37,7 @@ impl Figure {
                 width=(width) height=(height + extra) role="img" font-family=(FONTS) font-size="11" fill=(GREY) {
                 title { (printable(&self.title)) }
                 rect width="100%" height="100%" fill="#fff" {}
-                text x="2" y="14" font-size="13" font-weight="600" fill=(super::INK) {
+                text x="2" y="14" font-size="13" font-weight="600" fill=(INK) {
                     (fitted(&self.title, (width - 40.0) * 11.0 / 14.0))
                 }
                 (self.body)

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::Point;
+use super::scale::Point;
 
 /// The most dots, or strokes, that one layer draws.
 pub(super) const MOST_MARKS: usize = 700;

@@ -3,82 +3,22 @@
 mod space;
 mod written;
 
-use serde_json::{Value as Json, json};
+use indexmap::IndexMap;
 
-use self::space::{FeedSection, Setting};
+pub(super) use self::space::Design;
 use self::written::Written;
-use super::basis::{current_fit, knowledge};
-use crate::assess::design::{Designer, Goal, Optimality, Plan};
-use crate::assess::{Bands, Knowledge};
-use crate::config::{FilePath, Named, NonNegative, Placed, Positive, Read, section, words};
+use super::basis::knowledge;
+use crate::assess::Knowledge;
+use crate::assess::design::{Designer, Goal, Plan};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
+use crate::outcome::design::{Designed, ExpectedErrors};
+use crate::outcome::{Outcome, Warning, current_fit};
 use crate::pipeline::{Job, Stage};
-use crate::report::terminal::{Table, significant};
-use crate::source::Text;
 
-/// Beyond this relative error, a value is too vague to design for.
+/// Beyond this relative error not even the order of magnitude of a value is known, so a design for it is a guess.
 const VAGUE: f64 = 3.0;
-
-words!(impl Optimality {
-    /// The smallest volume of the confidence region.
-    D = "D",
-    /// The smallest sum of the squared relative errors.
-    A = "A",
-    /// The shortest longest axis of the confidence region.
-    E = "E",
-    /// The roundest confidence region.
-    ModifiedE = "modified-E",
-});
-
-section! {
-    /// Chooses the next experiment, and writes it to `design.yaml` as a pipeline that simulates it.
-    pub(crate) struct Design {
-        criterion: Optimality = Optimality::D,
-        /// The parameters whose errors count; by default all that the experiments share.
-        focus: Vec<Text>,
-        /// A saved `result.json` with what is known so far; by default this pipeline's fit.
-        from: Option<FilePath>,
-        /// Values to design for, in place of the fit's or where there is no fit.
-        parameters: Named<f64>,
-        /// Whether the design must also suit other plausible values of the parameters.
-        robust: bool = true,
-        /// The number of samples.
-        samples: Placed<usize>,
-        /// What each sample measures; by default what the fit had, or else all that has a σ.
-        variables: Vec<Text>,
-        /// The longest that the run may take.
-        duration: Option<Placed<Positive>>,
-        /// Samples are taken at multiples of this time. By default about 100 fit into the run.
-        interval: Option<Placed<Positive>>,
-        /// For each species, its initial value or `{min, max}`.
-        initial: Named<Setting>,
-        /// The species whose initial value will not be known exactly, but estimated with the rest.
-        estimated: Vec<Text>,
-        /// For each input, its value or `{min, max}`. A reactor's inputs are held constant.
-        inputs: Named<Setting>,
-        /// At t = 0.
-        volume: Positive = Positive(1.0),
-        /// What the vessel holds.
-        max_volume: Option<Placed<Positive>>,
-        /// Withdrawn with each sample.
-        sample_volume: NonNegative = NonNegative(0.0),
-        /// A feed whose flow is to be chosen.
-        feed: Option<Placed<FeedSection>>,
-        /// For a species or an output, a value that it must stay below.
-        limits: Named<Positive>,
-    }
-}
-
-/// What `design` leaves for the report.
-#[derive(Debug)]
-pub(crate) struct Designed {
-    /// Its data hold the chosen samples.
-    pub experiment: Experiment,
-    /// Its expected curves, with no bands.
-    pub curves: Bands,
-}
 
 impl Stage for Design {
     fn check(&self, problem: &Problem) -> Result<()> {
@@ -95,11 +35,11 @@ impl Stage for Design {
         self.space(model).map(drop)
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let (space, knowledge) =
             (self.space(&job.problem.model)?, knowledge(job, self.from.as_ref())?.unwrap_or_default());
-        if self.from.is_none() && job.problem.points() > 0 && current_fit(job).is_none() {
-            job.warn("`design` does not count the runs already made, since no `refine` comes before it");
+        if self.from.is_none() && job.problem.points() > 0 && current_fit(&job.history).is_none() {
+            job.warn(Warning::DesignIgnoresRuns);
         }
         let problem = job.problem.with_experiments(vec![space.experiment(&space.plain())]);
         let (nominal, goal) = (self.nominal(&problem, &knowledge)?, self.goal(&problem, &knowledge)?);
@@ -116,21 +56,22 @@ impl Stage for Design {
             knowledge: &knowledge,
             nominal: &nominal,
         };
-        job.say(written.in_words(&plan));
         let known = knowledge.covariance(&problem);
         let now = (0..nominal.len()).map(|j| if j < problem.shared() { known.std_error(j) } else { None });
         let errors = [now.collect(), designer.errors(&plain), designer.errors(&plan)];
-        let errors = self.report_errors(job, &problem, &nominal, &errors);
-        written.write(job, &plan);
-        let (experiment, curves) =
-            (Experiment { data: space.chosen(&plan), ..space.experiment(&plan) }, designer.curves(&plan));
-        curves.into_iter().for_each(|curves| job.keep(Designed { experiment: experiment.clone(), curves }));
-        Ok(json!({
-            "criterion": self.criterion.shown(),
-            "design": written.summary(&plan),
-            "plain": written.summary(&plain),
-            "std_errors": errors,
-        }))
+        let std_errors = self.expected_errors(job, &problem, &nominal, &errors);
+        let design = written.planned(&plan);
+        job.write_text("design.yaml", written.pipeline(&design)?);
+        let experiment = Experiment { data: space.chosen(&plan), ..space.experiment(&plan) };
+        let expected = designer.curves(&plan).map(|curves| (experiment, curves));
+        Ok(Designed {
+            criterion: self.criterion,
+            design,
+            plain: written.planned(&plain),
+            std_errors,
+            expected,
+        }
+        .into())
     }
 }
 
@@ -203,40 +144,29 @@ impl Design {
     }
 
     /// `errors` are those now, after the plain plan, and after the design.
-    fn report_errors(
+    fn expected_errors(
         &self,
         job: &mut Job,
         problem: &Problem,
         nominal: &[f64],
         errors: &[Vec<Option<f64>>; 3],
-    ) -> Json {
-        let plain = if problem.model.is_static() { "with even inputs" } else { "with an even batch" };
-        let (mut table, mut entry) =
-            (Table::new(["std error of", "at", "now", plain, "with the design"]), json!({}));
+    ) -> IndexMap<String, ExpectedErrors> {
+        let mut expected = IndexMap::new();
         for (j, unknown) in
             problem.unknowns.iter().enumerate().filter(|(_, u)| matches!(u.role, Role::Parameter(_)))
         {
-            let (name, found @ [before, plain, after]) =
-                (&unknown.name, errors.each_ref().map(|errors| errors[j]));
-            let cells = found.map(|error| error.map(|error| significant(error, 2)).unwrap_or_default());
-            table.row([name.clone(), significant(nominal[j], 3)].into_iter().chain(cells));
-            entry[name] = json!({"value": nominal[j], "before": before, "plain": plain, "after": after});
+            let (name, value, [before, plain, after]) =
+                (&unknown.name, nominal[j], errors.each_ref().map(|errors| errors[j]));
+            expected.insert(name.clone(), ExpectedErrors { value, before, plain, after });
             let is_guess = self.parameters.iter().any(|(stated, _)| name.rsplit('.').next() == Some(stated));
-            if !is_guess
-                && before.is_none_or(|error| error > VAGUE * nominal[j].abs())
-                && !unknown.freedom.signed
+            if !is_guess && before.is_none_or(|error| error > VAGUE * value.abs()) && !unknown.freedom.signed
             {
-                job.warn(format!(
-                    "the design assumes `{name}` = {}, which the fit hardly determines; give a likelier value \
-                     under the stage's `parameters` if you have one",
-                    significant(nominal[j], 3)
-                ));
+                job.warn(Warning::DesignVagueValue { unknown: name.clone(), value });
             }
             if after.is_none() {
-                job.warn(format!("even the designed experiment cannot determine `{name}`"));
+                job.warn(Warning::DesignUndetermined { unknown: name.clone() });
             }
         }
-        job.say(table);
-        entry
+        expected
     }
 }

@@ -1,8 +1,9 @@
-//! The stage's options as the choices that a design has.
+//! The stage's options, and the choices that they leave to a design.
 
-use super::Design;
-use crate::assess::design::{Feeding, Space, Span};
-use crate::config::{Named, Node, NonNegative, Placed, Positive, Read, Schema, schema, section};
+use crate::assess::design::{Feeding, Optimality, Space, Span};
+use crate::config::{
+    FilePath, Named, Node, NonNegative, Placed, Positive, Read, Schema, schema, section, words,
+};
 use crate::error::Result;
 use crate::experiment::{Data, Experiment};
 use crate::model::{Model, Variable};
@@ -13,6 +14,56 @@ const MOST_SAMPLES: usize = 500;
 const MOST_CANDIDATES: usize = 2001;
 const STEPS: usize = 6;
 const MOST_STEPS: usize = 50;
+
+words!(impl Optimality {
+    /// The smallest volume of the confidence region.
+    D = "D",
+    /// The smallest sum of the squared relative errors.
+    A = "A",
+    /// The shortest longest axis of the confidence region.
+    E = "E",
+    /// The roundest confidence region.
+    ModifiedE = "modified-E",
+});
+
+section! {
+    /// Chooses the next experiment, and writes it to `design.yaml` as a pipeline that simulates it.
+    pub(crate) struct Design {
+        criterion: Optimality = Optimality::D,
+        /// The parameters whose errors count; by default all that the experiments share.
+        focus: Vec<Text>,
+        /// A saved `result.json` with what is known so far; by default this pipeline's fit.
+        from: Option<FilePath>,
+        /// Values to design for, in place of the fit's or where there is no fit.
+        parameters: Named<f64>,
+        /// Whether the design must also suit other plausible values of the parameters.
+        robust: bool = true,
+        /// The number of samples.
+        samples: Placed<usize>,
+        /// What each sample measures; by default what the fit had, or else all that has a σ.
+        variables: Vec<Text>,
+        /// The longest that the run may take.
+        duration: Option<Placed<Positive>>,
+        /// Samples are taken at multiples of this time. By default about 100 fit into the run.
+        interval: Option<Placed<Positive>>,
+        /// For each species, its initial value or `{min, max}`.
+        initial: Named<Setting>,
+        /// The species whose initial value will not be known exactly, but estimated with the rest.
+        estimated: Vec<Text>,
+        /// For each input, its value or `{min, max}`. A reactor's inputs are held constant.
+        inputs: Named<Setting>,
+        /// At t = 0.
+        volume: Positive = Positive(1.0),
+        /// What the vessel holds.
+        max_volume: Option<Placed<Positive>>,
+        /// Withdrawn with each sample.
+        sample_volume: NonNegative = NonNegative(0.0),
+        /// A feed whose flow is to be chosen.
+        feed: Option<Placed<FeedSection>>,
+        /// For a species or an output, a value that it must stay below.
+        limits: Named<Positive>,
+    }
+}
 
 /// A number, or `{min, max}`.
 #[derive(Debug, Clone)]

@@ -1,14 +1,15 @@
-//! A plan as words, as a stage's entry, and as a pipeline that simulates it.
+//! A plan as an outcome, and as a pipeline that simulates it.
 
+use indexmap::IndexMap;
 use serde_json::{Value as Json, json};
 
 use crate::assess::Knowledge;
 use crate::assess::design::{Goal, Plan, Space};
+use crate::error::{Error, Result};
 use crate::experiment::{Feed, Flow};
 use crate::identify::{Problem, Role, Spread};
 use crate::model::{Definition, Parameter, Value, Variable};
-use crate::pipeline::Job;
-use crate::report::terminal::plain;
+use crate::outcome::design::{Planned, PlannedFeed, PlannedRun};
 use crate::source::Text;
 
 pub(super) struct Written<'a> {
@@ -20,103 +21,61 @@ pub(super) struct Written<'a> {
 }
 
 impl Written<'_> {
-    pub fn in_words(&self, plan: &Plan) -> String {
+    pub fn planned(&self, plan: &Plan) -> Planned {
         let (model, run, chosen) =
             (&self.problem.model, self.space.experiment(plan), self.space.chosen(plan));
-        let settings = |variables: &[Variable], values: &[f64]| {
-            let pairs = variables
-                .iter()
-                .zip(values)
-                .map(|(variable, &value)| format!("{} = {}", variable.name, plain(value)));
-            pairs.collect::<Vec<_>>()
-        };
         if model.is_static() {
-            let timed = chosen.times.iter().any(|&time| time != 0.0);
-            let point = |sample: usize| {
-                let time = timed.then(|| format!("t = {}", plain(chosen.times[sample])));
-                time.into_iter()
-                    .chain(settings(model.inputs(), chosen.inputs_at(sample)))
-                    .collect::<Vec<_>>()
-                    .join(", ")
+            let column =
+                |i: usize| chosen.inputs.iter().skip(i).step_by(model.slots.inputs).copied().collect();
+            return Planned::Static {
+                inputs: by_name(model.inputs(), (0..).map(column)),
+                times: chosen.times,
             };
-            let points: Vec<String> = (0..chosen.times.len()).map(point).collect();
-            return points
-                .chunk_by(|a, b| a == b)
-                .map(|same| format!("{} × {}\n", same.len(), same[0]))
-                .collect();
         }
-        let held: Vec<f64> = run.inputs.iter().map(|input| input.at(0.0)).collect();
-        let start =
-            [settings(model.species(), &self.space.initial_values(plan)), settings(model.inputs(), &held)]
-                .concat();
         let feed = |feed: &Feed| {
-            format!("feed {} from t = {} to {}\n", plain(flow(feed)), plain(feed.start), plain(feed.end))
+            let mut composition = by_name(model.species(), feed.composition.iter().copied());
+            composition.retain(|_, concentration| *concentration > 0.0);
+            let flow = if let Flow::Constant(flow) = feed.flow { flow } else { f64::NAN };
+            PlannedFeed { flow, start: feed.start, end: feed.end, composition }
         };
-        format!(
-            "start with {}\n{}sample at t = {}",
-            start.join(", "),
-            run.feeds.iter().map(feed).collect::<String>(),
-            chosen.times.iter().map(|&time| plain(time)).collect::<Vec<_>>().join(", "),
-        )
+        let experiment = PlannedRun {
+            initial: by_name(model.species(), self.space.initial_values(plan)),
+            volume: run.volume,
+            sample_volume: Some(run.sample_volume).filter(|&volume| volume > 0.0),
+            feeds: run.feeds.iter().map(feed).collect(),
+            inputs: by_name(model.inputs(), run.inputs.iter().map(|input| input.at(0.0))),
+        };
+        Planned::Run { experiment, times: chosen.times }
     }
 
-    /// The experiment's keys, and where its samples are taken.
-    pub fn summary(&self, plan: &Plan) -> Json {
-        let (model, chosen) = (&self.problem.model, self.space.chosen(plan));
-        let column =
-            |i: usize| chosen.inputs.iter().skip(i).step_by(model.slots.inputs).copied().collect::<Json>();
-        match model.is_static() {
-            true => json!({"times": chosen.times, "inputs": by_name(model.inputs(), (0..).map(column))}),
-            false => json!({"experiment": self.experiment(plan, false), "times": chosen.times}),
-        }
-    }
-
-    /// With `for_fitting`, an initial value that will be estimated is `unknown`.
-    fn experiment(&self, plan: &Plan, for_fitting: bool) -> Json {
-        let (model, run) = (&self.problem.model, self.space.experiment(plan));
-        let values = self.space.initial_values(plan).into_iter().zip(&self.space.initial);
-        let initial = values.map(
-            |(value, &(_, unknown))| if unknown && for_fitting { json!("unknown") } else { json!(value) },
-        );
-        let feed = |feed: &Feed| {
-            let composition = feed.composition.iter().map(|&value| json!((value > 0.0).then_some(value)));
-            json!({"flow": flow(feed), "start": feed.start, "end": feed.end, "composition": by_name(model.species(), composition)})
+    /// The text of `design.yaml`. An initial value that will be estimated is `unknown` in its experiment.
+    pub fn pipeline(&self, planned: &Planned) -> Result<String> {
+        let mut truth: Vec<f64> = self.nominal.to_vec();
+        let (keys, mut simulate) = match planned {
+            Planned::Static { times, inputs } => {
+                (json!({}), json!({"parameters": {}, "times": times, "inputs": inputs, "crossed": false}))
+            }
+            Planned::Run { experiment, times } => {
+                let mut keys = json!(experiment);
+                for (unknown, value) in self.problem.unknowns.iter().zip(&mut truth) {
+                    let Role::Initial(species) = unknown.role else { continue };
+                    *value = experiment.initial[species];
+                    keys["initial"][self.problem.model.species()[species].name.as_str()] = "unknown".into();
+                }
+                (keys, json!({"parameters": {}, "times": times}))
+            }
         };
-        pruned(json!({
-            "initial": by_name(model.species(), initial),
-            "volume": run.volume,
-            "sample_volume": (run.sample_volume > 0.0).then_some(run.sample_volume),
-            "feeds": run.feeds.iter().map(feed).collect::<Json>(),
-            "inputs": by_name(model.inputs(), run.inputs.iter().map(|input| json!(input.at(0.0)))),
-        }))
-    }
-
-    /// Writes `design.yaml`.
-    pub fn write(&self, job: &mut Job, plan: &Plan) {
-        let (model, chosen, initial) =
-            (&self.problem.model, self.space.chosen(plan), self.space.initial_values(plan));
-        let value = |(j, &value): (usize, &f64)| {
-            let unknown = &self.problem.unknowns[j];
-            (&unknown.name, json!(if let Role::Initial(i) = unknown.role { initial[i] } else { value }))
-        };
-        let mut simulate =
-            json!({"parameters": self.nominal.iter().enumerate().map(value).collect::<Json>()});
-        simulate["times"] = json!(chosen.times);
-        if model.is_static() {
-            simulate["inputs"] = self.summary(plan)["inputs"].take();
-            simulate["crossed"] = json!(false);
-        }
-        let mut pipeline = pruned(json!({
-        "model": model_keys(&model.definition),
-        "experiments": "",
-                    "noise": self.noise(),
-                    "stages": [{"simulate": simulate}, "measure"],
-        }));
-        let experiment = if model.is_static() { json!({}) } else { self.experiment(plan, true) };
-        pipeline["experiments"] = json!({self.space.vessel.name.as_str(): experiment});
-        let mut text = "# The designed experiment, with the values that it was designed for.".to_owned();
-        write_yaml(&mut text, &pipeline, 0);
-        job.write_text("design.yaml", text + "\n");
+        simulate["parameters"] =
+            self.problem.unknowns.iter().map(|unknown| &unknown.name).zip(truth).collect();
+        let pipeline = json!({
+            "model": pruned(model_keys(&self.problem.model.definition)),
+            "experiments": {self.space.vessel.name.as_str(): keys},
+            "noise": self.noise(),
+            "stages": [{"simulate": pruned(simulate)}, "measure"],
+        });
+        let yaml = serde_yaml::to_string(&pipeline)
+            .map_err(|cause| Error::computation(format!("cannot write the design as YAML: {cause}")))?;
+        Ok(format!("# The designed experiment, with the values that it was designed for.\n{yaml}"))
     }
 
     fn noise(&self) -> Json {
@@ -148,12 +107,8 @@ impl Written<'_> {
     }
 }
 
-fn flow(feed: &Feed) -> f64 {
-    if let Flow::Constant(flow) = feed.flow { flow } else { f64::NAN }
-}
-
-fn by_name(variables: &[Variable], values: impl Iterator<Item = Json>) -> Json {
-    variables.iter().map(|variable| variable.name.as_str()).zip(values).collect()
+fn by_name<T>(variables: &[Variable], values: impl IntoIterator<Item = T>) -> IndexMap<String, T> {
+    variables.iter().map(|variable| variable.name.to_string()).zip(values).collect()
 }
 
 /// The `model` section that reads back as this definition.
@@ -214,40 +169,4 @@ fn pruned(value: Json) -> Json {
         }
         other => other,
     }
-}
-
-/// In blocks, but on one line where that is short or a list of numbers.
-fn write_yaml(text: &mut String, value: &Json, depth: usize) {
-    let (line, indent) = (one_line(value), "  ".repeat(depth));
-    match value {
-        Json::Object(keys) if depth < 2 || line.len() > 90 => keys.iter().for_each(|(key, value)| {
-            *text += &format!("\n{indent}{}:", scalar(key));
-            write_yaml(text, value, depth + 1);
-        }),
-        Json::Array(items) if items.iter().any(Json::is_object) => items.iter().for_each(|item| {
-            let mut block = String::new();
-            write_yaml(&mut block, item, depth + 1);
-            *text += &format!("\n{indent}- {}", block.trim_start());
-        }),
-        _ => *text += &format!(" {line}"),
-    }
-}
-
-fn one_line(value: &Json) -> String {
-    match value {
-        Json::Array(items) => format!("[{}]", items.iter().map(one_line).collect::<Vec<_>>().join(", ")),
-        Json::Object(keys) => {
-            let pairs = keys.iter().map(|(key, value)| format!("{}: {}", scalar(key), one_line(value)));
-            format!("{{{}}}", pairs.collect::<Vec<_>>().join(", "))
-        }
-        Json::String(text) => scalar(text),
-        other => other.to_string().trim_end_matches(".0").to_owned(),
-    }
-}
-
-fn scalar(text: &str) -> String {
-    let is_plain = text.starts_with(char::is_alphabetic)
-        && text.chars().all(|c| c.is_alphanumeric() || "_./()".contains(c))
-        && !text.eq_ignore_ascii_case("null");
-    if is_plain { text.to_owned() } else { json!(text).to_string() }
 }

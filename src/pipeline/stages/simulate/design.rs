@@ -2,43 +2,11 @@
 
 use rand::Rng;
 
-use super::Simulate;
-use crate::config::{Draw, Grid, MAX_SAMPLES, Named, Node, Read, Schema, schema};
+use super::options::{Input, Simulate, Times};
+use crate::config::{Grid, MAX_SAMPLES};
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment};
 use crate::identify::Problem;
-
-#[derive(Debug, Clone)]
-pub(crate) enum Times {
-    All(Grid),
-    Each(Named<Grid>),
-}
-
-#[derive(Debug, Clone)]
-pub(crate) enum Input {
-    Grid(Grid),
-    Drawn(Draw),
-}
-
-impl Read for Times {
-    fn read(node: &Node) -> Result<Self> {
-        if Grid::is_meant_by(node) { node.read().map(Self::All) } else { node.read().map(Self::Each) }
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([Grid::schema(), Named::<Grid>::schema()])
-    }
-}
-
-impl Read for Input {
-    fn read(node: &Node) -> Result<Self> {
-        if Grid::is_meant_by(node) { node.read().map(Self::Grid) } else { node.read().map(Self::Drawn) }
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([Grid::schema(), Draw::schema()])
-    }
-}
 
 impl Simulate {
     pub(super) fn check_design(&self, problem: &Problem) -> Result<()> {

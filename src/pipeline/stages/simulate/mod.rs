@@ -1,54 +1,22 @@
 //! The `simulate` stage: the model at its true values.
 
 mod design;
+mod options;
 mod tables;
 mod truth;
 
-use design::{Input, Times};
-use serde_json::{Value as Json, json};
-use truth::{Sensitivities, TrueRun};
+use indexmap::IndexMap;
+use options::Sensitivities;
+pub(super) use options::Simulate;
+use truth::TrueRun;
 
-use crate::config::{Draw, Named, Placed, Positive, section};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::Problem;
+use crate::outcome::synthetic::{Simulated, SimulatedRun};
+use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
 use crate::simulate::{Accuracy, Simulator, Trajectory};
-
-section! {
-    /// Integrates the model with true values, which no estimator can see, and writes `trajectories.csv`.
-    pub(crate) struct Simulate {
-        /// The true value of each unknown, as `Ks`, `fed.X(0)` or, for all runs, `X(0)`: a number or a distribution.
-        parameters: Named<Draw>,
-        /// A list, `{from, to, step}`, or one of these for each experiment. By default the data's.
-        times: Option<Placed<Times>>,
-        /// Whether to write `sensitivities.csv`, or the parameters to write it for.
-        sensitivities: Sensitivities = Sensitivities::None,
-        /// For a static law, each input's values: a list or `{from, to, step}`, which are crossed, or a distribution.
-        inputs: Named<Input>,
-        /// With `false` the lists of `inputs` and `times` are read side by side, one sample for each row.
-        crossed: bool = true,
-        /// For a static law, how many points are drawn at each node of the grid.
-        points: Option<Placed<usize>>,
-        /// The integrator's relative tolerance.
-        tolerance: Option<Placed<Positive>>,
-    }
-}
-
-/// What `simulate` leaves for `measure`.
-#[derive(Debug)]
-pub(crate) struct Simulated {
-    pub runs: Vec<SimulatedRun>,
-}
-
-#[derive(Debug)]
-pub(crate) struct SimulatedRun {
-    /// Its data hold the samples, and no readings.
-    pub experiment: Experiment,
-    pub trajectory: Trajectory,
-    /// The name and the unit of each sensitivity column.
-    pub columns: Vec<(String, f64)>,
-}
 
 impl Stage for Simulate {
     fn check(&self, problem: &Problem) -> Result<()> {
@@ -65,12 +33,12 @@ impl Stage for Simulate {
         (0..problem.experiments.len()).try_for_each(|run| self.true_run(problem, run, &values).map(drop))
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         let problem = job.problem.clone();
         let drawn: Vec<f64> = self.parameters.iter().map(|(_, draw)| draw.value(&mut job.rng)).collect();
         let accuracy =
             self.tolerance.as_ref().map_or(Accuracy::REFERENCE, |t| Accuracy::Reference(t.value.0));
-        let (mut runs, mut entry) = (Vec::new(), json!({"experiments": {}}));
+        let mut experiments = IndexMap::new();
         job.truth.values.clear();
         for index in 0..problem.experiments.len() {
             let experiment = self.designed(&problem, index, &mut job.rng)?;
@@ -84,33 +52,24 @@ impl Stage for Simulate {
             trajectory
                 .warnings(&problem.model, &experiment.name)
                 .into_iter()
-                .for_each(|warning| job.warn(warning));
-            let effort = trajectory.effort;
-            entry["experiments"][experiment.name.as_str()] = json!({
-                "samples": trajectory.samples(),
-                "explicit_steps": effort.explicit_steps,
-                "bdf_steps": effort.bdf_steps,
-            });
-            runs.push(SimulatedRun {
+                .for_each(|warning| job.warn(Warning::Fit(warning)));
+            let run = SimulatedRun {
+                samples: trajectory.samples(),
+                explicit_steps: trajectory.effort.explicit_steps,
+                bdf_steps: trajectory.effort.bdf_steps,
                 experiment,
                 trajectory,
                 columns: names.into_iter().zip(units).collect(),
-            });
+            };
+            experiments.insert(run.experiment.name.to_string(), run);
         }
         job.truth.values.sort_by_cached_key(|name, _| problem.find_unknown(name));
-        entry["truth"] = job.truth.values.iter().map(|(name, value)| (name.clone(), json!(value))).collect();
-        let samples: usize = runs.iter().map(|run| run.trajectory.samples()).sum();
-        let stiff = runs.iter().any(|run| run.trajectory.effort.bdf_steps > 0);
-        job.say(format!(
-            "{samples} samples{}",
-            if stiff { "; BDF took over where a run turned stiff" } else { "" }
-        ));
-        job.write_table("trajectories.csv", || tables::trajectories(&problem.model, &runs));
+        let found = Simulated { experiments, truth: job.truth.values.clone() };
+        job.write_table("trajectories.csv", || tables::trajectories(&problem.model, &found));
         if self.sensitivities != Sensitivities::None {
-            job.write_table("sensitivities.csv", || tables::sensitivities(&problem.model, &runs));
+            job.write_table("sensitivities.csv", || tables::sensitivities(&problem.model, &found));
         }
-        job.keep(Simulated { runs });
-        Ok(entry)
+        Ok(found.into())
     }
 }
 

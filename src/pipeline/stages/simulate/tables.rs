@@ -1,54 +1,39 @@
 //! `trajectories.csv` and `sensitivities.csv`.
 
-use super::SimulatedRun;
 use crate::model::Model;
-use crate::table::{Entry, Frame};
+use crate::outcome::synthetic::{Simulated, SimulatedRun};
+use crate::pipeline::stages::samples::sample_columns;
+use crate::table::Frame;
 
-/// The cells that say which sample a row is of.
-fn head<'a>(
-    model: &'a Model,
-    run: &'a SimulatedRun,
-    sample: usize,
-) -> impl Iterator<Item = (&'a str, Entry)> {
-    let data = &run.experiment.data;
-    let inputs = model.inputs().iter().zip(data.inputs_at(sample));
-    [("experiment", run.experiment.name.as_str().into()), ("time", data.times[sample].into())]
-        .into_iter()
-        .chain(inputs.map(|(input, &value)| (input.name.as_str(), value.into())))
+fn samples(simulated: &Simulated) -> impl Iterator<Item = (&SimulatedRun, usize)> + Clone {
+    simulated.experiments.values().flat_map(|run| (0..run.samples).map(move |sample| (run, sample)))
 }
 
-fn samples(runs: &[SimulatedRun]) -> impl Iterator<Item = (&SimulatedRun, usize)> {
-    runs.iter().flat_map(|run| (0..run.trajectory.samples()).map(move |sample| (run, sample)))
+fn head(SimulatedRun { experiment, .. }: &SimulatedRun, sample: usize) -> (&str, f64, &[f64]) {
+    (&experiment.name, experiment.data.times[sample], experiment.data.inputs_at(sample))
 }
 
-pub(super) fn trajectories(model: &Model, runs: &[SimulatedRun]) -> Frame {
-    let has_own_volume = model.variables().any(|variable| variable.name.as_str() == "volume");
-    let mut frame = Frame::default();
-    for (run, sample) in samples(runs) {
-        let volume = (!model.is_static() && !has_own_volume)
-            .then(|| ("volume", run.trajectory.volumes[sample].into()));
-        let values = model
-            .variables()
-            .enumerate()
-            .map(|(v, y)| (y.name.as_str(), run.trajectory.value(sample, v).into()));
-        frame.push_row(head(model, run, sample).chain(volume).chain(values));
+pub(super) fn trajectories(model: &Model, simulated: &Simulated) -> Frame {
+    let rows = || samples(simulated);
+    let mut frame = sample_columns(model, rows().map(|(run, sample)| head(run, sample)));
+    if !model.is_static() && model.variables().all(|variable| variable.name.as_str() != "volume") {
+        frame = frame.column("volume", rows().map(|(run, sample)| run.trajectory.volumes[sample]));
     }
-    frame
+    model.variables().enumerate().fold(frame, |frame, (v, variable)| {
+        frame.column(&variable.name, rows().map(|(run, sample)| run.trajectory.value(sample, v)))
+    })
 }
 
-pub(super) fn sensitivities(model: &Model, runs: &[SimulatedRun]) -> Frame {
-    let mut frame = Frame::default();
-    for (run, sample) in samples(runs) {
-        for (index, variable) in model.variables().enumerate() {
-            for ((name, unit), slope) in run.columns.iter().zip(run.trajectory.slopes(sample, index)) {
-                let cells = [
-                    ("variable", variable.name.as_str().into()),
-                    ("parameter", name.as_str().into()),
-                    ("value", (slope / unit).into()),
-                ];
-                frame.push_row(head(model, run, sample).chain(cells));
-            }
-        }
-    }
-    frame
+/// A row for each sample, variable and parameter.
+pub(super) fn sensitivities(model: &Model, simulated: &Simulated) -> Frame {
+    let rows = samples(simulated).flat_map(|(run, sample)| {
+        (0..model.variable_count()).flat_map(move |v| {
+            let columns = run.columns.iter().zip(run.trajectory.slopes(sample, v));
+            columns.map(move |((name, unit), scaled)| (head(run, sample), v, name.as_str(), scaled / unit))
+        })
+    });
+    sample_columns(model, rows.clone().map(|(head, ..)| head))
+        .column("variable", rows.clone().map(|(_, v, ..)| model.variable(v).name.as_str()))
+        .column("parameter", rows.clone().map(|(.., parameter, _)| parameter))
+        .column("value", rows.map(|(.., sensitivity)| sensitivity))
 }

@@ -1,33 +1,9 @@
 //! The true value of each parameter and initial value in one experiment.
 
-use super::Simulate;
-use crate::config::{Node, Read, Schema, schema};
+use super::options::{Sensitivities, Simulate};
 use crate::error::{Error, Result};
 use crate::identify::Problem;
 use crate::simulate::{Binding, Bindings};
-use crate::source::Text;
-
-/// What to take sensitivities by.
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Sensitivities {
-    None,
-    /// The unknowns and whatever is given a true value; all parameters if there is neither.
-    Usual,
-    Of(Vec<Text>),
-}
-
-impl Read for Sensitivities {
-    fn read(node: &Node) -> Result<Self> {
-        if node.is_list() {
-            return node.read().map(Self::Of);
-        }
-        Ok(if node.read()? { Self::Usual } else { Self::None })
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([bool::schema(), Vec::<Text>::schema()])
-    }
-}
 
 /// Bindings in which the "unknowns" are the quantities whose sensitivities are wanted.
 pub(super) struct TrueRun {

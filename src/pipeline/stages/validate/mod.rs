@@ -3,15 +3,15 @@
 mod study;
 
 use indexmap::IndexMap;
-use serde_json::{Value as Json, json};
 
 use self::study::Limits;
 use crate::config::{Named, NonNegative, Placed, Positive, ShortOr, section};
 use crate::error::{Error, Result};
 use crate::identify::{Estimate, Problem, Status};
+use crate::outcome::validate::{Check, Fault, Validated};
+use crate::outcome::{Outcome, Skip};
 use crate::pipeline::{Job, Stage};
 use crate::report::GroupStudy;
-use crate::report::terminal::{Table, plain, significant, to_error};
 use crate::source::Text;
 
 /// A right estimate with normal errors lies further off once in 16,000 times.
@@ -24,11 +24,11 @@ const INTERVAL: f64 = 1.96;
 section! {
     /// Fails the run where estimates miss the simulated truth or stated values.
     pub(crate) struct Validate {
-        /// The allowed miss in standard errors: 4 where no tolerance is stated.
+        /// The allowed error in standard errors: 4 where no tolerance is stated.
         std_errors: Option<Positive>,
-        /// The allowed miss as a share of the expected value. Meeting one stated tolerance is enough.
+        /// The allowed error as a share of the expected value. Meeting one stated tolerance is enough.
         relative: Option<NonNegative>,
-        /// The allowed miss in the unknown's own unit.
+        /// The allowed error in the unknown's own unit.
         absolute: Option<NonNegative>,
         /// Expected values, beside or in place of the simulated truth.
         values: Named<ShortOr<f64, Expected>>,
@@ -46,11 +46,11 @@ section! {
     pub(crate) struct Expected {
         /// By default the simulated truth.
         value: Option<f64>,
-        /// The allowed miss in standard errors.
+        /// The allowed error in standard errors.
         std_errors: Option<Positive>,
-        /// The allowed miss as a share of the value.
+        /// The allowed error as a share of the value.
         relative: Option<NonNegative>,
-        /// The allowed miss in the unknown's own unit.
+        /// The allowed error in the unknown's own unit.
         absolute: Option<NonNegative>,
     }
 }
@@ -80,39 +80,32 @@ impl Tolerance {
     }
 
     /// Why the estimate fails, if it does.
-    fn fault(self, estimate: &Estimate, expected: f64) -> Option<String> {
-        let miss = (estimate.estimate - expected).abs();
+    fn fault(self, estimate: &Estimate, expected: f64) -> Option<Fault> {
+        let error = (estimate.estimate - expected).abs();
         if estimate.status == Status::Unidentifiable {
-            return Some("the data do not determine it".into());
+            return Some(Fault::Unidentifiable);
         }
-        if miss <= self.absolute.max(self.relative * expected.abs()) {
+        if error <= self.absolute.max(self.relative * expected.abs()) {
             return None;
         }
         match (self.std_errors, std_errors_off(estimate, expected)) {
             (Some(allowed), Some(off)) if off <= allowed => None,
-            (Some(_), Some(off)) => Some(format!("off by {} standard errors", significant(off, 2))),
-            (Some(_), None) => Some("it has no standard error to be judged by".into()),
-            (None, _) if expected == 0.0 => Some(format!("off by {}", significant(miss, 2))),
-            (None, _) => Some(format!("off by {} %", significant(100.0 * miss / expected.abs(), 2))),
+            (Some(_), Some(off)) => Some(Fault::StdErrorsOff(off)),
+            (Some(_), None) => Some(Fault::NoStdError),
+            (None, _) if expected == 0.0 => Some(Fault::AbsoluteError(error)),
+            (None, _) => Some(Fault::PercentOff(100.0 * error / expected.abs())),
         }
     }
 }
 
-/// The miss in standard errors. Where the interval is lopsided, its reach on the side of the
+/// The error in standard errors. Where the interval is lopsided, its reach on the side of the
 /// expected value counts if that is longer, and an open side excludes nothing.
 fn std_errors_off(estimate: &Estimate, expected: f64) -> Option<f64> {
-    let miss = expected - estimate.estimate;
-    let end = estimate.ci95[usize::from(miss > 0.0)];
+    let offset = expected - estimate.estimate;
+    let end = estimate.ci95[usize::from(offset > 0.0)];
     let open = end.is_none() && estimate.ci95 != [None, None];
     let reach = end.map(|end| (end - estimate.estimate).abs() / INTERVAL).or(open.then_some(f64::INFINITY));
-    reach.into_iter().chain(estimate.std_error).reduce(f64::max).map(|error| miss.abs() / error)
-}
-
-struct Verdict {
-    name: String,
-    estimate: Option<Estimate>,
-    expected: f64,
-    fault: Option<String>,
+    reach.into_iter().chain(estimate.std_error).reduce(f64::max).map(|error| offset.abs() / error)
 }
 
 impl Stage for Validate {
@@ -124,35 +117,28 @@ impl Stage for Validate {
         Err(error.suggest(name, problem.unknowns.iter().map(|unknown| unknown.name.as_str())))
     }
 
-    fn run(&self, job: &mut Job) -> Result<Json> {
+    fn run(&self, job: &mut Job) -> Result<Outcome> {
         match &self.study {
             Some(limits) if !job.context.repeated => {
                 return Err(limits
                     .error("these limits need a study")
                     .remedy("add `repeat: 200` to the pipeline"));
             }
-            Some(_) if !self.is_strict() => return job.skip("the study is judged as a whole"),
+            Some(_) if !self.is_strict() => return Ok(Skip::StudyIsJudged.into()),
             _ => {}
         }
-        let verdicts = self.verdicts(job)?;
-        let describe = |verdict: &Verdict| Some(format!("{}: {}", verdict.name, verdict.fault.as_ref()?));
-        let mut faults: Vec<String> = verdicts.iter().filter_map(describe).collect();
+        let checks = self.checks(job)?;
+        let describe = |(name, check): (&String, &Check)| Some(format!("{name}: {}", check.fault?));
+        let mut faults: Vec<String> = checks.iter().filter_map(describe).collect();
         let stalled = self.stage.as_ref().map_or(job.fit.converged == Some(false), |label| {
             job.history.iter().any(|stage| stage.label == label.as_str() && stage.stalled)
         });
         if stalled {
             faults.push("the fit did not converge".into());
         }
-        let check = |verdict: &Verdict| {
-            let estimate = verdict.estimate.map(|estimate| estimate.estimate);
-            let check = json!({"estimate": estimate, "expected": verdict.expected, "fault": verdict.fault});
-            (verdict.name.clone(), check)
-        };
-        let entry =
-            json!({"passed": faults.is_empty(), "checks": verdicts.iter().map(check).collect::<Json>()});
-        job.say(table(&verdicts));
-        job.invalid |= !faults.is_empty() && (self.is_strict() || !job.context.repeated);
-        if faults.is_empty() { Ok(entry) } else { job.fail(entry, Error::computation(faults.join("; "))) }
+        let found = Validated { passed: faults.is_empty(), checks };
+        job.invalid |= !found.passed && (self.is_strict() || !job.context.repeated);
+        if found.passed { Ok(found.into()) } else { job.fail(found, Error::computation(faults.join("; "))) }
     }
 
     fn judge(&self, study: &GroupStudy) -> Vec<String> {
@@ -197,9 +183,9 @@ impl Validate {
         (value.or(truth), own.or(general).unwrap_or(Tolerance::DEFAULT))
     }
 
-    fn verdicts(&self, job: &Job) -> Result<Vec<Verdict>> {
+    fn checks(&self, job: &Job) -> Result<IndexMap<String, Check>> {
         let estimates = self.estimates(job)?;
-        let mut verdicts = Vec::new();
+        let mut checks = IndexMap::new();
         for name in job.problem.unknowns.iter().map(|unknown| &unknown.name) {
             let named = self.named().find(|other| other.as_str() == name);
             let estimate = estimates.get(name).copied();
@@ -213,29 +199,17 @@ impl Validate {
                 }
                 _ => continue,
             };
-            let fault = estimate.map_or(Some("it has no estimate".into()), |e| tolerance.fault(&e, expected));
-            verdicts.push(Verdict { name: name.clone(), estimate, expected, fault });
+            let fault = estimate.map_or(Some(Fault::NoEstimate), |e| tolerance.fault(&e, expected));
+            let (estimate, std_error) = (estimate.map(|e| e.estimate), estimate.and_then(|e| e.std_error));
+            checks.insert(name.clone(), Check { estimate, expected, fault, std_error });
         }
-        if verdicts.is_empty() {
+        if checks.is_empty() {
             return Err(Error::input("no unknown has both an estimate and an expected value").remedy(
                 "put `validate` after a stage that estimates, and either `simulate` the data or state `values`",
             ));
         }
-        Ok(verdicts)
+        Ok(checks)
     }
-}
-
-fn table(verdicts: &[Verdict]) -> Table {
-    let mut table = Table::new(["parameter", "expected", "estimate", "verdict"]);
-    for verdict in verdicts {
-        table.row([
-            verdict.name.clone(),
-            plain(verdict.expected),
-            verdict.estimate.map(|found| to_error(found.estimate, found.std_error)).unwrap_or_default(),
-            verdict.fault.as_ref().map_or("passed".into(), |fault| format!("FAILED: {fault}")),
-        ]);
-    }
-    table
 }
 
 #[cfg(test)]
@@ -246,16 +220,19 @@ mod tests {
     fn the_default_allows_four_standard_errors_and_no_more() {
         let estimate = Estimate::normal(10.0, 0.1, INTERVAL, false);
         assert_eq!(Tolerance::DEFAULT.fault(&estimate, 10.39), None);
-        assert_eq!(Tolerance::DEFAULT.fault(&estimate, 9.59).unwrap(), "off by 4.1 standard errors");
+        assert_eq!(
+            Tolerance::DEFAULT.fault(&estimate, 9.59).unwrap().to_string(),
+            "off by 4.1 standard errors"
+        );
     }
 
     #[test]
     fn what_cannot_be_judged_does_not_pass() {
         let rough = Estimate::rough(1.02);
-        assert!(Tolerance::DEFAULT.fault(&rough, 1.0).unwrap().contains("no standard error"));
+        assert_eq!(Tolerance::DEFAULT.fault(&rough, 1.0), Some(Fault::NoStdError));
         let within = |share| Tolerance::stated(None, Some(NonNegative(share)), None).unwrap();
         assert_eq!(within(0.03).fault(&rough, 1.0), None);
-        assert_eq!(within(0.01).fault(&rough, 1.0).unwrap(), "off by 2.0 %");
+        assert_eq!(within(0.01).fault(&rough, 1.0).unwrap().to_string(), "off by 2.0 %");
         assert!(within(0.03).fault(&Estimate { status: Status::Unidentifiable, ..rough }, 1.0).is_some());
     }
 

@@ -1,0 +1,59 @@
+//! The outcomes of `refine`, `profile` and `bootstrap`.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::diagnosis::{Diagnosis, Matrix};
+use crate::assess::{Knowledge, bootstrap};
+use crate::identify::refine::{Fit, Route};
+use crate::identify::{Criterion, Estimate};
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Refined {
+    pub criterion: Criterion,
+    pub route: Route,
+    pub starts: usize,
+    pub evaluations: usize,
+    /// Of the measured variables, where the criterion estimates it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub noise_covariance: Option<Matrix>,
+    pub diagnosis: Diagnosis,
+    pub uncertainty: Knowledge,
+    #[serde(skip)]
+    pub fit: Arc<Fit>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Profiled {
+    /// Of the better optimum, if one was found.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub diagnosis: Option<Diagnosis>,
+    /// The fall of −2 ln L to that optimum.
+    pub improvement: Option<f64>,
+    /// The rise of −2 ln L at the ends of an interval.
+    pub threshold: f64,
+    pub profiles: IndexMap<String, Profile>,
+    pub uncertainty: Knowledge,
+    /// With the new intervals.
+    #[serde(skip)]
+    pub fit: Arc<Fit>,
+}
+
+/// Rising values of one unknown, and the rise of −2 ln L at each.
+#[derive(Debug, Serialize)]
+pub(crate) struct Profile {
+    pub values: Vec<f64>,
+    pub rise: Vec<f64>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Bootstrapped {
+    pub method: bootstrap::Method,
+    pub samples: usize,
+    pub failed: usize,
+    /// They are the stage's `parameters`, whether or not they replace those of the fit.
+    #[serde(skip)]
+    pub parameters: IndexMap<String, Estimate>,
+}

@@ -1,0 +1,162 @@
+//! The outcome of any stage, and how a later one finds it.
+
+use std::sync::Arc;
+
+use indexmap::IndexMap;
+use serde::Serialize;
+
+use super::warning::Warning;
+use super::{compare, design, fit, kinetics, pqr, predict, scheme, synthetic, track, validate, yields};
+use crate::identify::Estimate;
+use crate::identify::refine::Fit;
+
+/// The type in one variant of [`Outcome`].
+pub(crate) trait Kind {
+    fn of(outcome: &Outcome) -> Option<&Self>;
+}
+
+macro_rules! outcomes {
+    ($($variant:ident($kind:ty),)*) => {
+        /// What a stage returns.
+        #[derive(Debug, Serialize)]
+        #[serde(untagged)]
+        pub(crate) enum Outcome {
+            $($variant(Box<$kind>),)*
+        }
+
+        $(impl From<$kind> for Outcome {
+            fn from(found: $kind) -> Self {
+                Self::$variant(Box::new(found))
+            }
+        }
+
+        impl Kind for $kind {
+            fn of(outcome: &Outcome) -> Option<&Self> {
+                if let Outcome::$variant(found) = outcome { Some(found) } else { None }
+            }
+        })*
+    };
+}
+
+outcomes! {
+    Simulated(synthetic::Simulated),
+    Measured(synthetic::Measured),
+    Identifiability(yields::Identifiability),
+    Yields(yields::Yields),
+    Kinetics(kinetics::Kinetics),
+    Refined(fit::Refined),
+    Profiled(fit::Profiled),
+    Bootstrapped(fit::Bootstrapped),
+    Predicted(predict::Predicted),
+    SchemeTests(scheme::SchemeTests),
+    Ranking(compare::Ranking),
+    Unranked(compare::Unranked),
+    Designed(design::Designed),
+    Pqr(pqr::Pqr),
+    Tracked(track::Tracked),
+    Validated(validate::Validated),
+    Empty(Empty),
+    Skipped(Skipped),
+    Failed(Failed),
+}
+
+/// The outcome of a stage that only writes a file.
+#[derive(Debug, Serialize)]
+pub(crate) struct Empty {}
+
+impl Default for Outcome {
+    fn default() -> Self {
+        Empty {}.into()
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Failed {
+    pub error: String,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Skipped {
+    pub skipped: Skip,
+}
+
+/// Why a stage has nothing to do. It serialises as its words.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Skip {
+    NothingUnknown,
+    YieldsKnown,
+    StaticLawHasNoYields,
+    StaticLawHasNoScheme,
+    TooFewSpecies,
+    NoUsableFit,
+    MinimaxHasNoProfile,
+    StudyIsJudged,
+}
+
+impl From<Skip> for Outcome {
+    fn from(skipped: Skip) -> Self {
+        Skipped { skipped }.into()
+    }
+}
+
+/// What one stage has left.
+#[derive(Debug, Default)]
+pub(crate) struct Finished {
+    pub name: &'static str,
+    pub label: String,
+    pub outcome: Outcome,
+    /// Whether it works on measurements, and so lists `parameters` even if it has found none.
+    pub is_estimator: bool,
+    /// Those that it made the job's last estimates.
+    pub estimates: IndexMap<String, Estimate>,
+    pub warnings: Vec<Warning>,
+    /// Whether its fit did not converge.
+    pub stalled: bool,
+    /// Whether it ended with an error.
+    pub failed: bool,
+    /// Whether what it found depends on the measurements that the job had then.
+    pub rests_on_data: bool,
+    /// Whether those have been replaced. Its entry stays in the result, but nothing builds on it.
+    pub superseded: bool,
+}
+
+impl Finished {
+    /// What this stage alone has found.
+    pub fn parameters(&self) -> &IndexMap<String, Estimate> {
+        fit::Bootstrapped::of(&self.outcome).map_or(&self.estimates, |bootstrap| &bootstrap.parameters)
+    }
+
+    /// Its entry under `stages`.
+    pub fn entry(&self) -> impl Serialize {
+        #[derive(Serialize)]
+        struct Entry<'a> {
+            #[serde(flatten)]
+            outcome: &'a Outcome,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            parameters: Option<&'a IndexMap<String, Estimate>>,
+        }
+        let parameters = Some(self.parameters()).filter(|found| self.is_estimator || !found.is_empty());
+        Entry { outcome: &self.outcome, parameters }
+    }
+
+    /// Its outcome, if that is of this kind and still holds.
+    pub fn current<T: Kind>(&self) -> Option<&T> {
+        T::of(&self.outcome).filter(|_| !self.superseded)
+    }
+
+    /// The fit of the whole model that it left, if that still holds.
+    pub fn fit(&self) -> Option<&Arc<Fit>> {
+        let refined = self.current::<fit::Refined>().map(|refined| &refined.fit);
+        refined.or(self.current::<fit::Profiled>().map(|profiled| &profiled.fit))
+    }
+}
+
+/// The last outcome of this kind that still holds.
+pub(crate) fn latest<T: Kind>(history: &[Finished]) -> Option<&T> {
+    history.iter().rev().find_map(Finished::current)
+}
+
+/// The last fit to the present data.
+pub(crate) fn current_fit(history: &[Finished]) -> Option<&Arc<Fit>> {
+    history.iter().rev().find_map(Finished::fit)
+}

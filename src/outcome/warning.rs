@@ -1,0 +1,114 @@
+//! Reasons to doubt a result.
+
+use super::diagnosis::{Correlation, Suspect, Trend};
+use super::predict::Coverage;
+use super::scheme::{BalanceTest, ReactionCount};
+use crate::assess::scheme::Recovery;
+use crate::identify::lsrat::Method;
+
+macro_rules! warnings {
+    ($($(#[$doc:meta])* $code:literal => $variant:ident $(($($tuple:tt)*))? $({$($fields:tt)*})?,)*) => {
+        /// A reason to doubt the result. `report::warnings` puts it into words.
+        #[derive(Debug, Clone)]
+        pub(crate) enum Warning {
+            $($(#[$doc])* $variant $(($($tuple)*))? $({$($fields)*})?,)*
+        }
+
+        impl Warning {
+            #[cfg(test)]
+            const CODES: &[&str] = &[$($code),*];
+
+            /// Its name under `warning_codes`. Programs match on it, so it never changes.
+            pub fn code(&self) -> &'static str {
+                match self { $(Self::$variant { .. } => $code,)* }
+            }
+        }
+    };
+}
+
+warnings! {
+    "data_file" => DataFile(String),
+
+    "interpolated_samples" => InterpolatedSamples,
+    "balances_open" => BalancesOpen { chi_squared: f64, degrees_of_freedom: f64 },
+    "negative_estimate" => NegativeEstimate { method: Method, unknown: String },
+    "noisy_inputs" => NoisyInputs,
+
+    "not_converged" => NotConverged,
+    /// `worse_by` is in −2 ln L.
+    "second_optimum" => SecondOptimum { unknown: String, value: f64, worse_by: f64 },
+    /// One that a fit or a simulation has put into words itself.
+    "fit" => Fit(String),
+    "residuals_not_examined" => ResidualsNotExamined { cause: String },
+    "correlated_pair" => CorrelatedPair(Correlation),
+    "residual_trend" => ResidualTrend(Trend),
+    "suspect_reading" => SuspectReading(Suspect),
+    "more_suspect_readings" => MoreSuspectReadings(usize),
+    /// `better_by` is in −2 ln L.
+    "better_optimum" => BetterOptimum { better_by: f64 },
+    "profile_lost" => ProfileLost { unknown: String, beyond: f64 },
+    "bootstrap_failures" => BootstrapFailures { failed: usize, samples: usize },
+
+    "saved_fit_other_model" => SavedFitOtherModel { file: String },
+    /// `estimated` says whether the saved fit found its value `there`, or took it as known.
+    "saved_fit_other_constant" =>
+        SavedFitOtherConstant { file: String, parameter: String, here: f64, there: f64, estimated: bool },
+    "saved_fit_needs_profile" => SavedFitNeedsProfile { file: String },
+    "prediction_without_band" => PredictionWithoutBand { experiment: String, variables: Vec<String> },
+    "poor_prediction" => PoorPrediction { experiment: String, variable: String, coverage: Coverage },
+
+    "missing_reaction" => MissingReaction(ReactionCount),
+    "scheme_contradicted" => SchemeContradicted(BalanceTest),
+    "element_balance_open" => ElementBalanceOpen { experiment: String, balance: &'static str, recovery: Recovery },
+
+    "candidate_failed" => CandidateFailed { candidate: String, cause: String },
+    "candidates_tied" => CandidatesTied { best: String, others: Vec<String> },
+    "no_candidate_fits" => NoCandidateFits { best: String, chi_squared: f64, expected: f64 },
+
+    "design_ignores_runs" => DesignIgnoresRuns,
+    "design_vague_value" => DesignVagueValue { unknown: String, value: f64 },
+    "design_undetermined" => DesignUndetermined { unknown: String },
+
+    "pqr_undetermined" => PqrUndetermined { unknowns: Vec<String> },
+    "pqr_unsolved" => PqrUnsolved { cause: String },
+    "pqr_no_solution" => PqrNoSolution,
+    "pqr_complex" => PqrComplex,
+    "pqr_unphysical" => PqrUnphysical,
+    "pqr_several_solutions" => PqrSeveralSolutions(usize),
+
+    "track_too_few_rows" => TrackTooFewRows,
+    "track_note" => TrackNote(String),
+}
+
+impl Warning {
+    /// Whether it is about one set of estimates, and so lapses when a later fit replaces them.
+    pub fn is_about_estimates(&self) -> bool {
+        matches!(
+            self,
+            Self::Fit(_)
+                | Self::ResidualsNotExamined { .. }
+                | Self::CorrelatedPair(_)
+                | Self::ResidualTrend(_)
+                | Self::SuspectReading(_)
+                | Self::MoreSuspectReadings(_)
+                | Self::ProfileLost { .. }
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_lists_each_code_once_and_no_other() {
+        let manual = include_str!("../../docs/troubleshooting.md");
+        let (_, table) = manual.split_once("## Warning codes").unwrap();
+        let rows = table.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
+        let (mut listed, mut codes) = (rows.collect::<Vec<_>>(), Warning::CODES.to_vec());
+        listed.sort_unstable();
+        listed.dedup();
+        codes.sort_unstable();
+        assert_eq!(listed, codes);
+    }
+}

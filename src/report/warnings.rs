@@ -1,0 +1,162 @@
+//! Each warning in words: what was found, and what to do about it.
+
+use std::fmt;
+
+use super::remarks::{balance_figures, correlated, quoted, reactions_found, recovered, settings, some_of};
+use super::terminal::{plain, significant};
+use crate::assess::compare::TIE;
+use crate::outcome::Warning;
+use crate::outcome::diagnosis::{Abscissa, Suspect, Trend};
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&in_words(self))
+    }
+}
+
+fn in_words(warning: &Warning) -> String {
+    use Warning::*;
+    match warning {
+        DataFile(text) | Fit(text) => text.clone(),
+
+        InterpolatedSamples => "too few samples hold enough species, so `yields` interpolated them to common times; \
+                                its errors are rough"
+            .into(),
+        BalancesOpen { chi_squared, degrees_of_freedom } => format!(
+            "no yields close the balances within the stated noise (χ² = {chi_squared:.1} where about \
+             {degrees_of_freedom} is expected): check the scheme, the feeds and the noise"
+        ),
+        NegativeEstimate { method, unknown } => {
+            format!("`{}` gives a negative `{unknown}`, which is not physical", method.name())
+        }
+        NoisyInputs => {
+            "`ls-rat` takes the inputs as exact, so their noise biases it; `method: ctls` allows for it".into()
+        }
+
+        NotConverged => "the fit did not converge: its values are only the best that were found, and have no \
+                         errors. The model may be right all the same: try `refine: {restarts: 200}`, or a `start`"
+            .into(),
+        SecondOptimum { unknown, value, worse_by } => format!(
+            "a second optimum fits about as well (−2 ln L is higher by {worse_by:.2}), with `{unknown}` = {}; the \
+             errors hold only around the one shown. If you know which is right, say so with `min` or `max`",
+            significant(*value, 3),
+        ),
+        ResidualsNotExamined { cause } => format!("the residuals could not be examined: {cause}"),
+        CorrelatedPair(pair) => format!("{}, so use them only as a pair", correlated(pair)),
+        ResidualTrend(trend) => trend_in_words(trend),
+        SuspectReading(suspect) => suspect_in_words(suspect),
+        MoreSuspectReadings(more) => format!("`result.json` lists {more} more of the suspect readings"),
+        BetterOptimum { better_by } => format!(
+            "`profile` found a better optimum than `refine` (−2 ln L is lower by {}) and took it; \
+             the likelihood has more than one valley",
+            significant(*better_by, 3)
+        ),
+        ProfileLost { unknown, beyond } => format!(
+            "the profile of `{unknown}` could not be followed beyond {}, so that end is left open",
+            significant(*beyond, 3)
+        ),
+        BootstrapFailures { failed, samples } => {
+            format!("{failed} of {samples} bootstrap refits failed, so its intervals may be too narrow")
+        }
+
+        SavedFitOtherModel { file } => format!(
+            "`{file}` was fitted with other formulas than this model's; its values hold only if they mean the \
+             same here"
+        ),
+        SavedFitOtherConstant { file, parameter, here, there, estimated } => format!(
+            "`{parameter}` is {} here, but `{file}` {} {}: the other estimates and their errors belong to that \
+             fit, and may not hold with this value",
+            plain(*here),
+            if *estimated { "estimated it as" } else { "was fitted with" },
+            plain(*there)
+        ),
+        SavedFitNeedsProfile { file } => format!(
+            "`{file}` has a parameter that is not well determined, so bands need `profile` after its `refine`"
+        ),
+        PredictionWithoutBand { experiment, variables } => format!(
+            "the prediction of {} in `{experiment}` depends on what the fit has not determined: it has no band, \
+             and may be far off",
+            quoted(variables)
+        ),
+        PoorPrediction { experiment, variable, coverage } => format!(
+            "the fit does not predict `{variable}` in `{experiment}`: only {} of {} readings lie in the 95 % band",
+            coverage.inside, coverage.banded
+        ),
+
+        MissingReaction(count) => {
+            format!("{}: a reaction is missing, or a feed or the noise is misstated", reactions_found(count))
+        }
+        SchemeContradicted(test) => format!(
+            "the data contradict the scheme whatever its rates are ({} of the C-matrix residuals)",
+            balance_figures(test)
+        ),
+        ElementBalanceOpen { experiment, balance, recovery } => format!(
+            "the {balance} balance of `{experiment}` does not close: {} is recovered, so {}",
+            recovered(*recovery),
+            match recovery.recovery < 1.0 {
+                true => "a product or a gas is not counted",
+                false => "a source is not counted, or a unit or a formula is wrong",
+            }
+        ),
+
+        CandidateFailed { candidate, cause } => format!("the candidate `{candidate}` could not be fitted: {cause}"),
+        CandidatesTied { best, others } => {
+            format!("the data cannot tell `{best}` from {}: it is a tie (ΔAICc < {TIE})", some_of(others))
+        }
+        NoCandidateFits { best, chi_squared, expected } => format!(
+            "even `{best}` is too poor for the stated noise (χ² = {chi_squared:.1} where about {expected} is \
+             expected): the right model may not be among the candidates, and the differences between them are \
+             overstated"
+        ),
+
+        DesignIgnoresRuns => {
+            "`design` does not count the runs already made, since no `refine` comes before it".into()
+        }
+        DesignVagueValue { unknown, value } => format!(
+            "the design assumes `{unknown}` = {}, which the fit hardly determines; give a likelier value \
+             under the stage's `parameters` if you have one",
+            significant(*value, 3)
+        ),
+        DesignUndetermined { unknown } => format!("even the designed experiment cannot determine `{unknown}`"),
+
+        PqrUndetermined { unknowns } => format!("pqr: the combinations do not determine {}", unknowns.join(", ")),
+        PqrUnsolved { cause } => format!("pqr: the solutions were not listed: {cause}"),
+        PqrNoSolution => "pqr: no values of the unknowns give these combinations".into(),
+        PqrComplex => "pqr: no solution is real, so the fit is not physical and gives no estimates; \
+                       try another `step`, or the stage `kinetics`"
+            .into(),
+        PqrUnphysical => {
+            "pqr: no real solution has the signs and bounds of the model, so the fit is not physical".into()
+        }
+        PqrSeveralSolutions(count) => format!(
+            "pqr: {count} physical solutions fit equally well, and the first is used; `min` or `max` can choose"
+        ),
+
+        TrackTooFewRows => {
+            "track: too few rows are remembered to give errors, so the values are only guesses".into()
+        }
+        TrackNote(note) => format!("track: {note}"),
+    }
+}
+
+fn trend_in_words(Trend { variable, along, autocorrelation, .. }: &Trend) -> String {
+    let along = if let Abscissa::Input(input) = along { format!("`{input}`") } else { "time".into() };
+    format!(
+        "the residuals of `{variable}` show a trend along {along} (neighbours correlate by {autocorrelation:.2}): \
+         the model misses something or the errors drift, and the standard errors are too small"
+    )
+}
+
+fn suspect_in_words(suspect: &Suspect) -> String {
+    let Suspect { experiment, variable, inputs, .. } = suspect;
+    let place = if inputs.is_empty() { format!("t = {}", plain(suspect.time)) } else { settings(inputs) };
+    format!(
+        "in `{experiment}`, `{variable}` = {} at {place} is a suspect point, {:.1} σ {} the model's {} ({:.1} σ if \
+         the curve and σ come from the other readings alone): check it, and `exclude` it if it is an outlier",
+        plain(suspect.value),
+        suspect.residual.abs(),
+        if suspect.deviation > 0.0 { "above" } else { "below" },
+        significant(suspect.predicted, 3),
+        suspect.deviation.abs(),
+    )
+}
