@@ -60,6 +60,9 @@ pub(super) enum Command {
         /// Run only every N-th job, from job I on, into DIR/shards/I-of-N.shard
         #[arg(long, value_name = "I/N", conflicts_with_all = ["executor", "json"])]
         shard: Option<Shard>,
+        /// Refuse to run unless the batch still has this fingerprint; for the tasks of a Slurm array
+        #[arg(long, hide = true, requires = "shard")]
+        fingerprint: Option<String>,
     },
     /// Gather the shards of a batch into its summary; give the input that the shards were given
     #[command(after_help = MERGE_EXAMPLE)]

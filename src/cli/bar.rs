@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use super::console;
 use crate::pipeline::Progress;
 
 const TICK: Duration = Duration::from_millis(100);
@@ -72,21 +73,21 @@ impl Progress for Bar {
 
     fn line(&self, text: &str) {
         self.update(State::hide);
-        if self.json || super::print(&format!("{text}\n")).is_err() {
-            super::tell(text);
+        if self.json || console::print(&format!("{text}\n")).is_err() {
+            console::tell(text);
         }
     }
 
     fn note(&self, text: &str) {
         if !self.quiet {
             self.update(State::hide);
-            super::tell(text);
+            console::tell(text);
         }
     }
 
     fn warn(&self, text: &str) {
         self.update(State::hide);
-        super::warn(&[text.into()]);
+        console::warn(&[text.into()]);
     }
 
     /// From the first call on, one Ctrl-C lets the running jobs finish, and a second ends the process.

@@ -1,8 +1,9 @@
 //! `fermfit check`: reads everything, says how it was understood, and fits nothing.
 
-use super::batch::{Batch, is_batch};
+use super::batch::Batch;
+use super::load::Request;
 use super::plan::{Loaded, Plan};
-use super::run::Request;
+use super::sweep::is_batch;
 use crate::error::{Error, Result};
 use crate::identify::identifiability::Assessment;
 use crate::report::terminal::paragraph;

@@ -1,5 +1,24 @@
 //! How a run tells whoever is watching how far it has come.
 
+use crate::error::{Error, Result};
+
+/// On how many threads a run works, and who watches it.
+pub(crate) struct Settings<'a> {
+    pub threads: usize,
+    pub progress: &'a dyn Progress,
+}
+
+impl Settings<'_> {
+    /// Fails once the user has asked a batch to stop.
+    pub(super) fn check_interrupt(&self) -> Result<()> {
+        if !self.progress.should_stop() {
+            return Ok(());
+        }
+        Err(Error::computation("interrupted")
+            .remedy("finished jobs are kept; the same command goes on from here"))
+    }
+}
+
 /// Receives the progress of a run, possibly from several threads.
 pub(crate) trait Progress: Sync {
     /// A stage or a batch starts.

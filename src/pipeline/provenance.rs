@@ -7,21 +7,23 @@ use std::path::Path;
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 
-use super::Pipeline;
+use crate::config::Document;
 use crate::error::{Error, Result};
 
+pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
+
 /// The version, and for the pipeline its seed, its resolved configuration and its inputs' hashes.
-pub(super) fn provenance(pipeline: &Pipeline) -> Result<Json> {
+pub(super) fn provenance(document: &Document) -> Result<Json> {
     let input = |path: &Path| {
         let hash = hash_file(path)
             .map_err(|cause| Error::input(format!("cannot read `{}`: {cause}", path.display())))?;
         Ok(json!({"path": path.display().to_string(), "sha256": hash}))
     };
-    let inputs: Result<Vec<Json>> = pipeline.document.files().iter().map(|path| input(path)).collect();
+    let inputs: Result<Vec<Json>> = document.files().iter().map(|path| input(path)).collect();
     Ok(json!({
-        "version": env!("CARGO_PKG_VERSION"),
-        "seed": pipeline.document.root.field("seed", || Some(0_u64))?,
-        "configuration": pipeline.document.root.to_json(),
+        "version": VERSION,
+        "seed": document.root.field("seed", || Some(0_u64))?,
+        "configuration": document.root.to_json(),
         "inputs": inputs?,
     }))
 }

@@ -2,71 +2,69 @@
 
 use std::path::{Path, PathBuf};
 
-use serde_json::{Value as Json, json};
-
-use super::batch::{Batch, JOB_FOLDER, Shard, is_batch};
+use super::batch::{Batch, Executor, Shard};
 use super::job::{Context, Job};
-use super::output::{File, Folder, RESULT};
-use super::plan::{Loaded, Plan, Shared};
+use super::load::{Pipeline, Request};
+use super::output::{Folder, JOB_FOLDER, RESULT, Results};
+use super::plan::{Plan, Shared};
+use super::progress::{Settings, Unwatched};
 use super::provenance::provenance;
-use super::{Pipeline, Progress};
+use super::single;
+use super::sweep::is_batch;
+use crate::config::Document;
 use crate::error::{Error, Result};
-use crate::report::FORMAT;
+use crate::report::RunResult;
 
-/// The pipelines to run, and the changes to make to each.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Request {
-    pub paths: Vec<PathBuf>,
-    /// Each as `KEY=VALUE`.
-    pub changes: Vec<String>,
-    pub seed: Option<u64>,
-}
+impl Pipeline {
+    /// Runs the stages on this thread, and writes no files. A batch needs [`Pipeline::run_into`].
+    pub fn run(&self) -> Result<RunResult> {
+        self.with_finished_job(|job| job.result())
+    }
 
-/// Where and how to run.
-pub(crate) struct Settings<'a> {
-    pub out: &'a Path,
-    pub threads: usize,
-    pub progress: &'a dyn Progress,
-}
+    pub(crate) fn with_finished_job<T>(&self, read: impl FnOnce(&Job) -> T) -> Result<T> {
+        let document = self.clone().resolved()?.document;
+        if is_batch(&document) {
+            let error =
+                Error::input("`each`, `sweep` and `repeat` make many runs, which have no single result");
+            return Err(error.remedy("call `run_into`"));
+        }
+        let shared = Shared::default();
+        let plan = Plan::new(&document, &shared)?;
+        let mut job = single::start(&plan.load(None, &shared)?, Context::plain(plan.seed));
+        job.run(&plan.steps)?;
+        Ok(read(&job))
+    }
 
-/// A run that got as far as writing its `result.json`.
-pub(crate) struct Outcome {
-    pub json: Json,
-    /// The result for people.
-    pub text: String,
-    pub warnings: Vec<String>,
-    pub failure: Option<Error>,
-}
-
-/// Where the jobs of a batch run.
-pub(crate) enum Executor<'a> {
-    Local,
-    /// Each task repeats this request for its shard.
-    Slurm(&'a Request),
-    /// They have run: these shard files hold them or, if there are none, those in the output folder.
-    Merge(&'a [PathBuf]),
+    /// Does what `fermfit run` does on this many threads, and writes its files into `folder`.
+    pub fn run_into(&self, folder: impl AsRef<Path>, threads: usize) -> Result<()> {
+        let settings = Settings { threads: threads.max(1), progress: &Unwatched };
+        let pipelines = self.clone().resolved().map(|one| vec![one]);
+        let results = replace_results(pipelines, &[], folder.as_ref(), &settings, &Executor::Local)?;
+        results.failure.map_or(Ok(()), Err)
+    }
 }
 
 impl Request {
-    pub(super) fn load(&self) -> Result<Vec<Pipeline>> {
-        let seed = self.seed.map(|seed| format!("seed={seed}"));
-        let load = |path: &PathBuf| {
-            let mut changes = self.changes.iter().chain(&seed);
-            changes.try_fold(Pipeline::load(path)?, |pipeline, change| pipeline.set(change))?.resolved()
-        };
-        self.paths.iter().map(load).collect()
-    }
-
     /// Runs the pipelines into the output folder, in place of the results that it held.
-    pub fn run(&self, settings: &Settings, executor: &Executor) -> Result<Outcome> {
-        replace_results(self.load(), &self.paths, settings, executor)
+    pub fn run(&self, out: &Path, settings: &Settings, executor: &Executor) -> Result<Results> {
+        replace_results(self.load(), &self.paths, out, settings, executor)
     }
 
-    /// Runs one share of the jobs, and leaves only its shard file.
-    pub fn run_shard(&self, shard: Shard, settings: &Settings) -> Result<()> {
+    /// Runs one share of the jobs, and leaves only its shard file. A task that waited in a queue
+    /// gives the `fingerprint` that its batch had when it was submitted.
+    pub fn run_shard(
+        &self,
+        shard: Shard,
+        fingerprint: Option<&str>,
+        out: &Path,
+        settings: &Settings,
+    ) -> Result<()> {
         let pipelines = self.load()?;
-        let folder = Folder::new(settings.out, &inputs(&pipelines));
-        Batch::new(&pipelines)?.run_shard(shard, settings, &folder)
+        let batch = Batch::new(&pipelines)?;
+        if fingerprint.is_some_and(|submitted| submitted != batch.identity.fingerprint) {
+            return Err(Error::input("the pipeline or its data have changed since this task was submitted"));
+        }
+        batch.run_shard(shard, settings, &Folder::new(out, &inputs(&pipelines)))
     }
 }
 
@@ -87,89 +85,55 @@ fn saved_results(pipelines: &[PathBuf]) -> Vec<PathBuf> {
 }
 
 /// The old results go first, so that none can pass for those of a run that fails or is killed.
-pub(super) fn replace_results(
+fn replace_results(
     pipelines: Result<Vec<Pipeline>>,
     named: &[PathBuf],
+    out: &Path,
     settings: &Settings,
     executor: &Executor,
-) -> Result<Outcome> {
+) -> Result<Results> {
     // Where the inputs are not known, the results that are meant to serve as data are spared.
-    let data = || ["csv", "parquet"].map(|format| settings.out.join("measurements").with_extension(format));
+    let data = || ["csv", "parquet"].map(|format| out.join("measurements").with_extension(format));
     let inputs =
         pipelines.as_deref().map_or_else(|_| [named, &data(), &saved_results(named)].concat(), inputs);
-    let mut folder = Folder::new(settings.out, &inputs);
-    if let Err(refusal) = folder.check_saved_results(JOB_FOLDER) {
+    let folder = Folder::new(out, &inputs);
+    if let Err(refusal) = folder.check_unlocked().and_then(|()| folder.check_saved_results()) {
         return Err(pipelines.err().unwrap_or(refusal));
     }
     let held_results =
         folder.clear(if matches!(executor, Executor::Merge(_)) { &[JOB_FOLDER] } else { &[] })?;
-    let outcome = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
-        ([one], Executor::Local) if !is_batch(&one.document) => single(one, settings, &mut folder),
-        (_, Executor::Merge(shards)) => Batch::new(&pipelines)?.merge(shards, settings, &mut folder),
-        _ => Batch::new(&pipelines)?.run(executor, settings, &mut folder),
+    let results = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
+        ([one], Executor::Local) if !is_batch(&one.document) => {
+            let (_, mut results) = run_alone(&one.document, settings, || folder.create())?;
+            // A result that says which write failed is worth more than none.
+            let written = folder.write_files(&mut results.files);
+            results.failure = results.failure.or(written.err());
+            folder.write_result(&mut results).map(|()| results)
+        }
+        (_, Executor::Merge(shards)) => Batch::new(&pipelines)?.merge(shards, settings, &folder),
+        _ => Batch::new(&pipelines)?.run(executor, settings, &folder),
     });
-    if let (Err(error), true) = (&outcome, held_results) {
+    if let (Err(error), true) = (&results, held_results) {
         // The first error is the one to report, whether or not this succeeds.
-        let _ = folder.finish(&mut json!({"format": FORMAT}), Some(error));
+        let _ = folder.write_result(&mut Results::failed(error.clone()));
     }
-    outcome
+    results
 }
 
-fn single(pipeline: &Pipeline, settings: &Settings, folder: &mut Folder) -> Result<Outcome> {
+/// Runs a pipeline that is no batch. `ready` is called once the input has been found sound.
+pub(super) fn run_alone(
+    document: &Document,
+    settings: &Settings,
+    ready: impl FnOnce() -> Result<()>,
+) -> Result<(RunResult, Results)> {
     let shared = Shared::default();
-    let plan = Plan::new(&pipeline.document, &shared)?;
+    let plan = Plan::new(document, &shared)?;
     let loaded = plan.load(None, &shared)?;
-    let provenance = provenance(pipeline)?;
-    folder.create()?;
-    let Settings { threads, progress, .. } = *settings;
-    let mut job = start(
-        &loaded,
-        Context {
-            keeps_files: true,
-            provenance: &provenance,
-            threads,
-            progress,
-            ..Context::plain(plan.seed)
-        },
-    );
+    let provenance = &provenance(document)?;
+    ready()?;
+    let Settings { threads, progress } = *settings;
+    let context = Context { keeps_files: true, provenance, threads, progress, ..Context::plain(plan.seed) };
+    let mut job = single::start(&loaded, context);
     let failure = job.run(&plan.steps).err();
-    let written = write_files(&job, folder);
-    finish(&job, failure.or(written.err()), folder)
-}
-
-pub(super) fn in_memory<T>(pipeline: &Pipeline, read: impl FnOnce(&Job) -> T) -> Result<T> {
-    if is_batch(&pipeline.document) {
-        let error = Error::input("`each`, `sweep` and `repeat` make many runs, which have no single result");
-        return Err(error.remedy("call `run_into`"));
-    }
-    let shared = Shared::default();
-    let plan = Plan::new(&pipeline.document, &shared)?;
-    let mut job = start(&plan.load(None, &shared)?, Context::plain(plan.seed));
-    job.run(&plan.steps)?;
-    Ok(read(&job))
-}
-
-/// A job that begins with the warnings about its files.
-pub(super) fn start<'a>(loaded: &Loaded, context: Context<'a>) -> Job<'a> {
-    let mut job = Job::new(loaded.problem.clone(), context);
-    job.warn_of_files(loaded.records.iter().flat_map(|record| &record.warnings));
-    job
-}
-
-/// Writes what the stages have made, also where a later one has failed.
-pub(super) fn write_files(job: &Job, folder: &mut Folder) -> Result<()> {
-    if job.estimates.iter().any(Option::is_some) {
-        folder.write(&File::table("parameters.csv", job.result().parameter_table()))?;
-    }
-    job.files.iter().try_for_each(|file| folder.write(file))
-}
-
-/// Writes a job's `result.json`.
-pub(super) fn finish(job: &Job, failure: Option<Error>, folder: &Folder) -> Result<Outcome> {
-    let result = job.result();
-    let mut json = result.to_json();
-    json["provenance"] = job.context.provenance.clone();
-    json["provenance"]["seed"] = job.context.seed.into();
-    folder.finish(&mut json, failure.as_ref())?;
-    Ok(Outcome { json, text: result.to_string(), warnings: result.warnings, failure })
+    Ok(single::finish(job, failure))
 }

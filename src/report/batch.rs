@@ -24,6 +24,8 @@ pub(crate) struct BatchResult {
     pub undetermined: usize,
     /// The jobs that an earlier try had finished.
     pub resumed: usize,
+    /// How many jobs each version of the program has run.
+    pub versions: IndexMap<String, usize>,
     /// For each unknown, its estimates by the jobs that succeeded; an even sample in a large batch.
     pub estimates: IndexMap<String, Vec<f64>>,
     /// The unit of each unknown that has one.
@@ -140,6 +142,7 @@ impl BatchResult {
         json!({
             "format": FORMAT,
             "jobs": {"total": self.jobs, "ok": self.jobs - self.failed, "failed": self.failed, "resumed": self.resumed},
+            "versions": self.versions.iter().map(|(version, &jobs)| (version, jobs)).collect::<Json>(),
             "study": rows.collect::<Json>(),
             "faults": self.faults,
             "warnings": self.warnings,

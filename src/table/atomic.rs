@@ -9,6 +9,9 @@ use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result};
 
+/// Starts the name of a file that is still being written.
+pub(crate) const DRAFT_PREFIX: &str = ".draft-";
+
 /// Replaces `path` by `contents`. A reader sees the old file or the new one, never a part.
 pub(crate) fn write_atomically(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     let draft = Draft::beside(path)?;
@@ -30,7 +33,7 @@ impl Draft {
         // Opened by us, so that the file gets the usual permissions and not those of a private one.
         let file = std::fs::create_dir_all(folder)
             .and_then(|()| {
-                tempfile::Builder::new().prefix(".draft-").make_in(folder, |path| File::create_new(path))
+                tempfile::Builder::new().prefix(DRAFT_PREFIX).make_in(folder, |path| File::create_new(path))
             })
             .map_err(|cause| cannot_write(target, cause))?;
         Ok(Self { file, target: target.to_owned() })

@@ -56,14 +56,18 @@ impl Frame {
         self.height += 1;
     }
 
-    /// Adds the rows of a frame that has the same columns.
-    pub fn append(&mut self, other: Self) {
-        for (name, entries) in other.columns {
-            let column = self.columns.entry(name).or_default();
-            column.resize(self.height, Entry::Null);
-            column.extend(entries);
+    /// The rows of frames that have the same columns.
+    pub fn stacked(parts: Vec<Self>) -> Self {
+        let mut whole = Self::default();
+        for part in parts {
+            for (name, entries) in part.columns {
+                let column = whole.columns.entry(name).or_default();
+                column.resize(whole.height, Entry::Null);
+                column.extend(entries);
+            }
+            whole.height += part.height;
         }
-        self.height += other.height;
+        whole
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {

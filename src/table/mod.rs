@@ -20,7 +20,7 @@ mod unit;
 mod workbook;
 mod write;
 
-pub(crate) use atomic::write_atomically;
+pub(crate) use atomic::{DRAFT_PREFIX, write_atomically};
 pub(crate) use body::Remarks;
 pub(crate) use cell::Cell;
 pub(crate) use columns::{Layout, Table};

@@ -1,4 +1,4 @@
-//! Many runs: `each`, `sweep`, `repeat`, studies, shards, resuming and Slurm.
+//! Many runs: `each`, `sweep`, `repeat`, studies, shards and resuming.
 
 use std::fs;
 use std::process::{Child, Command, Stdio};
@@ -345,23 +345,6 @@ fn a_batch_goes_on_after_a_full_disk() {
     assert!(String::from_utf8(output.stderr).unwrap().contains("finished jobs are kept"));
     assert!(number(&project.fit(&[]), "/jobs/resumed") > 0.0);
     assert_eq!(tables(&project), undisturbed(&[]));
-}
-
-#[test]
-#[ignore = "needs Slurm"]
-fn slurm_makes_up_for_a_cancelled_task() {
-    assert!(std::env::var_os("SLURM_CONF").is_some(), "run this against a test cluster, with SLURM_CONF set");
-    let flags = ["--set", "repeat=60000"];
-    let project = study();
-    let slurm = ["--executor", "slurm", "--set", "slurm={tasks: 3, partition: main, time: '10:00'}"];
-    let child = under_way(&project, &[&flags[..], &slurm].concat(), "1-of-3.shard");
-    let listed = Command::new("squeue").args(["--noheader", "--format=%F"]).output().unwrap().stdout;
-    let array = String::from_utf8(listed).unwrap().lines().next().unwrap().to_owned();
-    assert!(Command::new("scancel").arg(format!("{array}_0")).status().unwrap().success());
-    let output = child.wait_with_output().unwrap();
-    let said = String::from_utf8(output.stderr).unwrap();
-    assert!(output.status.success() && said.contains("tasks: 3") && said.contains("tasks: 1"), "{said}");
-    assert!(tables(&project) == undisturbed(&flags));
 }
 
 /// The summary of a measured batch, and the authors' own table.

@@ -18,6 +18,8 @@ mod pqr;
 mod references;
 mod report;
 mod run;
+mod slurm;
+mod stored;
 mod tables;
 mod track;
 mod trust;

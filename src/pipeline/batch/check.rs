@@ -1,7 +1,6 @@
 //! Finds the mistakes of a batch before any job runs.
 
-use super::Batch;
-use super::expand::Group;
+use super::expand::{Batch, Group};
 use crate::error::Result;
 use crate::pipeline::plan::{Loaded, Plan};
 use crate::report::keys_in_words;

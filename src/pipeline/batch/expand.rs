@@ -3,32 +3,30 @@
 use std::sync::Arc;
 
 use serde_json::{Value as Json, json};
-use sha2::{Digest, Sha256};
 
-use super::{BatchSection, SlurmSection};
-use crate::config::{Document, Named, Node, Override, Placed, Read, Shape};
+use super::identity::Identity;
+use super::options::{BatchSection, SlurmSection};
+use crate::config::{Document, Override, Shape};
 use crate::error::{Error, Result};
-use crate::pipeline::Pipeline;
+use crate::pipeline::load::Pipeline;
 use crate::pipeline::plan::{Loaded, PipelineSection, Plan, Shared};
-use crate::pipeline::provenance::{hexadecimal, provenance};
+use crate::pipeline::provenance::provenance;
+use crate::pipeline::sweep::{Axis, MULTIPLYING, axes, changed};
 use crate::source::Text;
 
 const MAX_JOBS: usize = 10_000_000;
-/// The keys that make a pipeline a batch.
-const MULTIPLYING: [&str; 3] = ["each", "sweep", "repeat"];
 /// If this many of a pipeline's groups cannot even be read, the pipeline itself is wrong.
 const TRIED: usize = 32;
 
 /// The jobs of one command. They count through the pipelines, then the sweep with its last key
 /// changing fastest, then `each`, then `repeat`.
-pub(crate) struct Batch {
+pub(in crate::pipeline) struct Batch {
     pub(super) sources: Vec<Source>,
     pub(super) groups: Vec<Group>,
     pub(super) shared: Shared,
     pub(super) options: BatchSection,
     pub(super) slurm: SlurmSection,
-    /// Changes with anything that could change a job's result.
-    pub(super) fingerprint: String,
+    pub identity: Identity,
     len: usize,
 }
 
@@ -44,12 +42,6 @@ pub(super) struct Source {
     multiplies: bool,
 }
 
-/// One key of a sweep.
-pub(crate) struct Axis {
-    key: Text,
-    changes: Vec<Override>,
-}
-
 /// The jobs that differ only in their seed.
 pub(super) struct Group {
     pub source: usize,
@@ -57,42 +49,6 @@ pub(super) struct Group {
     pub point: usize,
     pub each: Option<Arc<str>>,
     pub first_job: usize,
-}
-
-pub(crate) fn is_batch(document: &Document) -> bool {
-    MULTIPLYING.iter().any(|key| document.root.get(key).is_some_and(|value| !value.is_empty()))
-}
-
-/// Reads the sweep, and tries each value once: that finds wrong keys, and the files that it includes.
-pub(crate) fn axes(document: &Document) -> Result<Vec<Axis>> {
-    let sweep: Named<Placed<Vec<Node>>> = document.root.field("sweep", Named::absent)?;
-    let axis = |(key, values): (Text, Placed<Vec<Node>>)| {
-        let first = Override::new(&key, document.root.with(Shape::Empty))?;
-        if MULTIPLYING.iter().chain(&["batch", "slurm"]).any(|fixed| *fixed == first.steps[0].as_str()) {
-            return Err(key.error(format!("`{}` describes the batch, and cannot be swept", first.steps[0])));
-        }
-        if values.is_empty() {
-            return Err(values.error(format!("the sweep has no values for `{key}`")));
-        }
-        let changes = values.value.into_iter().map(|value| Override { value, ..first.clone() }).collect();
-        Ok(Axis { key, changes })
-    };
-    let axes = sweep.0.into_iter().map(axis).collect::<Result<Vec<_>>>()?;
-    for (at, axis) in axes.iter().enumerate() {
-        let tried = if axis.changes[0].steps.len() == 1 { axis.changes.len() } else { 1 };
-        for change in &axis.changes[..tried] {
-            let others = axes.iter().enumerate();
-            changed(document, others.map(|(i, other)| if i == at { change } else { &other.changes[0] }))?;
-        }
-    }
-    Ok(axes)
-}
-
-fn changed<'a>(document: &Document, changes: impl IntoIterator<Item = &'a Override>) -> Result<Document> {
-    let mut document = document.clone();
-    changes.into_iter().try_for_each(|change| document.set(change))?;
-    document.resolve()?;
-    Ok(document)
 }
 
 impl Source {
@@ -114,7 +70,7 @@ impl Source {
             axes,
             each,
             repeat: repeat.map(|repeat| repeat.value),
-            provenance: provenance(pipeline)?,
+            provenance: provenance(&document)?,
             document,
         })
     }
@@ -170,7 +126,7 @@ impl Batch {
         // A lone job that is sent to a cluster is wanted in full.
         options.job_files |= sources.len() == 1 && !sources[0].multiplies;
         let mut batch = Self {
-            fingerprint: fingerprint(&sources),
+            identity: Identity::of(sources.iter().map(|source| (&*source.document.path, &source.provenance))),
             groups: Vec::new(),
             shared: Shared::default(),
             options,
@@ -252,22 +208,4 @@ impl Batch {
             .collect();
         format!("{} jobs: {}", groups.count() * source.repeat.unwrap_or(1), factors.join(" × "))
     }
-}
-
-/// Leaves out where the files lie and how Slurm is asked, so that shards may run anywhere.
-fn fingerprint(sources: &[Source]) -> String {
-    let mut hasher = Sha256::new();
-    for source in sources {
-        let mut relevant = source.provenance.clone();
-        relevant["configuration"].as_object_mut().map(|keys| keys.shift_remove("slurm"));
-        for input in relevant["inputs"].as_array_mut().into_iter().flatten() {
-            *input = if input["path"] == *source.document.path.to_string_lossy() {
-                Json::Null
-            } else {
-                input["sha256"].take()
-            };
-        }
-        hasher.update(relevant.to_string());
-    }
-    hexadecimal(&hasher.finalize())
 }

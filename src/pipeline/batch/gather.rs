@@ -1,19 +1,20 @@
 //! From the records of all jobs to the summary, the study and `result.json`.
 
+use std::ops::Range;
+
 use indexmap::IndexMap;
 use serde_json::Value as Json;
 
-use super::expand::Group;
-use super::journal::Journal;
+use super::expand::{Batch, Group};
 use super::record::Record;
 use super::study::{Study, entry};
 use super::summary::{Columns, Sink, frame};
-use super::{Batch, JOB_FOLDER, interrupted};
 use crate::error::{Error, Result};
 use crate::identify::Status;
-use crate::pipeline::output::{File, Folder};
+use crate::pipeline::output::{File, Folder, JOB_FOLDER, Results};
+use crate::pipeline::progress::Settings;
+use crate::pipeline::provenance::VERSION;
 use crate::pipeline::threads::Threads;
-use crate::pipeline::{Outcome, Settings};
 use crate::report::{BatchResult, GroupStudy, StudyRow, keys_in_words};
 use crate::table::Entry;
 
@@ -29,8 +30,18 @@ const POOR_FIT: &str = "the fit is too poor";
 /// For each kind of message: its first text, how many jobs gave one, and the first of them.
 type Tally = IndexMap<String, (String, usize, usize)>;
 
+/// The records of all jobs, wherever they are kept.
+pub(super) struct Finished<'a> {
+    pub records: &'a (dyn Fn(Range<usize>) -> Result<Vec<Record>> + Sync),
+    /// The size of those that have to be read from files.
+    pub bytes: u64,
+    pub resumed: usize,
+    /// How many jobs each version has run.
+    pub versions: IndexMap<String, usize>,
+}
+
 /// What the first pass over the records finds.
-struct Survey<'a> {
+struct Totals<'a> {
     batch: &'a Batch,
     columns: Columns,
     result: BatchResult,
@@ -47,49 +58,49 @@ struct Survey<'a> {
 }
 
 impl Batch {
+    /// With a `folder`, the large tables are written there as they grow.
     pub(super) fn gather(
         &self,
-        journal: &Journal,
-        resumed: usize,
+        finished: &Finished,
         settings: &Settings,
-        folder: &mut Folder,
-    ) -> Result<Outcome> {
+        folder: Option<&Folder>,
+    ) -> Result<Results> {
         settings.progress.begin("summary");
-        let parts = Parts::new(self, journal, settings);
-        let mut survey = Survey::new(self, resumed);
+        let parts = Parts::new(self, finished, settings);
+        let mut totals = Totals::new(self, finished);
         parts.each(
             |first, records| (first, records),
             |(first, records)| {
-                (first..).zip(&records).for_each(|(job, record)| survey.add(job, record));
+                (first..).zip(&records).for_each(|(job, record)| totals.add(job, record));
                 Ok(())
             },
         )?;
-        let (columns, result, failure) = survey.finish();
-        self.write_tables(&parts, &columns, &result, folder)?;
-        if self.options.job_files {
-            folder.add(JOB_FOLDER);
-        }
-        for step in self.example(0)?.0.steps {
-            if let Some((name, text)) = step.stage.overview(&result) {
-                folder.write(&File::text(name, text))?;
-            }
-        }
-        let mut json = result.to_json();
-        folder.finish(&mut json, failure.as_ref())?;
-        Ok(Outcome { json, text: result.to_string(), warnings: result.warnings, failure })
+        let (columns, result, failure) = totals.finish();
+        let mut files = self.tables(&parts, &columns, &result, folder)?;
+        files.extend(folder.filter(|_| self.options.job_files).map(|_| File::written(JOB_FOLDER)));
+        let steps = self.example(0)?.0.steps;
+        let overviews = steps.iter().filter_map(|step| step.stage.overview(&result));
+        files.extend(overviews.map(|(name, text)| File::text(name, text)));
+        Ok(Results {
+            json: result.to_json(),
+            text: result.to_string(),
+            warnings: result.warnings,
+            failure,
+            files,
+        })
     }
 
-    fn write_tables(
+    fn tables(
         &self,
         parts: &Parts,
         columns: &Columns,
         result: &BatchResult,
-        folder: &mut Folder,
-    ) -> Result<()> {
+        folder: Option<&Folder>,
+    ) -> Result<Vec<File>> {
         let name = |table: &str| format!("{table}.{}", self.options.format);
         let mut names = vec![name("summary")];
         names.extend(columns.has_measurements().then(|| name("measurements")));
-        let sinks = names.iter().map(|name| Sink::create(&folder.path_for(name)?));
+        let sinks = names.into_iter().map(|name| Sink::new(name, folder));
         let mut sinks = sinks.collect::<Result<Vec<_>>>()?;
         parts.each(
             |first, records| {
@@ -103,25 +114,23 @@ impl Batch {
                     .try_for_each(|(sink, part)| sink.append(part))
             },
         )?;
-        for (sink, name) in sinks.into_iter().zip(&names) {
-            sink.finish()?;
-            folder.add(name);
-        }
+        let mut files = sinks.into_iter().map(Sink::finish).collect::<Result<Vec<_>>>()?;
         if result.study.is_empty() {
-            return Ok(());
+            return Ok(files);
         }
         let header = columns.keys.iter().cloned().chain(StudyRow::HEADER.map(String::from));
         let rows = result.study.iter().flat_map(|group| {
             let keys: Vec<Entry> = columns.key_entries(&group.keys);
             group.rows.iter().map(move |row| keys.iter().cloned().chain(row.entries()).collect())
         });
-        folder.write(&File::table(name("study"), frame(header, rows)))
+        files.push(File::table(name("study"), frame(header, rows)));
+        Ok(files)
     }
 }
 
 /// The records in the order of the jobs, a few parts at a time.
 struct Parts<'a> {
-    journal: &'a Journal,
+    finished: &'a Finished<'a>,
     settings: &'a Settings<'a>,
     threads: Threads,
     jobs: usize,
@@ -129,11 +138,11 @@ struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
-    fn new(batch: &Batch, journal: &'a Journal, settings: &'a Settings) -> Self {
+    fn new(batch: &Batch, finished: &'a Finished, settings: &'a Settings) -> Self {
         let jobs = batch.len();
-        let size = jobs.div_ceil(journal.bytes().div_ceil(PART_BYTES).max(1) as usize);
+        let size = jobs.div_ceil(finished.bytes.div_ceil(PART_BYTES).max(1) as usize);
         Self {
-            journal,
+            finished,
             settings,
             threads: Threads::new(settings.threads.min(jobs / size).min(8)),
             jobs,
@@ -149,12 +158,10 @@ impl<'a> Parts<'a> {
     ) -> Result<()> {
         let firsts: Vec<usize> = (0..self.jobs).step_by(self.size).collect();
         for round in firsts.chunks(8) {
-            if self.settings.progress.should_stop() {
-                return Err(interrupted());
-            }
+            self.settings.check_interrupt()?;
             let prepared = self.threads.map(round.len(), |part| {
                 let first = round[part];
-                Ok(prepare(first, self.journal.records(first..self.jobs.min(first + self.size))?))
+                Ok(prepare(first, (self.finished.records)(first..self.jobs.min(first + self.size))?))
             });
             prepared.into_iter().try_for_each(|part: Result<T>| take(part?))?;
         }
@@ -162,8 +169,8 @@ impl<'a> Parts<'a> {
     }
 }
 
-impl<'a> Survey<'a> {
-    fn new(batch: &'a Batch, resumed: usize) -> Self {
+impl<'a> Totals<'a> {
+    fn new(batch: &'a Batch, finished: &Finished) -> Self {
         let provenance = match &batch.sources[..] {
             [only] => only.provenance.clone(),
             several => several.iter().map(|source| source.provenance.clone()).collect::<Json>(),
@@ -175,7 +182,14 @@ impl<'a> Survey<'a> {
         Self {
             batch,
             columns: Columns::new(batch),
-            result: BatchResult { jobs: batch.len(), resumed, provenance, units, ..BatchResult::default() },
+            result: BatchResult {
+                jobs: batch.len(),
+                resumed: finished.resumed,
+                versions: finished.versions.clone(),
+                provenance,
+                units,
+                ..BatchResult::default()
+            },
             study: Study::default(),
             failures: IndexMap::new(),
             warnings: IndexMap::new(),
@@ -248,6 +262,10 @@ impl<'a> Survey<'a> {
             "warned",
             &format!("`warnings` in {summary}"),
         ));
+        let by_others = self.result.versions.iter().filter(|(version, _)| *version != VERSION);
+        warnings.extend(by_others.map(|(version, count)| {
+            format!("{count} of {jobs} jobs were run by fermfit {version}, whose results may differ from those of {VERSION}")
+        }));
         self.result.warnings = warnings;
         if self.unjudged > 0 {
             self.faults.insert(0, format!("{} of {jobs} jobs failed, and so cannot pass", self.unjudged));

@@ -1,77 +1,61 @@
-//! Shard files: a header line, then one line for each finished job, in any order.
+//! The shard files of an output folder: which jobs they hold, and where.
 //!
-//! A line is appended with one write, so a kill or a full disk can tear only the last. A reader
-//! ignores a torn line, and the next writer cuts it off.
+//! Files only grow, by one write for each line, so a kill or a full disk can tear only the last. A
+//! reader passes over a damaged line. A file that is in the way is moved, and only a batch that has
+//! been gathered removes its own.
 
-use std::fmt;
-use std::fs::{self, File, TryLockError};
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::fs::{self, File};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
-use super::Batch;
+use super::expand::Batch;
+use super::job_files::JobFiles;
 use super::record::Record;
+use super::shard::{Format, Line, Origin, Shard};
 use crate::error::{Error, Result};
+use crate::pipeline::output::{Folder, LOCK, SHARD_FOLDER, cannot};
+use crate::pipeline::provenance::VERSION;
 
-/// Starts every shard file. The number is the version of the format.
-const MAGIC: &str = "fermfit shard ";
-const VERSION: u32 = 2;
+const BUFFER_BYTES: usize = 1 << 16;
 
-/// Every `count`-th job, starting with job `number`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Shard {
-    /// From 1.
-    pub number: usize,
-    pub count: usize,
+/// Knows where the record of each finished job lies.
+pub(super) struct Journal<'a> {
+    batch: &'a Batch,
+    pub out: &'a Folder,
+    pub shards: Folder,
+    /// Holds what has been moved out of the way. It is read like `shards`.
+    aside: Folder,
+    found: Found,
 }
 
-impl Shard {
-    pub const WHOLE: Self = Self { number: 1, count: 1 };
-
-    pub(super) fn jobs(self, total: usize) -> impl ExactSizeIterator<Item = usize> {
-        (self.number - 1..total).step_by(self.count)
-    }
-
-    fn file_name(self) -> String {
-        format!("{}-of-{}.shard", self.number, self.count)
-    }
-
-    fn of_file(path: &Path) -> Option<Self> {
-        path.file_name()?.to_str()?.strip_suffix(".shard")?.replace("-of-", "/").parse().ok()
-    }
+/// What has been read so far.
+#[derive(Default)]
+struct Found {
+    files: IndexMap<PathBuf, ShardFile>,
+    /// Shard files of other inputs.
+    foreign: IndexSet<PathBuf>,
+    /// The first damaged line, as `FILE:LINE`.
+    damaged: Option<String>,
+    versions: IndexSet<String>,
+    /// For each job.
+    locations: Vec<Option<Location>>,
 }
 
-impl FromStr for Shard {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let shard = |(i, n): (&str, &str)| Some(Self { number: i.parse().ok()?, count: n.parse().ok()? });
-        (text.split_once('/').and_then(shard))
-            .filter(|shard| (1..=shard.count).contains(&shard.number))
-            .ok_or("write it as I/N with I from 1 to N, as in 3/10")
-    }
+/// A file of this batch, and how much of it has been read.
+struct ShardFile {
+    format: Format,
+    bytes: u64,
+    lines: usize,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Location {
     file: u32,
     offset: u64,
-    length: u32,
-}
-
-/// Knows where the record of each finished job lies.
-pub(super) struct Journal {
-    pub folder: PathBuf,
-    header: String,
-    /// For each file, how many bytes of whole lines have been read.
-    files: IndexMap<PathBuf, u64>,
-    /// Shard files of other inputs.
-    foreign: Vec<PathBuf>,
-    locations: Vec<Option<Location>>,
-    finished: usize,
+    version: u32,
 }
 
 /// Appends to one shard file, and keeps other processes from doing so.
@@ -82,191 +66,277 @@ pub(super) struct Writer {
     broken: Option<Error>,
 }
 
-impl Journal {
-    pub fn new(batch: &Batch, out: &Path) -> Self {
-        Self {
-            folder: out.join("shards"),
-            header: format!("{MAGIC}{VERSION} {}\n", batch.fingerprint),
-            files: IndexMap::new(),
-            foreign: Vec::new(),
-            locations: vec![None; batch.len()],
-            finished: 0,
-        }
+impl Found {
+    fn nothing(jobs: usize) -> Self {
+        Self { locations: vec![None; jobs], ..Self::default() }
+    }
+}
+
+impl<'a> Journal<'a> {
+    pub fn new(batch: &'a Batch, out: &'a Folder) -> Self {
+        let shards = out.inner(SHARD_FOLDER);
+        Self { batch, out, aside: shards.inner("aside"), shards, found: Found::nothing(batch.len()) }
     }
 
     pub fn has(&self, job: usize) -> bool {
-        self.locations[job].is_some()
+        self.found.locations[job].is_some()
     }
 
     pub fn finished(&self) -> usize {
-        self.finished
+        self.found.locations.iter().flatten().count()
+    }
+
+    /// How many of the finished jobs each version has run.
+    pub fn versions(&self) -> IndexMap<String, usize> {
+        let mut jobs = vec![0; self.found.versions.len()];
+        self.found.locations.iter().flatten().for_each(|location| jobs[location.version as usize] += 1);
+        let mut versions: IndexMap<_, _> = self.found.versions.iter().cloned().zip(jobs).collect();
+        versions.retain(|_, jobs| *jobs > 0);
+        versions.sort_keys();
+        versions
     }
 
     /// The size of all records.
     pub fn bytes(&self) -> u64 {
-        self.files.values().sum()
+        self.found.files.values().map(|file| file.bytes).sum()
     }
 
-    pub fn foreign(&self) -> Option<&Path> {
-        self.foreign.first().map(PathBuf::as_path)
+    /// The shard files of other inputs that have not been set aside.
+    fn foreign_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.found.foreign.iter().filter(|path| !path.starts_with(&self.aside.path))
     }
 
-    fn open(&self, name: &str) -> Result<(File, PathBuf)> {
-        let path = self.folder.join(name);
-        let open = |()| File::options().append(true).create(true).open(&path);
-        let file = fs::create_dir_all(&self.folder).and_then(open);
-        Ok((file.map_err(|cause| cannot("write", &path, cause))?, path))
+    pub fn foreign(&self) -> Option<&PathBuf> {
+        self.foreign_files().next()
     }
 
-    /// Keeps a second batch out of the folder while the file is open, where the file system can.
-    pub fn lock(&self) -> Result<File> {
-        let (file, _) = self.open("lock")?;
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            let error = Error::input(format!("another batch is running in `{}`", self.folder.display()));
-            return Err(error.remedy("wait for it, or name another folder with `--out`"));
+    pub fn damaged(&self) -> Option<&str> {
+        self.found.damaged.as_deref()
+    }
+
+    /// Finds which jobs of a shard are finished, whatever was read before: files may have moved.
+    pub fn read_anew(&mut self, shard: Shard) -> Result<()> {
+        self.found = Found::nothing(self.batch.len());
+        // Another shard of the same split holds none of this one's jobs.
+        self.read_on(|other| other == shard || other.count != shard.count)?;
+        let job_files = self.job_files();
+        if !self.found.foreign.is_empty() {
+            job_files.set_others_aside(shard)?;
         }
-        Ok(file)
+        if self.batch.options.job_files {
+            job_files.bring_back(shard)?;
+            let lacks_files = |&job: &usize| self.has(job) && !job_files.has(job);
+            let unfinished: Vec<usize> = shard.jobs(self.batch.len()).filter(lacks_files).collect();
+            unfinished.into_iter().for_each(|job| self.found.locations[job] = None);
+        }
+        Ok(())
     }
 
-    fn paths(&self) -> Vec<PathBuf> {
-        fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect()
+    fn job_files(&self) -> JobFiles<'a> {
+        let is_old = self.found.files.values().any(|file| file.format == Format::FirstRelease);
+        JobFiles::new(self.out, &self.aside, &self.batch.identity, is_old)
     }
 
-    /// Reads what is new in the folder's shard files.
-    pub fn read_folder(&mut self, wanted: impl Fn(Shard) -> bool) -> Result<()> {
-        let paths = self.paths().into_iter();
-        paths
-            .filter(|path| Shard::of_file(path).is_some_and(&wanted))
-            .try_for_each(|path| self.read_file(&path))
+    /// Reads what is new in the `wanted` shard files, and in all that have been set aside.
+    pub fn read_on(&mut self, wanted: impl Fn(Shard) -> bool) -> Result<()> {
+        let paths = |folder: &Folder| folder.entries().map(|entry| entry.path());
+        let aside = paths(&self.aside).filter(|path| path.extension() == Some("shard".as_ref()));
+        let current = paths(&self.shards).filter(|path| Shard::of_file(path).is_some_and(&wanted));
+        aside.chain(current).try_for_each(|path| match self.scan(&path) {
+            // Another task may have set it aside just now.
+            Err(cause) if cause.kind() != ErrorKind::NotFound => Err(unreadable(&path, &cause)),
+            _ => Ok(()),
+        })
     }
 
     pub fn read_file(&mut self, path: &Path) -> Result<()> {
-        self.scan(path).map_err(|cause| Error::input(format!("cannot read `{}`: {cause}", path.display())))
+        self.scan(path).map_err(|cause| unreadable(path, &cause))
     }
 
     fn scan(&mut self, path: &Path) -> io::Result<()> {
-        let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
-        let mut line = Vec::new();
-        if !self.files.contains_key(path) {
-            reader.by_ref().take(2 * self.header.len() as u64).read_until(b'\n', &mut line)?;
-            if line != self.header.as_bytes() {
-                let only_begun = self.header.as_bytes().starts_with(&line);
-                self.foreign.extend((!only_begun).then(|| path.into()));
-                return Ok(());
+        let (found, identity) = (&mut self.found, &self.batch.identity);
+        let mut reader = BufReader::with_capacity(BUFFER_BYTES, File::open(path)?);
+        if !found.files.contains_key(path) {
+            match Origin::of(&mut reader, identity)? {
+                Origin::ThisBatch(format) => {
+                    found.files.insert(path.into(), ShardFile { format, bytes: 0, lines: 0 });
+                }
+                Origin::OtherInputs => drop(found.foreign.insert(path.into())),
+                Origin::Begun => {}
             }
         }
-        let entry = self.files.entry(path.into());
-        let file = entry.index() as u32;
-        let offset = entry.or_insert(line.len() as u64);
-        reader.seek(SeekFrom::Start(*offset))?;
-        loop {
-            line.clear();
-            let length = reader.read_until(b'\n', &mut line)? as u32;
-            let Some(location) = split(&line).and_then(|(job, _)| self.locations.get_mut(job)) else {
-                return Ok(());
-            };
-            self.finished += usize::from(location.is_none());
-            *location = Some(Location { file, offset: *offset, length });
-            *offset += u64::from(length);
+        let Some((index, _, file)) = found.files.get_full_mut(path) else { return Ok(()) };
+        reader.seek(SeekFrom::Start(file.bytes))?;
+        // This release can read what it wrote and what has a sound checksum. Anything else is tried.
+        let format = file.format;
+        let is_readable = |line: &Line| {
+            (format, line.version) == (Format::Current, VERSION)
+                || serde_json::from_str::<Record>(line.record).is_ok()
+        };
+        let mut bytes = Vec::new();
+        // A last line without its end may still be growing.
+        while reader.read_until(b'\n', &mut bytes)? > 0 && bytes.ends_with(b"\n") {
+            file.lines += 1;
+            let line = Line::read(&bytes, format, identity).filter(is_readable);
+            if let Some(line) = line.filter(|line| line.job < found.locations.len()) {
+                let version = found.versions.insert_full(line.version.into()).0 as u32;
+                found.locations[line.job] =
+                    Some(Location { file: index as u32, offset: file.bytes, version });
+            } else if file.lines > 1 {
+                found.damaged.get_or_insert_with(|| format!("{}:{}", path.display(), file.lines));
+            }
+            file.bytes += bytes.len() as u64;
+            bytes.clear();
         }
+        Ok(())
     }
 
-    /// Removes the shard files of other inputs. Returns whether there were any.
-    pub fn discard_foreign(&mut self) -> Result<bool> {
-        let foreign = std::mem::take(&mut self.foreign);
-        foreign
-            .iter()
-            .try_for_each(|path| fs::remove_file(path).map_err(|cause| cannot("remove", path, cause)))?;
-        Ok(!foreign.is_empty())
+    /// Moves the shard files of other inputs out of the way. Returns where to, if there were any.
+    pub fn set_foreign_aside(&self) -> Result<Option<&Path>> {
+        self.foreign_files().try_for_each(|path| self.set_aside(path))?;
+        Ok(self.foreign().map(|_| self.aside.path.as_path()))
     }
 
-    /// Opens a shard's file, once no other process writes it, and reads the jobs that it holds.
+    /// A process that still writes the file goes on doing so under its new name.
+    fn set_aside(&self, path: &Path) -> Result<()> {
+        self.aside.create()?;
+        let prefix = format!("{}-", path.file_stem().unwrap_or_default().display());
+        let free = tempfile::Builder::new().prefix(&prefix).suffix(".shard").tempfile_in(&self.aside.path);
+        let moved = free.and_then(|free| {
+            fs::rename(path, free.path())?;
+            free.keep().map(drop).map_err(|cause| cause.error)
+        });
+        moved.or_else(|cause| match cause.kind() {
+            ErrorKind::NotFound => Ok(()),
+            _ => Err(cannot("set aside", path, cause)),
+        })
+    }
+
+    /// Opens a shard's file, once no other process writes it, and finds which of its jobs are finished.
     pub fn writer(&mut self, shard: Shard) -> Result<Writer> {
-        let (file, path) = self.open(&shard.file_name())?;
-        // Some cluster file systems have no locks. There the scheduler alone keeps tasks apart.
-        let _ = file.lock();
-        self.read_file(&path)?;
-        let whole = self.files.get(&path).copied();
-        file.set_len(whole.unwrap_or(0)).map_err(|cause| cannot("write", &path, cause))?;
-        let mut writer = Writer { file, path, broken: None };
-        if whole.is_none() {
-            writer.append(self.header.as_bytes())?;
-        }
-        Ok(writer)
+        self.shards.create()?;
+        let (path, identity) = (self.shards.path.join(shard.file_name()), &self.batch.identity);
+        let open = || {
+            let mut file = File::options().read(true).append(true).create(true).open(&path)?;
+            // Some cluster file systems have no locks. There the scheduler alone keeps tasks apart.
+            let _ = file.lock();
+            match Origin::of(BufReader::new(&file), identity)? {
+                Origin::Begun => {
+                    file.set_len(0)?;
+                    file.write_all(Format::Current.header(&identity.fingerprint).as_bytes())?;
+                }
+                Origin::ThisBatch(Format::Current) => end_torn_line(&mut file)?,
+                _ => return Ok(None),
+            }
+            Ok(Some(file))
+        };
+        let file = loop {
+            match open().map_err(|cause: io::Error| cannot("write", &path, cause))? {
+                Some(file) => break file,
+                None => self.set_aside(&path)?,
+            }
+        };
+        self.read_anew(shard)?;
+        Ok(Writer { file, path, broken: None })
+    }
+
+    /// The line for a job that this program has run.
+    pub fn line(&self, job: usize, record: &Record) -> String {
+        let record = &serde_json::to_string(record).unwrap_or_default();
+        Line { job, version: VERSION, record }.text(&self.batch.identity)
+    }
+
+    /// Completes a shard's file by those of its jobs that were finished in other files.
+    pub fn copy_from_other_files(&self, shard: Shard, writer: &mut Writer) -> Result<()> {
+        let own = self.found.files.get_index_of(&writer.path);
+        let is_elsewhere =
+            |&job: &usize| self.found.locations[job].is_some_and(|at| Some(at.file as usize) != own);
+        let jobs = shard.jobs(self.batch.len()).filter(is_elsewhere);
+        self.each_line(jobs, |line| writer.append(&line.text(&self.batch.identity)))
     }
 
     /// The records of these jobs, which must all be finished.
     pub fn records(&self, jobs: Range<usize>) -> Result<Vec<Record>> {
-        let mut wanted: Vec<Location> = self.locations[jobs.clone()].iter().flatten().copied().collect();
+        let mut records = vec![None; jobs.len()];
+        self.each_line(jobs.clone(), |line| {
+            records[line.job - jobs.start] = serde_json::from_str(line.record).ok();
+            Ok(())
+        })?;
+        records.into_iter().collect::<Option<_>>().ok_or_else(|| self.changed_meanwhile())
+    }
+
+    /// Visits the lines of those jobs that are finished, in the order in which they lie.
+    fn each_line(
+        &self,
+        jobs: impl Iterator<Item = usize>,
+        mut visit: impl FnMut(Line) -> Result<()>,
+    ) -> Result<()> {
+        let mut wanted: Vec<_> = jobs.filter_map(|job| Some((self.found.locations[job]?, job))).collect();
         wanted.sort_unstable();
-        let mut records = Vec::with_capacity(jobs.len());
-        for locations in wanted.chunk_by(|a, b| a.file == b.file) {
-            let path = &self.files.keys()[locations[0].file as usize].clone();
-            read_records(path, locations, &mut records).map_err(|cause| {
-                cannot("read", path, cause).remedy("if it is damaged, remove it, and its jobs will run again")
-            })?;
+        for in_one_file in wanted.chunk_by(|a, b| a.0.file == b.0.file) {
+            let index = in_one_file[0].0.file as usize;
+            let (path, format) = (&self.found.files.keys()[index].clone(), self.found.files[index].format);
+            let failed = |cause| cannot("read", path, cause);
+            let mut reader = BufReader::with_capacity(BUFFER_BYTES, File::open(path).map_err(failed)?);
+            let (mut position, mut bytes) = (0, Vec::new());
+            for &(location, job) in in_one_file {
+                bytes.clear();
+                reader.seek_relative(location.offset as i64 - position).map_err(failed)?;
+                position =
+                    location.offset as i64 + reader.read_until(b'\n', &mut bytes).map_err(failed)? as i64;
+                let line = Line::read(&bytes, format, &self.batch.identity).filter(|line| line.job == job);
+                visit(line.ok_or_else(|| self.changed_meanwhile())?)?;
+            }
         }
-        records.sort_by_key(|(job, _)| *job);
-        if !records.iter().map(|(job, _)| *job).eq(jobs) {
-            return Err(Error::computation(format!(
-                "the files in {} changed meanwhile",
-                self.folder.display()
-            )));
-        }
-        Ok(records.into_iter().map(|(_, record)| record).collect())
+        Ok(())
+    }
+
+    fn changed_meanwhile(&self) -> Error {
+        Error::computation(format!("the files in {} changed meanwhile", self.shards.path.display()))
+            .remedy("run the same command again")
     }
 
     /// Removes the files of a batch that has been gathered. One that stays does no harm.
     pub fn remove(&self) {
-        let is_ours = |path: &PathBuf| {
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
-            Shard::of_file(path).is_some()
-                || name == "lock"
-                || (name.starts_with("slurm-") && name.ends_with(".log"))
+        let is_still_ours = |path: &&PathBuf| {
+            let origin =
+                File::open(path).and_then(|file| Origin::of(BufReader::new(file), &self.batch.identity));
+            matches!(origin, Ok(Origin::ThisBatch(_)))
         };
-        self.paths().into_iter().filter(is_ours).for_each(|path| drop(fs::remove_file(path)));
-        let _ = fs::remove_dir(&self.folder);
+        let is_slurm_file = |path: &PathBuf| {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            name.starts_with("slurm-") && (name.ends_with(".log") || name.ends_with(".id"))
+        };
+        let of_slurm = self.shards.entries().map(|entry| entry.path()).filter(is_slurm_file);
+        let ours = self.found.files.keys().filter(is_still_ours).cloned();
+        ours.chain(of_slurm)
+            .chain([self.shards.path.join(LOCK)])
+            .for_each(|path| drop(fs::remove_file(path)));
+        self.aside.remove_if_empty();
+        self.shards.remove_if_empty();
     }
 }
 
-fn read_records(path: &Path, locations: &[Location], records: &mut Vec<(usize, Record)>) -> io::Result<()> {
-    let mut reader = BufReader::with_capacity(1 << 16, File::open(path)?);
-    let (mut position, mut line) = (0, Vec::new());
-    for location in locations {
-        reader.seek_relative((location.offset - position) as i64)?;
-        line.resize(location.length as usize, 0);
-        reader.read_exact(&mut line)?;
-        position = location.offset + u64::from(location.length);
-        let (job, json) = split(&line).ok_or(io::ErrorKind::InvalidData)?;
-        records.push((job, serde_json::from_str(json)?));
-    }
-    Ok(())
+/// Ends a line that a kill or a full disk has torn, so that the next one stands by itself.
+fn end_torn_line(file: &mut File) -> io::Result<()> {
+    let mut last = [0];
+    file.seek(SeekFrom::End(-1))?;
+    file.read_exact(&mut last)?;
+    if last == *b"\n" { Ok(()) } else { file.write_all(b"\n") }
 }
 
-/// The line of a job: its number from 1, a tab, and its record as JSON.
-pub(super) fn line(job: usize, record: &Record) -> String {
-    format!("{}\t{}\n", job + 1, serde_json::to_string(record).unwrap_or_default())
-}
-
-/// The job and the record of a whole line. A power cut can leave zero bytes in the middle of one.
-fn split(line: &[u8]) -> Option<(usize, &str)> {
-    let whole = line.ends_with(b"}\n") && !line.contains(&0);
-    let (number, json) = str::from_utf8(line).ok().filter(|_| whole)?.split_once('\t')?;
-    Some((number.parse::<usize>().ok()?.checked_sub(1)?, json))
+fn unreadable(path: &Path, cause: &io::Error) -> Error {
+    Error::input(format!("cannot read `{}`: {cause}", path.display()))
 }
 
 impl Writer {
-    pub fn append(&mut self, line: &[u8]) -> Result<()> {
+    pub fn append(&mut self, line: &str) -> Result<()> {
         if self.broken.is_none() {
-            self.broken = self.file.write_all(line).err().map(|cause| {
+            self.broken = self.file.write_all(line.as_bytes()).err().map(|cause| {
                 cannot("write", &self.path, cause)
                     .remedy("finished jobs are kept; make room, and run it again")
             });
         }
         self.broken.clone().map_or(Ok(()), Err)
     }
-}
-
-fn cannot(verb: &str, path: &Path, cause: impl fmt::Display) -> Error {
-    Error::computation(format!("cannot {verb} {}: {cause}", path.display()))
 }

@@ -38,6 +38,8 @@ section! {
         max_running: Option<usize>,
         /// How often lost tasks are submitted again while no job gets finished.
         retries: usize = 2,
+        /// For how many seconds a command is tried again while Slurm does not answer.
+        patience: u64 = 1800,
         /// Further arguments of `sbatch`, as `--qos=short`.
         arguments: Vec<String>,
     }

@@ -1,4 +1,7 @@
 //! What a batch keeps of one job.
+//!
+//! Records are stored in shard files, which later releases must read. So a new field, here or in a
+//! type that a record holds, is an `Option` or has `#[serde(default)]`.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,15 +1,15 @@
 //! The tables of a batch: one row for each job, and the synthetic data of all.
 
 use std::collections::HashSet;
-use std::path::Path;
 
 use indexmap::IndexSet;
 use serde_json::Value as Json;
 
-use super::Batch;
+use super::expand::Batch;
 use super::record::{Cell, Record};
 use crate::error::Result;
 use crate::identify::Estimate;
+use crate::pipeline::output::{File, Folder};
 use crate::table::{CsvFile, Entry, Frame};
 
 const FIT: [&str; 4] = ["status", "chi_squared", "sum_of_squares", "points"];
@@ -177,36 +177,32 @@ pub(super) fn frame(
     })
 }
 
-/// A table that arrives in parts. CSV goes to the disk as it comes; Parquet is written at the end.
-pub(super) enum Sink {
-    Csv(CsvFile),
-    Parquet(Box<Path>, Frame),
+/// A table that arrives in parts. CSV goes to the disk as it comes; any other is held until the end.
+pub(super) struct Sink {
+    name: String,
+    csv: Option<CsvFile>,
+    held: Vec<Frame>,
 }
 
 impl Sink {
-    pub fn create(path: &Path) -> Result<Self> {
-        let parquet = path.extension().is_some_and(|extension| extension == "parquet");
-        Ok(if parquet {
-            Self::Parquet(path.into(), Frame::default())
-        } else {
-            Self::Csv(CsvFile::create(path)?)
-        })
+    pub fn new(name: String, folder: Option<&Folder>) -> Result<Self> {
+        let folder = folder.filter(|_| name.ends_with(".csv"));
+        let csv = folder.map(|folder| CsvFile::create(&folder.path_for(&name)?)).transpose()?;
+        Ok(Self { name, csv, held: Vec::new() })
     }
 
     pub fn append(&mut self, part: Frame) -> Result<()> {
-        match self {
-            Self::Csv(file) => file.append(&part),
-            Self::Parquet(_, whole) => {
-                whole.append(part);
-                Ok(())
-            }
+        match &mut self.csv {
+            Some(file) => file.append(&part)?,
+            None => self.held.push(part),
         }
+        Ok(())
     }
 
-    pub fn finish(self) -> Result<()> {
-        match self {
-            Self::Csv(file) => file.finish(),
-            Self::Parquet(path, whole) => whole.write(&path),
+    pub fn finish(self) -> Result<File> {
+        match self.csv {
+            Some(file) => file.finish().map(|()| File::written(self.name)),
+            None => Ok(File::table(self.name, Frame::stacked(self.held))),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Runs the jobs of one shard on this machine's threads.
+//! Runs jobs on this machine's threads.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -7,77 +7,72 @@ use std::thread;
 
 use sha2::{Digest, Sha256};
 
-use super::journal::{self, Journal};
+use super::expand::Batch;
 use super::record::{Measurements, Record};
-use super::{Batch, JOB_FOLDER, Shard, interrupted};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::pipeline::job::Context;
-use crate::pipeline::output::Folder;
+use crate::pipeline::output::Results;
 use crate::pipeline::plan::{Loaded, Plan};
-use crate::pipeline::{Settings, Unwatched, run};
+use crate::pipeline::progress::{Settings, Unwatched};
+use crate::pipeline::single;
 
 impl Batch {
+    /// Runs the `waiting` jobs, the last of `total`. Each hands its record to `keep`, with the results
+    /// of a single run if `job_files` asks for that.
     pub(super) fn work(
         &self,
-        shard: Shard,
-        journal: &mut Journal,
+        waiting: impl Iterator<Item = usize> + Clone + Send,
+        total: usize,
         settings: &Settings,
-        folder: &Folder,
+        keep: impl Fn(usize, Record, Option<Results>) -> Result<()> + Sync,
     ) -> Result<()> {
-        let writer = Mutex::new(journal.writer(shard)?);
-        let total = shard.jobs(self.len()).len();
-        let waiting = || shard.jobs(self.len()).filter(|&job| !journal.has(job));
-        let (left, queue) = (waiting().count(), Mutex::new(waiting()));
+        let (left, queue) = (waiting.clone().count(), Mutex::new(waiting));
         let done = AtomicUsize::new(total - left);
         let work = || {
-            let mut worker = Worker { batch: self, folder, plan: None, loaded: None };
-            while !settings.progress.should_stop() {
-                let Some(job) = queue.lock().unwrap_or_else(PoisonError::into_inner).next() else { break };
-                let line = journal::line(job, &worker.record(job)?);
-                writer.lock().unwrap_or_else(PoisonError::into_inner).append(line.as_bytes())?;
+            let mut worker = Worker { batch: self, plan: None, loaded: None };
+            loop {
+                settings.check_interrupt()?;
+                let Some(job) = queue.lock().unwrap_or_else(PoisonError::into_inner).next() else {
+                    return Ok(());
+                };
+                let (record, results) = worker.finish(job);
+                keep(job, record, results)?;
                 settings.progress.advance(done.fetch_add(1, Ordering::Relaxed) + 1, total);
             }
-            Ok(())
         };
         thread::scope(|scope| {
             // If the system refuses a thread, the others do its share.
             let spawn = |_| thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, work).ok();
             let helpers: Vec<_> = (1..settings.threads.min(left)).filter_map(spawn).collect();
             let own = work();
-            own.and(helpers.into_iter().try_for_each(|helper| helper.join().unwrap_or(Ok(()))))
-        })?;
-        if done.into_inner() < total { Err(interrupted()) } else { Ok(()) }
+            own.and(helpers.into_iter().try_for_each(|helper| helper.join().unwrap_or(Err(internal_error()))))
+        })
     }
 }
 
 /// One thread. It keeps the plan and the data of its last job, which the next one mostly shares.
 struct Worker<'a> {
     batch: &'a Batch,
-    folder: &'a Folder,
     plan: Option<((usize, usize), Result<Plan>)>,
     loaded: Option<(usize, Result<Loaded>)>,
 }
 
 impl Worker<'_> {
-    /// A job that fails still has a record; only a file that cannot be written is an error.
-    fn record(&mut self, job: usize) -> Result<Record> {
-        catch_unwind(AssertUnwindSafe(|| self.run(job)))
-            .unwrap_or_else(|_| Ok(Record::failed("an internal error; please report it")))
+    /// A job that cannot even start still has a record.
+    fn finish(&mut self, job: usize) -> (Record, Option<Results>) {
+        let ran = catch_unwind(AssertUnwindSafe(|| self.run(job))).unwrap_or_else(|_| Err(internal_error()));
+        ran.unwrap_or_else(|error| {
+            (Record::failed(error.cause()), self.batch.options.job_files.then(|| Results::failed(error)))
+        })
     }
 
-    fn run(&mut self, job: usize) -> Result<Record> {
+    fn run(&mut self, job: usize) -> Result<(Record, Option<Results>)> {
         let Batch { groups, sources, shared, options, .. } = self.batch;
         let index = self.batch.group_of(job);
         let (group, source) = (&groups[index], &sources[groups[index].source]);
         let read = || source.plan(group.point, shared).and_then(|plan| plan.check_in_batch().map(|()| plan));
-        let plan = match cached(&mut self.plan, (group.source, group.point), read) {
-            Ok(plan) => plan,
-            Err(error) => return Ok(Record::failed(error.cause())),
-        };
-        let loaded = match cached(&mut self.loaded, index, || plan.load(group.each.as_deref(), shared)) {
-            Ok(loaded) => loaded,
-            Err(error) => return Ok(Record::failed(error.cause())),
-        };
+        let plan = cached(&mut self.plan, (group.source, group.point), read)?;
+        let loaded = cached(&mut self.loaded, index, || plan.load(group.each.as_deref(), shared))?;
         let context = Context {
             seed: source.repeat.map_or(plan.seed, |_| seed_of_repeat(plan.seed, job - group.first_job)),
             draw: group.each.as_deref().unwrap_or_default(),
@@ -87,7 +82,7 @@ impl Worker<'_> {
             threads: 1,
             progress: &Unwatched,
         };
-        let mut running = run::start(loaded, context);
+        let mut running = single::start(loaded, context);
         let failure = running.run(&plan.steps).err();
         let mut record = Record::of(&running, failure.as_ref());
         if context.repeated {
@@ -97,19 +92,21 @@ impl Worker<'_> {
         if synthetic && options.measurements.unwrap_or(!plan.estimates()) {
             record.measurements = Some(Measurements::of(&running.problem));
         }
-        if options.job_files {
-            let mut folder = self.folder.inner(&format!("{JOB_FOLDER}{}", job + 1));
-            folder.clear(&[])?;
-            run::write_files(&running, &mut folder)?;
-            run::finish(&running, failure, &folder)?;
-        }
-        Ok(record)
+        Ok((record, options.job_files.then(|| single::finish(running, failure).1)))
     }
 }
 
-fn cached<K: PartialEq, T>(slot: &mut Option<(K, T)>, key: K, make: impl FnOnce() -> T) -> &T {
+fn cached<K: PartialEq, T>(
+    slot: &mut Option<(K, Result<T>)>,
+    key: K,
+    make: impl FnOnce() -> Result<T>,
+) -> Result<&T> {
     slot.take_if(|(old, _)| *old != key);
-    &slot.get_or_insert_with(|| (key, make())).1
+    slot.get_or_insert_with(|| (key, make())).1.as_ref().map_err(Error::clone)
+}
+
+fn internal_error() -> Error {
+    Error::computation("an internal error; please report it")
 }
 
 /// Hashed, so that studies with neighbouring seeds share no draws. It leaves out the sweep and the

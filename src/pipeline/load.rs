@@ -1,0 +1,70 @@
+//! A pipeline as the user states it: its file, and the changes to make to it.
+
+use std::path::{Path, PathBuf};
+
+use super::{stages, sweep};
+use crate::config::{Document, Node, Override};
+use crate::error::Result;
+
+/// A model, its experiments and a list of stages, as a YAML file states them.
+///
+/// ```no_run
+/// let result = fermfit::Pipeline::load("pipeline.yaml")?.set("noise.X=0.1")?.run()?;
+/// println!("Ks = {}", result.parameters["Ks"].estimate);
+/// # Ok::<(), fermfit::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Pipeline {
+    pub(super) document: Document,
+}
+
+impl Pipeline {
+    /// Reads a pipeline file. The files that it names are read when it runs.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::new(Node::load(path.as_ref())?, path.as_ref())
+    }
+
+    /// Reads a pipeline from YAML text whose paths start in `folder`.
+    pub fn parse(yaml: &str, folder: impl AsRef<Path>) -> Result<Self> {
+        Self::new(Node::parse(yaml, "pipeline", folder.as_ref())?, Path::new(""))
+    }
+
+    fn new(root: Node, path: &Path) -> Result<Self> {
+        let mut document = Document::new(root, path)?;
+        document.default("stages", stages::DEFAULT)?;
+        Ok(Self { document })
+    }
+
+    /// Changes one value, as `--set` does: `stages.kinetics.method=ols`.
+    pub fn set(mut self, assignment: &str) -> Result<Self> {
+        self.document.set(&Override::parse(assignment)?)?;
+        Ok(self)
+    }
+
+    /// With the files that it and its sweep include.
+    pub(super) fn resolved(mut self) -> Result<Self> {
+        self.document.resolve()?;
+        sweep::axes(&self.document)?;
+        Ok(self)
+    }
+}
+
+/// The pipelines to run, and the changes to make to each.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Request {
+    pub paths: Vec<PathBuf>,
+    /// Each as `KEY=VALUE`.
+    pub changes: Vec<String>,
+    pub seed: Option<u64>,
+}
+
+impl Request {
+    pub(super) fn load(&self) -> Result<Vec<Pipeline>> {
+        let seed = self.seed.map(|seed| format!("seed={seed}"));
+        let load = |path: &PathBuf| {
+            let mut changes = self.changes.iter().chain(&seed);
+            changes.try_fold(Pipeline::load(path)?, |pipeline, change| pipeline.set(change))?.resolved()
+        };
+        self.paths.iter().map(load).collect()
+    }
+}
