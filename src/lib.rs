@@ -1,5 +1,7 @@
 //! Bioprocess simulation and identification: yields and kinetics from a reaction scheme and a few
 //! time courses, with error bars and with no starting values.
+//!
+//! Start from a [`Pipeline`]. [`Pipeline::run_in_memory`] shows a fit from columns to a report.
 
 // Each module uses only those above it.
 mod source;
@@ -43,5 +45,6 @@ pub use cli::main;
 pub use error::{Error, ErrorKind, Result};
 pub use identify::{Estimate, Status};
 pub use outcome::{FitSummary, NoiseResult};
-pub use pipeline::Pipeline;
+pub use pipeline::{Output, Pipeline};
 pub use report::RunResult;
+pub use table::{Column, DataTable};

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{FilePath, Node, Override, Read, Schema, Shape, schema};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::expr::names_in;
 use crate::source::{Place, Text};
+use crate::table::GivenTables;
 
 /// The keys whose value may be the path of another YAML file.
 const INCLUDES: [&str; 2] = ["model", "experiments"];
@@ -18,6 +19,7 @@ const INCLUDES: [&str; 2] = ["model", "experiments"];
 pub(crate) struct Document {
     pub root: Node,
     pub path: PathBuf,
+    pub tables: GivenTables,
     included: Arc<Mutex<HashMap<PathBuf, Node>>>,
     /// The parameters that changes have added. A slip of the pen would add one that has no effect.
     added: Vec<Text>,
@@ -30,7 +32,13 @@ impl Document {
             let error = root.expected("a pipeline, with keys such as `model` and `experiments`");
             return Err(error.remedy("`fermfit init` writes one to start from"));
         }
-        Ok(Self { root, path: path.into(), included: Arc::default(), added: Vec::new() })
+        Ok(Self {
+            root,
+            path: path.into(),
+            tables: GivenTables::new(),
+            included: Arc::default(),
+            added: Vec::new(),
+        })
     }
 
     /// Puts the content of included files in place of their paths, once the changes are made.
@@ -94,17 +102,38 @@ impl Document {
     /// Every existing file that the pipeline may read: itself, and whatever it or its includes name.
     /// This needs no understanding of the keys, so it also holds for a pipeline with mistakes.
     pub fn files(&self) -> Vec<PathBuf> {
-        let mut files = vec![self.path.clone()];
+        let named =
+            self.named_files().into_iter().filter(|file| !self.tables.contains_key(file.written.as_str()));
+        let mut files: Vec<PathBuf> =
+            [self.path.clone()].into_iter().chain(named.map(|file| file.path)).collect();
+        let mut seen = std::collections::HashSet::new();
+        files.retain(|path| seen.insert(path.clone()) && path.is_file());
+        files
+    }
+
+    /// Refuses a given table that stands for no file: with a slip in its name, the file would be read.
+    pub fn check_tables(&self) -> Result<()> {
+        let named = if self.tables.is_empty() { Vec::new() } else { self.named_files() };
+        let names = || named.iter().map(|file| file.written.as_str()).filter(|name| !name.is_empty());
+        let Some(stray) = self.tables.keys().find(|table| names().all(|name| name != *table)) else {
+            return Ok(());
+        };
+        let error =
+            Error::input(format!("a table is given for `{stray}`, but the pipeline names no such file"));
+        Err(error.at(Place::whole_file(self.root.place.file.clone())).suggest(stray, names()))
+    }
+
+    /// The order is part of a batch's fingerprint, and must stay.
+    fn named_files(&self) -> Vec<FilePath> {
+        let mut files = Vec::new();
         named_files(&self.root, false, &mut files);
         let included = self.included.lock().unwrap_or_else(PoisonError::into_inner);
         let mut included: Vec<_> = included.iter().collect();
         included.sort_by_key(|(path, _)| *path);
         for (path, content) in included {
-            files.push(path.clone());
+            files.push(FilePath { path: path.clone(), written: Text::default() });
             named_files(content, false, &mut files);
         }
-        let mut seen = std::collections::HashSet::new();
-        files.retain(|path| seen.insert(path.clone()) && path.is_file());
         files
     }
 }
@@ -118,10 +147,10 @@ fn mentions(node: &Node, name: &str) -> bool {
     }
 }
 
-fn named_files(node: &Node, is_path: bool, files: &mut Vec<PathBuf>) {
+fn named_files(node: &Node, is_path: bool, files: &mut Vec<FilePath>) {
     match &node.shape {
         Shape::Scalar(text) if is_path || (text.contains(['.', '/']) && text.parse::<f64>().is_err()) => {
-            files.extend(node.read().ok().map(|file: FilePath| file.path));
+            files.extend(node.read::<FilePath>().ok());
         }
         Shape::List(items) => items.iter().for_each(|item| named_files(item, is_path, files)),
         Shape::Map(entries) => {

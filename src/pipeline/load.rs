@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{stages, sweep};
 use crate::config::{Document, Node, Override};
 use crate::error::Result;
+use crate::table::DataTable;
 
 /// A model, its experiments and a list of stages, as a YAML file states them.
 ///
@@ -41,10 +42,20 @@ impl Pipeline {
         Ok(self)
     }
 
+    /// Gives a table in place of the data file or log that the pipeline calls `name`. It is read and
+    /// checked like that file, with its names as line 1. A name that the pipeline does not use is
+    /// an error when it runs.
+    #[must_use]
+    pub fn data(mut self, name: impl Into<String>, table: DataTable) -> Self {
+        self.document.tables.insert(name.into(), table.into());
+        self
+    }
+
     /// With the files that it and its sweep include.
     pub(super) fn resolved(mut self) -> Result<Self> {
         self.document.resolve()?;
         sweep::axes(&self.document)?;
+        self.document.check_tables()?;
         Ok(self)
     }
 }

@@ -36,7 +36,7 @@ impl Results {
         Self { json, text: String::new(), warnings: Vec::new(), failure: Some(error), files: Vec::new() }
     }
 
-    /// Adds the failure, if any, and the list of files to `json`, and returns its text.
+    /// Adds the failure, if any, and the list of files to `json`, and returns the text of that.
     pub(super) fn complete(&mut self) -> String {
         self.json["error"] = json!(self.failure.as_ref().map(Error::cause));
         self.json["files"] = self.files.iter().map(|file| file.name.as_str()).collect();

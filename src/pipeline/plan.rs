@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::batch::{BatchSection, SlurmSection};
+use super::batch::options::{BatchSection, SlurmSection};
 use super::step::{Step, number_repeats};
 use crate::config::{
     Document, ExperimentSection, Files, Group, Included, ModelSection, Named, Node, NoiseSection, Placed,
@@ -51,13 +51,16 @@ pub(crate) fn schema() -> Schema {
 }
 
 /// What all jobs of one command share, so that a file is read and a model is compiled only once.
-#[derive(Default)]
 pub(super) struct Shared {
     pub files: Files,
     models: Mutex<Vec<(Node, Arc<Kernels>)>>,
 }
 
 impl Shared {
+    pub fn new(document: &Document) -> Self {
+        Self { files: Files::new(document.tables.clone()), models: Mutex::default() }
+    }
+
     fn kernels(&self, model: &Node) -> Result<Arc<Kernels>> {
         /// Bounds the memory of a sweep over many models.
         const KEPT: usize = 64;
@@ -153,8 +156,8 @@ impl Plan {
     pub fn each_values(&self, header: &Text, shared: &Shared) -> Result<Vec<String>> {
         let model = &self.kernels.model;
         let sd_columns = self.noise_section.sd_columns(model);
-        let runs = self.experiments.iter().map(|(_, section)| section);
-        Sources::new(model, &sd_columns, &shared.files, None).groups(header, runs)
+        let tables = self.experiments.iter().flat_map(|(_, run)| &run.data.0);
+        Sources::new(model, &sd_columns, &shared.files, None).groups(header, tables)
     }
 
     /// Reads the tables, or their rows for one value of `each`, and lets each stage check its options.

@@ -2,30 +2,42 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value as Json, json};
 use sha2::{Digest, Sha256};
 
 use crate::config::Document;
 use crate::error::{Error, Result};
+use crate::outcome::provenance::{Input, Provenance};
+use crate::table::DataTable;
 
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 /// The version, and for the pipeline its seed, its resolved configuration and its inputs' hashes.
 pub(super) fn provenance(document: &Document) -> Result<Json> {
-    let input = |path: &Path| {
-        let hash = hash_file(path)
+    let file = |path: &PathBuf| {
+        let sha256 = hash_file(path)
             .map_err(|cause| Error::input(format!("cannot read `{}`: {cause}", path.display())))?;
-        Ok(json!({"path": path.display().to_string(), "sha256": hash}))
+        Ok(Input { path: path.display().to_string(), sha256 })
     };
-    let inputs: Result<Vec<Json>> = document.files().iter().map(|path| input(path)).collect();
-    Ok(json!({
-        "version": VERSION,
-        "seed": document.root.field("seed", || Some(0_u64))?,
-        "configuration": document.root.to_json(),
-        "inputs": inputs?,
+    let mut inputs = document.files().iter().map(file).collect::<Result<Vec<_>>>()?;
+    let given =
+        document.tables.iter().map(|(name, table)| Input { path: name.clone(), sha256: hash_table(table) });
+    inputs.extend(given);
+    Ok(json!(Provenance {
+        version: VERSION.into(),
+        seed: document.root.field("seed", || Some(0))?,
+        configuration: document.root.to_json(),
+        inputs,
     }))
+}
+
+/// Of its names and its rows, each as a JSON list of texts.
+fn hash_table(table: &DataTable) -> String {
+    let hasher =
+        table.lines().fold(Sha256::new(), |hasher, line| hasher.chain_update(Json::from(line).to_string()));
+    hexadecimal(&hasher.finalize())
 }
 
 fn hash_file(path: &Path) -> io::Result<String> {

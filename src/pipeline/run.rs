@@ -8,15 +8,14 @@ use super::load::{Pipeline, Request};
 use super::output::{Folder, JOB_FOLDER, RESULT, Results};
 use super::plan::{Plan, Shared};
 use super::progress::{Settings, Unwatched};
-use super::provenance::provenance;
 use super::single;
 use super::sweep::is_batch;
-use crate::config::Document;
 use crate::error::{Error, Result};
 use crate::report::RunResult;
 
 impl Pipeline {
-    /// Runs the stages on this thread, and writes no files. A batch needs [`Pipeline::run_into`].
+    /// Runs the stages on this thread, and writes no files. It makes no tables and no report; for those,
+    /// and for a batch, there are [`Pipeline::run_in_memory`] and [`Pipeline::run_into`].
     pub fn run(&self) -> Result<RunResult> {
         self.with_finished_job(|job| job.result())
     }
@@ -26,9 +25,9 @@ impl Pipeline {
         if is_batch(&document) {
             let error =
                 Error::input("`each`, `sweep` and `repeat` make many runs, which have no single result");
-            return Err(error.remedy("call `run_into`"));
+            return Err(error.remedy("call `run_in_memory` or `run_into`"));
         }
-        let shared = Shared::default();
+        let shared = Shared::new(&document);
         let plan = Plan::new(&document, &shared)?;
         let mut job = single::start(&plan.load(None, &shared)?, Context::plain(plan.seed));
         job.run(&plan.steps)?;
@@ -104,7 +103,7 @@ fn replace_results(
         folder.clear(if matches!(executor, Executor::Merge(_)) { &[JOB_FOLDER] } else { &[] })?;
     let results = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
         ([one], Executor::Local) if !is_batch(&one.document) => {
-            let (_, mut results) = run_alone(&one.document, settings, || folder.create())?;
+            let (_, mut results) = single::run(&one.document, settings, || folder.create())?;
             // A result that says which write failed is worth more than none.
             let written = folder.write_files(&mut results.files);
             results.failure = results.failure.or(written.err());
@@ -118,22 +117,4 @@ fn replace_results(
         let _ = folder.write_result(&mut Results::failed(error.clone()));
     }
     results
-}
-
-/// Runs a pipeline that is no batch. `ready` is called once the input has been found sound.
-pub(super) fn run_alone(
-    document: &Document,
-    settings: &Settings,
-    ready: impl FnOnce() -> Result<()>,
-) -> Result<(RunResult, Results)> {
-    let shared = Shared::default();
-    let plan = Plan::new(document, &shared)?;
-    let loaded = plan.load(None, &shared)?;
-    let provenance = &provenance(document)?;
-    ready()?;
-    let Settings { threads, progress } = *settings;
-    let context = Context { keeps_files: true, provenance, threads, progress, ..Context::plain(plan.seed) };
-    let mut job = single::start(&loaded, context);
-    let failure = job.run(&plan.steps).err();
-    Ok(single::finish(job, failure))
 }

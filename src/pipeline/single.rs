@@ -2,9 +2,30 @@
 
 use super::job::{Context, Job};
 use super::output::{File, Results};
-use super::plan::Loaded;
-use crate::error::Error;
+use super::plan::{Loaded, Plan, Shared};
+use super::progress::Settings;
+use super::provenance::provenance;
+use crate::config::Document;
+use crate::error::{Error, Result};
 use crate::report::RunResult;
+
+/// Runs a pipeline that is no batch. `ready` is called once the input has been found sound.
+pub(super) fn run(
+    document: &Document,
+    settings: &Settings,
+    ready: impl FnOnce() -> Result<()>,
+) -> Result<(RunResult, Results)> {
+    let shared = Shared::new(document);
+    let plan = Plan::new(document, &shared)?;
+    let loaded = plan.load(None, &shared)?;
+    let provenance = &provenance(document)?;
+    ready()?;
+    let Settings { threads, progress } = *settings;
+    let context = Context { keeps_files: true, provenance, threads, progress, ..Context::plain(plan.seed) };
+    let mut job = start(&loaded, context);
+    let failure = job.run(&plan.steps).err();
+    Ok(finish(job, failure))
+}
 
 /// A job that begins with the warnings about its files.
 pub(super) fn start<'a>(loaded: &Loaded, context: Context<'a>) -> Job<'a> {

@@ -34,6 +34,8 @@ pub(crate) struct BatchResult {
     /// What `validate` has found wrong.
     pub faults: Vec<String>,
     pub warnings: Vec<String>,
+    /// One for each warning. Programs match on them, so they never change.
+    pub warning_codes: Vec<&'static str>,
     pub provenance: Json,
 }
 
@@ -146,6 +148,7 @@ impl BatchResult {
             "study": rows.collect::<Json>(),
             "faults": self.faults,
             "warnings": self.warnings,
+            "warning_codes": self.warning_codes,
             "provenance": self.provenance,
         })
     }

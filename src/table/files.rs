@@ -7,10 +7,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use encoding_rs::Encoding;
+use indexmap::IndexMap;
 
 use super::columns::{Layout, Table};
 use super::grid::{Grid, MAX_BYTES};
 use super::header::Header;
+use super::memory::DataTable;
 use super::{delimited, parquet, workbook};
 use crate::error::{Error, Result};
 use crate::source::{Place, Text};
@@ -27,24 +29,42 @@ pub(crate) struct Request {
     pub layout: Layout,
 }
 
+/// Tables that a program has given in place of files, each by the name that the pipeline uses.
+pub(crate) type GivenTables = IndexMap<String, Arc<DataTable>>;
+
 /// The data files of one batch. Threads may share it.
 #[derive(Default)]
 pub(crate) struct Files {
+    given: GivenTables,
     sheets: Cache<Decoding, Vec<Sheet>>,
     tables: Cache<(Decoding, Option<String>, Layout), Table>,
 }
 
-type Decoding = (PathBuf, Option<&'static Encoding>, Option<u8>);
+/// The path, the name of the given table that stands for it, the encoding and the separator.
+type Decoding = (PathBuf, Option<String>, Option<&'static Encoding>, Option<u8>);
 
 /// Only a workbook's sheets have names.
 type Sheet = (Option<String>, Result<Arc<Grid>>);
 
 impl Files {
+    pub fn new(given: GivenTables) -> Self {
+        Self { given, ..Self::default() }
+    }
+
     pub fn table(&self, request: &Request) -> Result<Arc<Table>> {
-        let decoding = (request.path.clone(), request.encoding, request.separator);
+        let given = self.given.get(request.written.as_str());
+        let decoding = (
+            request.path.clone(),
+            given.map(|_| request.written.to_string()),
+            request.encoding,
+            request.separator,
+        );
         let sheet = request.sheet.as_ref().map(Text::to_string);
         self.tables.get((decoding.clone(), sheet, request.layout.clone()), || {
-            let sheets = self.sheets.get(decoding, || read_sheets(request, &read_bytes(request)?))?;
+            let sheets = self.sheets.get(decoding, || match given {
+                Some(table) => Ok(vec![(None, table.grid(request.written.as_str().into()).map(Arc::new))]),
+                None => read_sheets(request, &read_bytes(request)?),
+            })?;
             Table::new(choose_sheet(request, &sheets)?, &request.layout)
         })
     }

@@ -1,114 +1,121 @@
-//! A table of results, and its polars form.
+//! A table of results, held by polars.
 
 use std::borrow::Cow;
 
-use indexmap::IndexMap;
-use polars_core::prelude::{Column, DataFrame, PolarsResult};
+use polars_core::prelude::{AnyValue, Column, DataFrame, PlSmallStr};
 
-/// Named columns of equal length. A column that is shorter than the others ends in nulls.
-#[derive(Debug, Clone, Default, PartialEq)]
+/// Named columns of equal length, each of integers, numbers or texts.
+///
+/// Nothing here starts polars' thread pool, which would take longer than a fit.
+#[derive(Debug, Clone)]
 pub(crate) struct Frame {
-    columns: IndexMap<String, Vec<Entry>>,
-    height: usize,
+    pub(super) table: DataFrame,
+    /// The columns of text in which some cells are numbers, as `0.5` beside `<0.02`.
+    mixed: Vec<PlSmallStr>,
 }
 
-/// One cell of a [`Frame`]. It converts from strings, numbers, and options of these.
+/// One cell on its way into a [`Frame`]. It converts from strings, numbers, and options of these.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) enum Entry {
     #[default]
     Null,
     Text(Box<str>),
-    /// Written as null unless it is finite.
+    /// Becomes null unless it is finite.
     Number(f64),
     Integer(i64),
     /// Below this detection limit, written as `<0.02`.
     Below(f64),
 }
 
-/// The narrowest type that holds all of a column's entries.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Kind {
-    Integer,
-    Number,
-    Text,
-}
-
 /// The characters that make a spreadsheet run a cell as a formula.
 pub(super) const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
 
+impl Default for Frame {
+    fn default() -> Self {
+        Self { table: DataFrame::empty(), mixed: Vec::new() }
+    }
+}
+
 impl Frame {
-    /// Adds a column, or replaces the one of that name.
+    /// Adds a column, or replaces the one of that name. A column that is shorter than others ends in nulls.
     pub fn column(mut self, name: &str, entries: impl IntoIterator<Item = impl Into<Entry>>) -> Self {
-        let entries: Vec<Entry> = entries.into_iter().map(Into::into).collect();
-        self.height = self.height.max(entries.len());
-        self.columns.insert(name.to_owned(), entries);
+        let mut entries: Vec<Entry> = entries.into_iter().map(Into::into).collect();
+        if entries.len() > self.table.height() {
+            let lengthened = |column| narrowest(column_name(column), &padded(column, entries.len()));
+            let columns = self.table.columns().iter().map(lengthened).collect();
+            self.table = DataFrame::new(entries.len(), columns).expect("the columns have this height");
+        }
+        entries.resize(self.table.height(), Entry::Null);
+        let column = narrowest(name, &entries);
+        self.mixed.retain(|other| other != name);
+        if column.dtype().is_string() && entries.iter().any(|entry| entry.number().is_some()) {
+            self.mixed.push(name.into());
+        }
+        self.table.with_column(column).expect("the column has the table's height");
         self
     }
 
-    /// Adds a row. A new name starts a new column; a column that the row leaves out gets a null.
-    pub fn push_row(&mut self, row: impl IntoIterator<Item = (impl AsRef<str>, Entry)>) {
-        for (name, entry) in row {
-            let known = self.columns.get_index_of(name.as_ref());
-            let index = known.unwrap_or_else(|| self.columns.insert_full(name.as_ref().into(), Vec::new()).0);
-            self.columns[index].resize(self.height, Entry::Null);
-            self.columns[index].push(entry);
-        }
-        self.height += 1;
-    }
-
-    /// The rows of frames that have the same columns.
-    pub fn stacked(parts: Vec<Self>) -> Self {
-        let mut whole = Self::default();
-        for part in parts {
-            for (name, entries) in part.columns {
-                let column = whole.columns.entry(name).or_default();
-                column.resize(whole.height, Entry::Null);
-                column.extend(entries);
-            }
-            whole.height += part.height;
-        }
+    /// The rows of frames that have the same columns. A column's type may differ from part to part.
+    pub fn stacked(parts: &[Self]) -> Self {
+        let names = parts.iter().take(1).flat_map(Self::names).enumerate();
+        let mut whole = names.fold(Self::default(), |whole, (at, name)| {
+            let columns = parts.iter().filter_map(|part| part.table.columns().get(at));
+            whole.column(name, columns.flat_map(entries))
+        });
+        whole.mixed.extend(parts.iter().flat_map(|part| part.mixed.iter().cloned()));
         whole
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
-        self.columns.keys().map(String::as_str)
+        self.table.columns().iter().map(column_name)
     }
 
-    pub(super) fn kinds(&self) -> Vec<Kind> {
-        let kind =
-            |entries: &Vec<Entry>| entries.iter().filter_map(Entry::kind).max().unwrap_or(Kind::Number);
-        self.columns.values().map(kind).collect()
-    }
-
-    /// The columns as `kinds`, with every text passed through `spell`.
-    pub(super) fn to_polars(
-        &self,
-        kinds: &[Kind],
-        spell: fn(&str) -> Cow<'_, str>,
-    ) -> PolarsResult<DataFrame> {
-        let column = |((name, entries), kind): ((&String, &Vec<Entry>), &Kind)| {
-            let name = name.as_str().into();
-            let entries = entries.iter().chain(std::iter::repeat(&Entry::Null)).take(self.height);
-            match kind {
-                Kind::Integer => Column::new(name, entries.map(Entry::integer).collect::<Vec<_>>()),
-                Kind::Number => Column::new(name, entries.map(Entry::number).collect::<Vec<_>>()),
-                Kind::Text => Column::new(name, entries.map(|entry| entry.text(spell)).collect::<Vec<_>>()),
-            }
+    /// With an apostrophe before each text that a spreadsheet would run. Our reader takes it off again.
+    pub(super) fn defused(&self) -> Vec<Column> {
+        let defuse = |column: &Column| {
+            let Ok(texts) = column.str() else { return column.clone() };
+            let is_mixed = self.mixed.contains(column.name());
+            let is_formula = |text: &str| {
+                text.trim_start_matches('\'').starts_with(FORMULA_STARTS)
+                    && !(is_mixed && text.parse::<f64>().is_ok())
+            };
+            let spell = |text| if is_formula(text) { Cow::from(format!("'{text}")) } else { Cow::from(text) };
+            Column::new(column.name().clone(), texts.iter().map(|text| text.map(spell)).collect::<Vec<_>>())
         };
-        DataFrame::new(self.height, self.columns.iter().zip(kinds).map(column).collect())
+        self.table.columns().iter().map(defuse).collect()
     }
 }
 
-impl Entry {
-    fn kind(&self) -> Option<Kind> {
-        match self {
-            Self::Null => None,
-            Self::Integer(_) => Some(Kind::Integer),
-            Self::Number(_) => Some(Kind::Number),
-            Self::Text(_) | Self::Below(_) => Some(Kind::Text),
-        }
+/// A column of the narrowest type that holds all entries; of numbers if all are null.
+fn narrowest(name: &str, entries: &[Entry]) -> Column {
+    let (name, all) = (name.into(), entries.iter());
+    let has = |is_kind: fn(&Entry) -> bool| entries.iter().any(is_kind);
+    if has(|entry| matches!(entry, Entry::Text(_) | Entry::Below(_))) {
+        Column::new(name, all.map(Entry::text).collect::<Vec<_>>())
+    } else if has(|entry| entry.integer().is_some()) && !has(|entry| matches!(entry, Entry::Number(_))) {
+        Column::new(name, all.map(Entry::integer).collect::<Vec<_>>())
+    } else {
+        Column::new(name, all.map(Entry::number).collect::<Vec<_>>())
     }
+}
 
+fn column_name(column: &Column) -> &str {
+    column.name()
+}
+
+fn entries(column: &Column) -> impl Iterator<Item = Entry> {
+    (0..column.len()).map(|row| match column.get(row) {
+        Ok(AnyValue::Int64(value)) => value.into(),
+        Ok(AnyValue::Float64(value)) => value.into(),
+        other => other.ok().as_ref().and_then(AnyValue::get_str).into(),
+    })
+}
+
+fn padded(column: &Column, height: usize) -> Vec<Entry> {
+    entries(column).chain(std::iter::repeat(Entry::Null)).take(height).collect()
+}
+
+impl Entry {
     fn integer(&self) -> Option<i64> {
         if let Self::Integer(value) = self { Some(*value) } else { None }
     }
@@ -120,20 +127,14 @@ impl Entry {
         }
     }
 
-    fn text(&self, spell: fn(&str) -> Cow<'_, str>) -> Option<Cow<'_, str>> {
+    fn text(&self) -> Option<Cow<'_, str>> {
         match self {
-            Self::Text(text) => Some(spell(text)),
+            Self::Text(text) => Some(Cow::from(&**text)),
             Self::Below(limit) => Some(format!("<{limit:?}").into()),
             Self::Integer(value) => Some(value.to_string().into()),
             _ => self.number().map(|value| format!("{value:?}").into()),
         }
     }
-}
-
-/// Puts an apostrophe before a text that a spreadsheet would run. Our reader takes it off again.
-pub(super) fn defused(text: &str) -> Cow<'_, str> {
-    let runs = text.trim_start_matches('\'').starts_with(FORMULA_STARTS);
-    if runs { format!("'{text}").into() } else { text.into() }
 }
 
 impl From<&str> for Entry {

@@ -1,7 +1,8 @@
 //! Tables in and out: a lab's files as cells with positions, and results as CSV or Parquet.
 //!
-//! In: `files` reads bytes once; `delimited`, `workbook` or `parquet` make a `grid` of text cells;
-//! `header` and `body` find the table in it; `cell`, `stamp` and `unit` say what a text means.
+//! In: `files` reads bytes once; `delimited`, `workbook`, `parquet` or `memory` make a `grid` of text
+//! cells; `header` and `body` find the table in it; `cell`, `stamp` and `unit` say what a text means.
+//! Out: a `frame` holds a table of results, and `write` puts it into a file.
 
 mod atomic;
 mod body;
@@ -13,6 +14,7 @@ mod files;
 mod frame;
 mod grid;
 mod header;
+mod memory;
 mod parquet;
 mod stamp;
 mod stream;
@@ -24,9 +26,10 @@ pub(crate) use atomic::{DRAFT_PREFIX, write_atomically};
 pub(crate) use body::Remarks;
 pub(crate) use cell::Cell;
 pub(crate) use columns::{Layout, Table};
-pub(crate) use files::{Files, Request};
+pub(crate) use files::{Files, GivenTables, Request};
 pub(crate) use frame::{Entry, Frame};
 pub(crate) use header::{HeaderLines, loose};
+pub use memory::{Column, DataTable};
 pub(crate) use parquet::UNREADABLE;
 pub(crate) use stamp::{Stamp, clock_seconds};
 pub(crate) use stream::Stream;

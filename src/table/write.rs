@@ -8,7 +8,7 @@ use polars_core::prelude::{DataFrame, PolarsResult};
 use polars_io::prelude::{CsvSerializer, ParquetWriter, SerializeOptions};
 
 use super::atomic::{Draft, cannot_write};
-use super::frame::{Frame, defused};
+use super::frame::Frame;
 use crate::error::Result;
 
 impl Frame {
@@ -16,11 +16,8 @@ impl Frame {
     pub fn write(&self, path: &Path) -> Result<()> {
         if path.extension().is_some_and(|extension| extension == "parquet") {
             let draft = Draft::beside(path)?;
-            let write = |mut table: DataFrame| {
-                ParquetWriter::new(draft.file()).set_parallel(false).finish(&mut table)
-            };
-            let table = self.to_polars(&self.kinds(), |text| text.into());
-            table.and_then(write).map_err(|cause| cannot_write(path, cause))?;
+            let writer = ParquetWriter::new(draft.file()).set_parallel(false);
+            writer.finish(&mut self.table.clone()).map_err(|cause| cannot_write(path, cause))?;
             return draft.commit();
         }
         let mut file = CsvFile::create(path)?;
@@ -40,7 +37,7 @@ impl Frame {
             with_header.then(|| self.names().fold(Self::default(), |row, name| row.column(name, [name])));
         let mut bytes = Vec::new();
         for frame in header.iter().chain([self]) {
-            let table = frame.to_polars(&frame.kinds(), defused)?;
+            let table = DataFrame::new(frame.table.height(), frame.defused())?;
             let options = Arc::new(SerializeOptions::default());
             CsvSerializer::new(table.schema().clone(), options)?.serialize_to_csv(&table, &mut bytes)?;
         }
@@ -91,12 +88,16 @@ mod tests {
     }
 
     #[test]
-    fn rows_may_bring_new_columns() {
-        let mut frame = Frame::default();
-        frame.push_row([("status", "failed".into())]);
-        frame.push_row([("status", "ok".into()), ("Ks", 0.5.into())]);
-        frame.push_row([("status", "failed".into())]);
-        assert_eq!(frame.to_csv(), "status,Ks\nfailed,\nok,0.5\nfailed,\n");
+    fn short_columns_end_in_nulls() {
+        let frame = Frame::default().column("a", ["x"]).column("b", [1_i64, 2]).column("c", [0.5]);
+        assert_eq!(frame.to_csv(), "a,b,c\nx,1,0.5\n,2,\n");
+    }
+
+    #[test]
+    fn stacked_parts_take_the_type_that_holds_them_all() {
+        let part = |n: Entry, s: Entry| Frame::default().column("n", [n]).column("S", [s]);
+        let parts = [part(Entry::Null, Entry::Number(-0.5)), part(Entry::Integer(2), Entry::Below(0.1))];
+        assert_eq!(Frame::stacked(&parts).to_csv(), "n,S\n,-0.5\n2,<0.1\n");
     }
 
     #[test]

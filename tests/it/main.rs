@@ -11,6 +11,7 @@ mod design;
 mod estimation;
 mod identifiability;
 mod init;
+mod library;
 mod manual;
 mod operation;
 mod papers;

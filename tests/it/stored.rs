@@ -149,6 +149,7 @@ fn jobs_of_another_version_are_resumed_and_said_to_be() {
     project.run(&["--quiet"]).exits(0).says("warning: 3 of 6 jobs were run by fermfit 0.0.7");
     let result = project.json("out/result.json");
     assert_eq!(result["versions"], json!({"0.0.7": 3, env!("CARGO_PKG_VERSION"): 3}));
+    assert_eq!(result["warning_codes"], json!(["other_version"]));
 }
 
 #[test]

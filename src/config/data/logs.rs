@@ -1,8 +1,8 @@
 //! Logged tables into flows, inputs, boluses and withdrawals.
 
-use super::Reader;
 use super::clock::Times;
 use super::keys::{TableSection, WithTable};
+use super::reader::Reader;
 use super::record::{LogSpan, Record};
 use super::source::Source;
 use super::units::Converter;

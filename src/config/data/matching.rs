@@ -1,8 +1,8 @@
 //! Finds where a table holds each of the model's variables and inputs.
 
-use super::Sources;
-use super::measurements::DataFile;
+use super::section::DataFile;
 use super::source::Source;
+use super::sources::Sources;
 use super::units::Converter;
 use crate::error::{Error, Result};
 use crate::model::Variable;

@@ -2,40 +2,18 @@
 
 use super::clock::Times;
 use super::exclude::{self, Exclusion, ExclusionSection, Point};
-use super::keys::{OrLog, WithTable};
+use super::keys::OrLog;
 use super::logs::InputLog;
 use super::matching::{Matcher, SdColumn, Series};
+use super::reader::Reader;
+use super::section::DataFile;
 use super::source::Source;
-use super::{Reader, Sources};
-use crate::config::{Named, OneOrMany, section};
+use crate::config::Named;
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment, Reading, Row, Signal};
 use crate::model::{Model, Symbol};
 use crate::source::Text;
 use crate::table::Cell;
-
-/// One item of `data`.
-pub(crate) type DataFile = WithTable<DataSection>;
-
-section! {
-    pub(crate) struct DataSection {
-        /// For a name in the model, its column by header or number; a list for replicates. In a long
-        /// table, its label.
-        columns: Named<OneOrMany<Text>>,
-        /// Names in the model that are not to be read from this table.
-        ignore: OneOrMany<Text>,
-        /// In a long table, the column that says what each row measures.
-        variable: Option<Text>,
-        /// In a long table, the column of the readings.
-        value: Option<Text>,
-        /// In a long table, the column of their units.
-        unit: Option<Text>,
-        /// For a variable, the limit that cells such as `n.d.` and `<LOD` lie below, in the file's unit.
-        detection_limit: Named<f64>,
-        /// Readings of this table to leave out.
-        exclude: OneOrMany<Exclusion>,
-    }
-}
 
 /// Words for "below the detection limit".
 const NOT_DETECTED: [&str; 9] = ["nd", "n.d.", "n.d", "bdl", "bql", "blq", "<lod", "<loq", "<dl"];
@@ -48,16 +26,6 @@ struct Part<'a> {
     readings: Vec<Reading>,
     /// For each input: positions of rows, and values.
     inputs: Vec<Vec<(usize, f64)>>,
-}
-
-impl DataFile {
-    /// The names that this table's header is known by.
-    pub(super) fn wanted(&self, sources: &Sources) -> Vec<String> {
-        let own = sources.model.variables().chain(sources.model.inputs()).map(|variable| &variable.name);
-        let stated =
-            self.columns.iter().flat_map(|(_, keys)| &keys.0).chain(&self.variable).chain(&self.value);
-        own.chain(stated).map(Text::to_string).chain(["variable".into(), "value".into()]).collect()
-    }
 }
 
 impl Reader<'_> {

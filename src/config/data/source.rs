@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::Sources;
 use super::keys::TableSection;
 use super::record::{Record, TableRecord};
+use super::sources::Sources;
 use crate::error::{Error, Result};
 use crate::source::Text;
 use crate::table::{Cell, Remarks, Table, UNREADABLE, loose};

@@ -1,4 +1,4 @@
-//! The ways to run a batch: whole, one shard at a time, or from shards that have run elsewhere.
+//! The ways to run a batch: whole, in memory, one shard at a time, or from shards that have run elsewhere.
 
 use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::pipeline::load::Request;
 use crate::pipeline::output::{Folder, Results};
 use crate::pipeline::progress::Settings;
+use crate::pipeline::provenance::VERSION;
 
 /// Where the jobs of a batch run.
 pub(crate) enum Executor<'a> {
@@ -49,6 +50,29 @@ impl Batch {
         }
         let results = self.write_summary(&journal, resumed, settings)?;
         journal.remove();
+        Ok(results)
+    }
+
+    /// Runs all jobs and gathers them, with nothing written and nothing to resume.
+    pub fn run_in_memory(&self, settings: &Settings) -> Result<Results> {
+        self.check_stages()?;
+        let done = Mutex::new(Vec::with_capacity(self.len()));
+        self.work(0..self.len(), self.len(), settings, |job, record, results| {
+            let files = results.map(|results| job_files::held(job, results)).unwrap_or_default();
+            done.lock().unwrap_or_else(PoisonError::into_inner).push((job, (record, files)));
+            Ok(())
+        })?;
+        let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
+        done.sort_unstable_by_key(|(job, _)| *job);
+        let (records, files): (Vec<_>, Vec<_>) = done.into_iter().map(|(_, kept)| kept).unzip();
+        let finished = Finished {
+            records: &|jobs| Ok(records[jobs].to_vec()),
+            bytes: 0,
+            resumed: 0,
+            versions: [(VERSION.into(), self.len())].into(),
+        };
+        let mut results = self.gather(&finished, settings, None)?;
+        results.files.extend(files.into_iter().flatten());
         Ok(results)
     }
 

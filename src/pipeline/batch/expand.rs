@@ -128,7 +128,7 @@ impl Batch {
         let mut batch = Self {
             identity: Identity::of(sources.iter().map(|source| (&*source.document.path, &source.provenance))),
             groups: Vec::new(),
-            shared: Shared::default(),
+            shared: Shared::new(&sources[0].document),
             options,
             slurm: sources[0].slurm.clone(),
             len: 0,

@@ -255,18 +255,19 @@ impl<'a> Totals<'a> {
     fn finish(mut self) -> (Columns, BatchResult, Option<Error>) {
         let (jobs, failed) = (self.result.jobs, self.result.failed);
         let summary = format!("summary.{}", self.batch.options.format);
-        let mut warnings = self.listed(&self.failures, failed, "failed", &format!("`status` in {summary}"));
-        warnings.extend(self.listed(
-            &self.warnings,
-            self.warned,
-            "warned",
-            &format!("`warnings` in {summary}"),
-        ));
+        let failures = self.listed(&self.failures, failed, "failed", &format!("`status` in {summary}"));
+        let warnings =
+            self.listed(&self.warnings, self.warned, "warned", &format!("`warnings` in {summary}"));
         let by_others = self.result.versions.iter().filter(|(version, _)| *version != VERSION);
-        warnings.extend(by_others.map(|(version, count)| {
-            format!("{count} of {jobs} jobs were run by fermfit {version}, whose results may differ from those of {VERSION}")
-        }));
-        self.result.warnings = warnings;
+        let versions = by_others.map(|(version, count)| {
+            format!("{count} of {jobs} jobs were run by fermfit {version}, whose results may differ from this version's")
+        });
+        for (code, texts) in
+            [("job_failed", failures), ("job_warned", warnings), ("other_version", versions.collect())]
+        {
+            self.result.warning_codes.extend(texts.iter().map(|_| code));
+            self.result.warnings.extend(texts);
+        }
         if self.unjudged > 0 {
             self.faults.insert(0, format!("{} of {jobs} jobs failed, and so cannot pass", self.unjudged));
         }

@@ -6,7 +6,7 @@
 use super::identity::{FIRST_RELEASE, Identity};
 use super::shard::Shard;
 use crate::error::Result;
-use crate::pipeline::output::{Folder, JOB_FOLDER, Results};
+use crate::pipeline::output::{File, Folder, JOB_FOLDER, RESULT, Results};
 
 /// The field of a job's `result.json` that holds the fingerprint of its batch.
 const BATCH: &str = "batch";
@@ -17,6 +17,13 @@ pub(super) fn write(out: &Folder, job: usize, identity: &Identity, mut results: 
     folder.remove_drafts();
     results.json[BATCH] = identity.fingerprint.as_str().into();
     folder.write(&mut results)
+}
+
+/// The same files, named by their paths in the output folder.
+pub(super) fn held(job: usize, mut results: Results) -> Vec<File> {
+    let result = File::text(RESULT, results.complete());
+    let moved = |file: File| File { name: format!("{JOB_FOLDER}{}/{}", job + 1, file.name), ..file };
+    results.files.into_iter().chain([result]).map(moved).collect()
 }
 
 pub(super) struct JobFiles<'a> {

@@ -11,7 +11,7 @@ mod gather;
 mod identity;
 mod job_files;
 mod journal;
-mod options;
+pub(super) mod options;
 mod record;
 mod shard;
 mod slurm;
@@ -21,5 +21,4 @@ mod work;
 
 pub(crate) use execute::Executor;
 pub(super) use expand::Batch;
-pub(super) use options::{BatchSection, SlurmSection};
 pub(crate) use shard::Shard;

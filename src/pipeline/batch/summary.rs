@@ -202,7 +202,7 @@ impl Sink {
     pub fn finish(self) -> Result<File> {
         match self.csv {
             Some(file) => file.finish().map(|()| File::written(self.name)),
-            None => Ok(File::table(self.name, Frame::stacked(self.held))),
+            None => Ok(File::table(self.name, Frame::stacked(&self.held))),
         }
     }
 }

@@ -230,7 +230,7 @@ fn where_and_each_choose_rows() {
 
     let (run, header) = ("data: {file: d.csv, where: {T: 30}}", "strain".into());
     assert_eq!(
-        lab.using(run, None, |run, sources| sources.groups(&header, [run])).unwrap(),
+        lab.using(run, None, |run, sources| sources.groups(&header, &run.data.0)).unwrap(),
         ["wt", "ko", "WT"]
     );
     // The jobs use what has been read, and not the file.
