@@ -7,7 +7,8 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::identify::lsrat::Method;
 use crate::identify::refine::Fitter;
-use crate::identify::{Criterion, Problem, kinetics};
+use crate::identify::{Problem, kinetics};
+use crate::observe::{Criterion, Purpose};
 use crate::pipeline::Pipeline;
 use crate::simulate::Balance;
 
@@ -31,8 +32,8 @@ impl Case {
         let (bindings, optimum) = (&self.problem.bindings[0], &self.optimum);
         let mut balance =
             Balance::new(&self.problem.kernels, bindings, optimum, &bindings.unknowns(), optimum);
-        let (y, mut slope) = (vec![1.0; balance.layout.length()], vec![0.0; balance.layout.length()]);
-        move || balance.slope(0.0, black_box(&y), black_box(&mut slope))
+        let (y, mut derivative) = (vec![1.0; balance.layout.length()], vec![0.0; balance.layout.length()]);
+        move || balance.derivative(0.0, black_box(&y), black_box(&mut derivative))
     }
 
     /// All experiments at the optimum: the residuals and all sensitivities, at this relative tolerance.
@@ -42,7 +43,8 @@ impl Case {
         fitter.simulators = self.problem.simulators()?;
         Ok(move || {
             let trajectories = fitter.simulate(&self.optimum, Some(&self.optimum), tolerance);
-            black_box(trajectories.map(|all| fitter.likelihood.weigh(&fitter.predictions(&all), 0.0)).ok());
+            let predicted = trajectories.map(|all| fitter.likelihood.predictions(&all)).unwrap_or_default();
+            black_box(fitter.likelihood.residuals(&predicted, Purpose::Descent { rounding: 0.0 }));
         })
     }
 

@@ -1,8 +1,9 @@
 //! Errors that say where, why, and what to do about it.
 
 use std::fmt;
+use std::ops::Range;
 
-use crate::source::Place;
+use crate::source::{Place, Text};
 
 /// The result of anything that can fail in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -82,6 +83,18 @@ impl Error {
     /// The cause alone, on one line. `Display` adds the place and the remedy.
     pub fn cause(&self) -> &str {
         &self.0.cause
+    }
+}
+
+impl Text {
+    /// An input error that points at the whole text.
+    pub fn error(&self, cause: impl Into<String>) -> Error {
+        Error::input(cause).at(self.place.clone())
+    }
+
+    /// An input error that points at some bytes of the text.
+    pub fn error_in(&self, bytes: Range<usize>, cause: impl Into<String>) -> Error {
+        self.part(bytes).error(cause)
     }
 }
 

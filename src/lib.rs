@@ -18,6 +18,8 @@ mod experiment;
 
 mod simulate;
 
+mod observe;
+
 mod identify;
 
 mod assess;

@@ -4,8 +4,6 @@ use std::fmt;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use crate::error::Error;
-
 /// A stretch of one line in a user's file.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Place {
@@ -58,16 +56,6 @@ pub(crate) struct Text {
 }
 
 impl Text {
-    /// An input error that points at the whole text.
-    pub fn error(&self, cause: impl Into<String>) -> Error {
-        Error::input(cause).at(self.place.clone())
-    }
-
-    /// An input error that points at some bytes of the text.
-    pub fn error_in(&self, bytes: Range<usize>, cause: impl Into<String>) -> Error {
-        self.part(bytes).error(cause)
-    }
-
     /// Some bytes of the text. Where folding or escapes make the text differ from its line, the
     /// place stays that of the whole.
     pub fn part(&self, bytes: Range<usize>) -> Text {

@@ -12,8 +12,14 @@ use crate::simulate::Accuracy;
 const FALSE_ALARMS: f64 = 0.005;
 /// Correlations from this size on are listed.
 const STRONG: f64 = 0.95;
-/// Residuals below this share of the readings may be the integrator's error.
+/// Examined below this share of the readings may be the integrator's error.
 const RESOLUTION: f64 = 1e-5;
+/// Squares that add up to less than this share of what the noise promises are those of exact data.
+const EXACT: f64 = 0.1;
+/// With fewer degrees of freedom the normal approximation of a trend's test fails.
+const FEWEST_FOR_TREND: f64 = 4.0;
+/// The fit passes through a reading with a higher leverage, whatever its error.
+const FOLLOWED: f64 = 0.95;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Diagnosis {
@@ -39,39 +45,39 @@ pub(crate) struct Suspect {
     pub run: usize,
     pub reading: Reading,
     pub predicted: f64,
-    /// Its miss over the fit's σ, as a plot of the residuals shows it.
+    /// Its residual over the fit's σ, as a plot of the residuals shows it.
     pub residual: f64,
     /// How many σ it lies from what the other readings predict, by their scatter.
     pub deviation: f64,
 }
 
-/// A residual over its σ.
-struct Residual {
+/// A reading with its standardised residual.
+struct Point {
     run: usize,
     reading: Reading,
     predicted: f64,
     z: f64,
     /// The sensitivities over σ.
-    slopes: Vec<f64>,
+    sensitivities: Vec<f64>,
     /// The share of the reading's own error that the fit follows.
     leverage: f64,
 }
 
-struct Residuals<'a> {
+struct Examined<'a> {
     problem: &'a Problem,
     fit: &'a Fit,
     /// The unknowns of each run.
     columns: Vec<Vec<usize>>,
-    by_variable: Vec<Vec<Residual>>,
+    by_variable: Vec<Vec<Point>>,
 }
 
 pub(crate) fn diagnose(problem: &Problem, fit: &Fit) -> Result<Diagnosis> {
-    let residuals = Residuals::new(problem, fit)?;
+    let residuals = Examined::new(problem, fit)?;
     let variables: Vec<usize> =
         (0..problem.model.variable_count()).filter(|&v| residuals.is_noisy(v)).collect();
-    let orders: Vec<Option<usize>> = match problem.model.slots.inputs {
-        inputs if inputs > 0 && problem.model.is_static() => (0..inputs).map(Some).collect(),
-        _ => vec![None],
+    let orders: Vec<Option<usize>> = match problem.experiments[0].data.input_count() {
+        0 => vec![None],
+        inputs => (0..inputs).map(Some).collect(),
     };
     let level = FALSE_ALARMS / (variables.len() * orders.len()) as f64;
     let trend = |&variable: &usize| {
@@ -98,28 +104,28 @@ fn correlations(problem: &Problem, fit: &Fit) -> Vec<(usize, usize, f64)> {
     pairs
 }
 
-impl<'a> Residuals<'a> {
+impl<'a> Examined<'a> {
     fn new(problem: &'a Problem, fit: &'a Fit) -> Result<Self> {
-        let units: Vec<f64> =
-            fit.axes.iter().zip(&fit.values).map(|(axis, &value)| axis.unit(value)).collect();
+        let units = fit.units();
         let by_variable = (0..problem.model.variable_count()).map(|_| Vec::new()).collect();
         let mut this = Self { problem, fit, columns: Vec::new(), by_variable };
-        let mut fitted = fit.predicted.iter().zip(&fit.noise.sd);
+        let mut fitted = fit.residuals.each.iter();
         for (run, simulator) in problem.simulators()?.into_iter().enumerate() {
             let trajectory = simulator.run(&fit.values, Some(&units), Accuracy::Fitting(1e-4))?;
             this.columns.push(simulator.columns);
             let readings = problem.experiments[run].data.readings.iter().zip(&mut fitted);
-            for (&reading, (&predicted, sd)) in readings.filter(|(reading, _)| !reading.below_limit) {
-                let slopes =
-                    trajectory.slopes(reading.sample, reading.variable).iter().zip(&this.columns[run]);
-                let slopes: Vec<f64> = slopes.map(|(slope, &j)| slope / (units[j] * sd)).collect();
-                let (z, leverage) = ((reading.value - predicted) / sd, this.variance(run, &slopes).min(1.0));
-                this.by_variable[reading.variable].push(Residual {
+            for (&reading, residual) in readings.filter(|(reading, _)| !reading.below_limit) {
+                let sensitivities =
+                    trajectory.sensitivities(reading.sample, reading.variable).iter().zip(&this.columns[run]);
+                let sensitivities: Vec<f64> =
+                    sensitivities.map(|(sensitivity, &j)| sensitivity / (units[j] * residual.sd)).collect();
+                let (z, leverage) = (residual.standardised(), this.variance(run, &sensitivities).min(1.0));
+                this.by_variable[reading.variable].push(Point {
                     run,
                     reading,
-                    predicted,
+                    predicted: residual.predicted,
                     z,
-                    slopes,
+                    sensitivities,
                     leverage,
                 });
             }
@@ -128,22 +134,22 @@ impl<'a> Residuals<'a> {
     }
 
     /// Of the fitted value with these sensitivities.
-    fn variance(&self, run: usize, slopes: &[f64]) -> f64 {
-        self.fit.covariance.error_along(&self.columns[run], slopes).map_or(0.0, |error| error * error)
+    fn variance(&self, run: usize, sensitivities: &[f64]) -> f64 {
+        self.fit.covariance.error_along(&self.columns[run], sensitivities).map_or(0.0, |error| error * error)
     }
 
     /// Whether the residuals are measurement errors at all, and not those of exact data.
     fn is_noisy(&self, variable: usize) -> bool {
-        let sum = |term: fn(&Residual) -> f64| self.by_variable[variable].iter().map(term).sum::<f64>();
-        let misses = sum(|r| (r.reading.value - r.predicted).powi(2));
-        misses > RESOLUTION.powi(2) * sum(|r| r.predicted.powi(2))
-            && sum(|r| r.z * r.z) > 0.1 * sum(|r| 1.0 - r.leverage)
+        let sum = |term: fn(&Point) -> f64| self.by_variable[variable].iter().map(term).sum::<f64>();
+        let squares = sum(|r| r.reading.residual(r.predicted).powi(2));
+        squares > RESOLUTION.powi(2) * sum(|r| r.predicted.powi(2))
+            && sum(|r| r.z * r.z) > EXACT * sum(|r| 1.0 - r.leverage)
     }
 
     /// Durbin and Watson's test, as the correlation r of neighbouring residuals. Fitting alone makes r
     /// negative: with H the hat matrix and ν = n − tr H, its mean is −Σ H(i, i+1)/ν.
     fn trend(&self, variable: usize, input: Option<usize>) -> Option<Trend> {
-        let position = |residual: &Residual| {
+        let position = |residual: &Point| {
             let (data, sample) = (&self.problem.experiments[residual.run].data, residual.reading.sample);
             input.map_or(data.times[sample], |input| data.inputs_at(sample)[input])
         };
@@ -151,25 +157,25 @@ impl<'a> Residuals<'a> {
         let (mut count, mut pairs) = (0.0, 0.0);
         for residuals in self.by_variable[variable].chunk_by(|a, b| a.run == b.run) {
             let run = residuals[0].run;
-            let mut ordered: Vec<&Residual> = residuals.iter().collect();
+            let mut ordered: Vec<&Point> = residuals.iter().collect();
             ordered.sort_by(|a, b| position(a).total_cmp(&position(b)));
             let mut last: Option<(f64, Vec<f64>, f64)> = None;
             for replicates in ordered.chunk_by(|a, b| position(a) == position(b)) {
-                let (z, slopes) = merged(replicates);
+                let (z, sensitivities) = merged(replicates);
                 let leverage =
-                    if let [one] = replicates { one.leverage } else { self.variance(run, &slopes) };
+                    if let [one] = replicates { one.leverage } else { self.variance(run, &sensitivities) };
                 (squares, freedom, count) = (squares + z * z, freedom + 1.0 - leverage, count + 1.0);
                 if let Some((last_z, mut both, last_leverage)) = last.take() {
-                    both.iter_mut().zip(&slopes).for_each(|(sum, slope)| *sum += slope);
+                    both.iter_mut().zip(&sensitivities).for_each(|(sum, sensitivity)| *sum += sensitivity);
                     shared += 0.5 * (self.variance(run, &both) - leverage - last_leverage);
                     (products, pairs) = (products + z * last_z, pairs + 1.0);
                 }
-                last = Some((z, slopes, leverage));
+                last = Some((z, sensitivities, leverage));
             }
         }
         let autocorrelation = products / squares;
         let score = (autocorrelation + shared / freedom) / (pairs / count / (freedom + 2.0)).sqrt();
-        (freedom >= 4.0 && score.is_finite() && autocorrelation > 0.0).then(|| Trend {
+        (freedom >= FEWEST_FOR_TREND && score.is_finite() && autocorrelation > 0.0).then(|| Trend {
             variable,
             input,
             autocorrelation,
@@ -181,14 +187,14 @@ impl<'a> Residuals<'a> {
     /// the smaller ones, so that two do not hide each other and an understated σ accuses none.
     fn suspects(&self, variable: usize) -> Vec<Suspect> {
         let residuals = &self.by_variable[variable];
-        let studentised = |residual: &Residual| residual.z / (1.0 - residual.leverage).sqrt();
-        let mut ranked: Vec<&Residual> =
-            residuals.iter().filter(|residual| residual.leverage < 0.95).collect();
+        let studentised = |residual: &Point| residual.z / (1.0 - residual.leverage).sqrt();
+        let mut ranked: Vec<&Point> =
+            residuals.iter().filter(|residual| residual.leverage < FOLLOWED).collect();
         ranked.sort_by(|a, b| studentised(b).abs().total_cmp(&studentised(a).abs()));
         let stated = self.problem.noise.variables[variable].is_stated();
         let mut squares: f64 = residuals.iter().map(|residual| residual.z * residual.z).sum();
         let mut freedom: f64 = residuals.iter().map(|residual| 1.0 - residual.leverage).sum();
-        let (level, mut found) = (0.5 * FALSE_ALARMS / self.fit.predicted.len() as f64, (0, 1.0));
+        let (level, mut found) = (0.5 * FALSE_ALARMS / self.problem.points() as f64, (0, 1.0));
         for (rank, residual) in ranked.iter().enumerate().take(1 + (ranked.len() / 10).min(50)) {
             let deviation = studentised(residual).abs();
             (squares, freedom) = (squares - deviation * deviation, freedom - 1.0);
@@ -203,8 +209,8 @@ impl<'a> Residuals<'a> {
                 found = (rank + 1, scale);
             }
         }
-        let suspect = |residual: &&Residual| {
-            let Residual { run, reading, predicted, z, .. } = **residual;
+        let suspect = |residual: &&Point| {
+            let Point { run, reading, predicted, z, .. } = **residual;
             Suspect { run, reading, predicted, residual: z, deviation: studentised(residual) / found.1 }
         };
         ranked[..found.0].iter().map(suspect).collect()
@@ -212,9 +218,12 @@ impl<'a> Residuals<'a> {
 }
 
 /// Replicates as one residual of unit variance, with its sensitivities.
-fn merged(replicates: &[&Residual]) -> (f64, Vec<f64>) {
-    let sum = |term: &dyn Fn(&Residual) -> f64| {
+fn merged(replicates: &[&Point]) -> (f64, Vec<f64>) {
+    let sum = |term: &dyn Fn(&Point) -> f64| {
         replicates.iter().map(|residual| term(residual)).sum::<f64>() / (replicates.len() as f64).sqrt()
     };
-    (sum(&|r| r.z), (0..replicates[0].slopes.len()).map(|column| sum(&|r| r.slopes[column])).collect())
+    (
+        sum(&|r| r.z),
+        (0..replicates[0].sensitivities.len()).map(|column| sum(&|r| r.sensitivities[column])).collect(),
+    )
 }

@@ -1,13 +1,12 @@
 //! Other values that fit, for parameters that the covariance describes badly.
 //!
-//! A Ks that has run off to zero has no slope, although any value up to some limit fits as well. So
+//! A Ks that has run off to zero has no effect, although any value up to some limit fits as well. So
 //! the profile of each such parameter is followed to both ends, and a band must hold the curves there.
 
-use super::bands::{ACCURACY, has_errors};
 use super::profile::{Profiler, Walk};
 use crate::identify::refine::{Fit, Fitter};
 use crate::identify::{Problem, Role, Status};
-use crate::simulate::{Simulator, Trajectory};
+use crate::simulate::{Accuracy, Simulator, Trajectory};
 
 /// The most parameters that are followed, so that the cost stays in proportion to the problem.
 const MOST_LOOSE: usize = 16;
@@ -33,14 +32,14 @@ impl Extremes {
     }
 
     /// `None` unless all can be simulated.
-    pub(super) fn curves(&self, simulator: &Simulator) -> Option<Vec<Trajectory>> {
-        self.0.as_ref()?.iter().map(|values| simulator.run(values, None, ACCURACY).ok()).collect()
+    pub(super) fn curves(&self, simulator: &Simulator, accuracy: Accuracy) -> Option<Vec<Trajectory>> {
+        self.0.as_ref()?.iter().map(|values| simulator.run(values, None, accuracy).ok()).collect()
     }
 }
 
 /// Those that are weak, at a bound or unidentifiable, the shared ones first.
 pub(crate) fn loose_parameters(problem: &Problem, fit: &Fit) -> Vec<usize> {
-    if !has_errors(fit) {
+    if !fit.has_errors() {
         return Vec::new();
     }
     let is_loose = |&j: &usize| {

@@ -7,12 +7,12 @@ pub(crate) mod design;
 pub(crate) mod diagnosis;
 mod extremes;
 mod forecast;
-mod knowledge;
 pub(crate) mod profile;
 pub(crate) mod rates;
 pub(crate) mod scheme;
+mod uncertainty;
 
-pub(crate) use bands::{Band, Bands, Scatter, bands_at, fine_grid};
+pub(crate) use bands::{Band, Bands, bands_at};
 pub(crate) use extremes::{Extremes, loose_parameters};
 pub(crate) use forecast::Forecast;
-pub(crate) use knowledge::Knowledge;
+pub(crate) use uncertainty::Uncertainty;

@@ -94,7 +94,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
         let threshold = fit.degrees_of_freedom.map_or(square, |freedom| points * (square / freedom).ln_1p());
         let pinned: Vec<Axis> = fit.axes.iter().zip(&fit.values).map(|(axis, &v)| axis.fixed_at(v)).collect();
         let lowest = fitter.polish(&pinned, &fit.values)?.cost;
-        let typical = typical_values(fitter.problem, &fitter.likelihood.survey, &vec![None; pinned.len()]);
+        let typical = typical_values(fitter.problem, &fitter.summary, &vec![None; pinned.len()]);
         Some(Self { fitter, fit, typical, lowest, threshold, watchful: true })
     }
 
@@ -229,7 +229,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
     }
 
     /// A better fit at the same value, if there is one. An unknown that has run off towards zero or
-    /// infinity has no slope to bring it back when it is needed, and the interval would end too early.
+    /// infinity has no gradient to bring it back when it is needed, and the interval would end too early.
     fn second_opinion(&self, j: usize, point: &Point) -> Option<Point> {
         let axes = self.pinned(j, point.values[j], &point.values);
         let Minimum { values, linearised, converged, .. } = self.descend(&axes, &point.values)?;
@@ -266,8 +266,8 @@ impl<'f, 'a> Profiler<'f, 'a> {
         switched: bool,
     ) -> End {
         let target = self.threshold.sqrt();
-        let miss = |inside: &Point, outside: &Point| (target - inside.root()).min(outside.root() - target);
-        let tolerance = if self.fitter.problem.model.is_static() { 1e-3 } else { 0.02 };
+        let gap = |inside: &Point, outside: &Point| (target - inside.root()).min(outside.root() - target);
+        let tolerance = if self.fitter.problem.kernels.is_exact() { 1e-3 } else { 0.02 };
         let mut inside = path[path.len() - 1].clone();
         let at = |inside: &Point, outside: &Point, margin: f64| {
             let share = (target - inside.root()) / (outside.root() - inside.root());
@@ -276,7 +276,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
         };
         path.push(outside.clone());
         for round in 0..12 {
-            if miss(&inside, &outside) < tolerance {
+            if gap(&inside, &outside) < tolerance {
                 break;
             }
             let value = at(&inside, &outside, if round < 3 { 0.0 } else { 0.25 });
@@ -291,7 +291,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
             if point.rise > self.threshold { outside = point } else { inside = point }
         }
         // A profile that jumps over the threshold shows where the solver fails, not where the data end.
-        if miss(&inside, &outside) < NEAR {
+        if gap(&inside, &outside) < NEAR {
             End::Crossed(at(&inside, &outside, 0.0))
         } else {
             End::Lost(inside.values[j])

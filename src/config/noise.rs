@@ -7,14 +7,15 @@ use serde_json::json;
 
 use super::{Named, Node, NonNegative, Placed, Positive, Read, Schema, Shape, schema, section};
 use crate::error::Result;
-use crate::model::{Model, Noise, NoiseLaw};
+use crate::model::Model;
+use crate::observe::{Law, Noise, Scale};
 use crate::source::Text;
 
 /// The noise as written: `pooled`, or a law for each named variable.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct NoiseSection {
     pooled: bool,
-    laws: Named<Placed<Law>>,
+    laws: Named<Placed<Written>>,
     covariance: Option<Placed<Covariance>>,
 }
 
@@ -29,8 +30,8 @@ section! {
 }
 
 #[derive(Debug, Clone)]
-struct Law {
-    law: NoiseLaw,
+struct Written {
+    law: Law,
     column: Option<Text>,
 }
 
@@ -49,23 +50,23 @@ section! {
     }
 }
 
-impl Read for Law {
+impl Read for Written {
     fn read(node: &Node) -> Result<Self> {
-        let size = |part: Option<NonNegative>| part.map_or(0.0, |part| part.0);
-        let law = match node.scalar() {
-            Some("power") => NoiseLaw::Power,
-            Some("unknown") => NoiseLaw::Estimated,
+        let size = |part: Option<NonNegative>| Some(part.map_or(0.0, |part| part.0));
+        let scale = match node.scalar() {
+            Some("power") => Scale::Power { a: None, b: None },
+            Some("unknown") => Scale::constant(None),
             _ if node.is_map() => match node.read()? {
                 LawSection { absolute: None, relative: None, column: column @ Some(_), a: None, b: None } => {
-                    return Ok(Self { law: NoiseLaw::Column, column });
+                    return Ok(Self { law: Law::new(Scale::Column), column });
                 }
                 LawSection { absolute: None, relative: None, column: None, a: Some(a), b: Some(b) } => {
-                    NoiseLaw::KnownPower { a: a.0, b: b.0 }
+                    Scale::Power { a: Some(a.0), b: Some(b.0) }
                 }
                 LawSection { absolute, relative, column: None, a: None, b: None }
                     if absolute.or(relative).is_some() =>
                 {
-                    NoiseLaw::Known { absolute: size(absolute), relative: size(relative) }
+                    Scale::Mixed { absolute: size(absolute), relative: size(relative) }
                 }
                 _ => {
                     return Err(
@@ -74,7 +75,7 @@ impl Read for Law {
                 }
             },
             _ => match node.read() {
-                Ok(NonNegative(absolute)) => NoiseLaw::Known { absolute, relative: 0.0 },
+                Ok(NonNegative(absolute)) => Scale::constant(Some(absolute)),
                 Err(_) => {
                     return Err(node.expected("a standard deviation").remedy(
                         "write a number, `{absolute: 0.1, relative: 0.03}`, `{column: HEADER}`, `power` \
@@ -83,7 +84,7 @@ impl Read for Law {
                 }
             },
         };
-        Ok(Self { law, column: None })
+        Ok(Self { law: Law::new(scale), column: None })
     }
 
     fn schema() -> Schema {
@@ -111,7 +112,7 @@ impl Read for NoiseSection {
     }
 
     fn schema() -> Schema {
-        let mut each = Named::<Law>::schema();
+        let mut each = Named::<Written>::schema();
         each["properties"] = json!({"covariance": Covariance::schema()});
         schema::any_of([json!({"const": "pooled"}), each])
     }
@@ -124,7 +125,7 @@ impl Read for NoiseSection {
 impl NoiseSection {
     /// The noise for a fit. A variable that is left out gets one estimated σ.
     pub fn for_fitting(&self, model: &Model) -> Result<Noise> {
-        let exact = NoiseLaw::Known { absolute: 0.0, relative: 0.0 };
+        let exact = Law::constant(0.0);
         let is_input = |name| model.find_input(name).is_ok();
         if let Some((name, law)) = self.laws.iter().find(|(name, law)| law.law == exact && !is_input(name)) {
             let error = law.error(format!("a σ of 0 would give `{name}` infinite weight in the fit"));
@@ -133,7 +134,7 @@ impl NoiseSection {
             );
         }
         let estimated = Noise {
-            variables: vec![NoiseLaw::Estimated; model.variable_count()],
+            variables: vec![Law::ESTIMATED; model.variable_count()],
             inputs: vec![0.0; model.inputs().len()],
             pooled: self.pooled,
             correlations: Vec::new(),
@@ -144,10 +145,12 @@ impl NoiseSection {
     /// `noise` with the laws that are stated here in place of its own. A σ may be 0.
     pub fn laid_over(&self, mut noise: Noise, model: &Model) -> Result<Noise> {
         for (name, law) in self.laws.iter() {
-            match (model.find_input(name), law.law) {
-                (Ok(input), NoiseLaw::Known { absolute, relative: 0.0 }) => noise.inputs[input] = absolute,
+            match (model.find_input(name), law.law.scale) {
+                (Ok(input), Scale::Mixed { absolute: Some(sd), relative: Some(0.0) }) => {
+                    noise.inputs[input] = sd
+                }
                 (Ok(_), _) => return Err(law.error("the noise of an input is one standard deviation")),
-                (Err(_), law) => noise.variables[model.find_variable(name)?] = law,
+                (Err(_), _) => noise.variables[model.find_variable(name)?] = law.law,
             }
         }
         if let Some(covariance) = &self.covariance {
@@ -182,7 +185,7 @@ impl NoiseSection {
                 indices.push(model.variable_count() + input);
             } else {
                 indices.push(model.find_variable(name)?);
-                noise.variables[indices[i]] = NoiseLaw::Known { absolute: sd[i], relative: 0.0 };
+                noise.variables[indices[i]] = Law::constant(sd[i]);
             }
             noise
                 .correlations

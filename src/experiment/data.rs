@@ -38,11 +38,6 @@ pub(crate) struct Row {
 }
 
 impl Reading {
-    /// The reading less the model. One below its limit misses only where the model lies above that.
-    pub fn miss(&self, model: f64) -> f64 {
-        if self.below_limit { (self.value - model).min(0.0) } else { self.value - model }
-    }
-
     pub fn new(variable: usize, value: f64) -> Self {
         Self { sample: 0, variable, value, sd: None, below_limit: false }
     }
@@ -95,10 +90,13 @@ impl Data {
         self.readings.extend(readings.into_iter().map(|reading| Reading { sample, ..reading }));
     }
 
-    /// A static law's inputs at one sample.
+    /// How many inputs each sample brings. A time course has none here.
+    pub fn input_count(&self) -> usize {
+        self.inputs.len() / self.times.len().max(1)
+    }
+
     pub fn inputs_at(&self, sample: usize) -> &[f64] {
-        let count = self.inputs.len() / self.times.len();
-        &self.inputs[sample * count..][..count]
+        &self.inputs[sample * self.input_count()..][..self.input_count()]
     }
 
     pub fn of(&self, variable: usize) -> impl Iterator<Item = &Reading> + Clone {

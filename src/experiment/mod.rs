@@ -103,4 +103,44 @@ impl Experiment {
     pub fn batch(name: impl Into<Text>, species: usize) -> Self {
         Self { name: name.into(), initial: vec![None; species], volume: 1.0, ..Self::default() }
     }
+
+    /// Whether its samples follow one state through time. Otherwise each stands on its own.
+    pub fn is_time_course(&self) -> bool {
+        !self.initial.is_empty()
+    }
+
+    /// The same run with these rows as its data.
+    pub fn with_rows(&self, rows: Vec<Row>) -> Self {
+        let data = if self.is_time_course() { Data::time_course(rows) } else { Data::static_table(rows) };
+        Self { data, ..self.clone() }
+    }
+
+    /// Samples for a smooth curve. A time course gets about `points` even times, with both sides of
+    /// each bolus. Other samples are spread evenly if they lie along one axis, and else stay as they are.
+    pub fn fine_grid(&self, points: usize) -> Data {
+        let data = &self.data;
+        let even = |values: &[f64], first: f64| {
+            let (low, high) = values.iter().fold((first, first), |(low, high), &x| (x.min(low), x.max(high)));
+            let steps = points.max(2) - 1;
+            (0..=steps).map(|i| low + (high - low) * (i as f64 / steps as f64)).collect::<Vec<f64>>()
+        };
+        let Some(&first) = data.times.first() else { return Data::default() };
+        match data.input_count() {
+            0 => {
+                let mut times = even(&data.times, if self.is_time_course() { self.start } else { first });
+                let end = times[times.len() - 1];
+                let boluses =
+                    self.boluses.iter().map(|bolus| bolus.time).filter(|t| (self.start..end).contains(t));
+                times.extend(boluses.flat_map(|time| [time, time + 1e-6 * (end - time)]));
+                times.sort_unstable_by(f64::total_cmp);
+                times.dedup();
+                Data { times, ..Data::default() }
+            }
+            1 if data.times.iter().all(|&time| time == first) => {
+                let inputs = even(&data.inputs, data.inputs[0]);
+                Data { times: vec![first; inputs.len()], inputs, readings: Vec::new() }
+            }
+            _ => Data { readings: Vec::new(), ..data.clone() },
+        }
+    }
 }

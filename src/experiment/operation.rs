@@ -87,6 +87,12 @@ impl<'a> Stretch<'a> {
         (dilution, inflow - outflow)
     }
 
+    /// Whether the flows are straight lines that stay in proportion, so that their means tell what they do.
+    pub(super) fn is_proportional(&self) -> bool {
+        let rates = || self.feeds.iter().map(|(rate, _)| *rate).chain(self.outflow);
+        rates().all(|rate| matches!(rate, Rate::Line(line) if line.slope == 0.0 || rates().count() == 1))
+    }
+
     pub fn formulas(&self) -> impl Iterator<Item = &'a TimeFormula> {
         let rates = self.feeds.iter().map(|(rate, _)| *rate).chain(self.outflow);
         rates.filter_map(|rate| if let Rate::Formula(formula) = rate { Some(formula) } else { None })

@@ -3,9 +3,15 @@
 //! With a(t) the total dilution so far and u(t) the concentrations that would be in the vessel had
 //! it started with water and had nothing reacted, ξ − u − ξ(0)/a lies in the range of K at all times.
 
+use ode_solvers::dop_shared::OutputType;
+use ode_solvers::{DVector, Dopri5, System};
+
 use super::operation::{Stretch, not_after};
 use super::{Bolus, Experiment};
-use crate::error::Result;
+use crate::error::{Error, Result};
+
+/// Far below the noise of any reading, and of the curves that exchange is taken on.
+const TOLERANCE: f64 = 1e-7;
 
 /// The state of transport at one time.
 #[derive(Debug, Clone)]
@@ -44,61 +50,119 @@ impl Bolus {
 }
 
 impl Experiment {
-    /// The transport at rising `times`, by classical Runge-Kutta steps on y = (u, V, ln a).
+    /// The transport at rising `times`.
     pub fn transport(&self, times: &[f64], exchange: Option<Exchange>) -> Result<Vec<Transport>> {
-        let (n, end) = (self.initial.len(), times.last().copied().unwrap_or(0.0));
-        let mut y = [vec![0.0; n], vec![self.volume, 0.0]].concat();
-        let state = |y: &[f64]| Transport { volume: y[n], log_dilution: y[n + 1], fed: y[..n].to_vec() };
+        let end = times.last().copied().unwrap_or(0.0);
+        let mut state =
+            Transport { volume: self.volume, log_dilution: 0.0, fed: vec![0.0; self.initial.len()] };
         let mut states: Vec<Transport> =
-            times.iter().take_while(|&&t| t <= self.start).map(|_| state(&y)).collect();
+            times.iter().take_while(|&&t| t <= self.start).map(|_| state.clone()).collect();
         let mut stretch = Stretch::default();
         for instant in self.schedule(end)? {
-            y[n] -= instant.withdrawn;
+            state.volume -= instant.withdrawn;
             for bolus in &instant.boluses {
-                let (fed, rest) = y.split_at_mut(n);
-                rest[1] -= bolus.mix(&mut rest[0], fed).ln();
+                state.log_dilution -= bolus.mix(&mut state.volume, &mut state.fed).ln();
             }
             stretch.enter(self, &instant);
-            let curved = exchange.is_some() || stretch.formulas().next().is_some();
-            let longest = if curved { end / 200.0 } else { f64::INFINITY };
-            let mut t = instant.time;
+            let (flows, mut t) = (Flows { stretch: &stretch, exchange, duration: end }, instant.time);
+            let mut advance = |state: &mut Transport, time: f64| {
+                flows.carry(state, [std::mem::replace(&mut t, time), time]).ok_or_else(|| {
+                    Error::computation(format!(
+                        "the flows of `{}` cannot be followed to t = {time}",
+                        self.name
+                    ))
+                })
+            };
             while let Some(&time) = times.get(states.len()).filter(|&&time| not_after(time, instant.until)) {
-                carry(&stretch, exchange, &mut y, [t, time], longest);
-                states.push(state(&y));
-                t = time;
+                advance(&mut state, time)?;
+                states.push(state.clone());
             }
-            carry(&stretch, exchange, &mut y, [t, instant.until], longest);
+            advance(&mut state, instant.until)?;
         }
         Ok(states)
     }
 }
 
-fn carry(stretch: &Stretch, exchange: Option<Exchange>, y: &mut [f64], [mut t, end]: [f64; 2], longest: f64) {
-    let n = y.len() - 2;
-    let slope = |t: f64, y: &[f64]| {
-        let mut slope = vec![0.0; n + 2];
-        if let Some(exchange) = exchange {
-            let inputs: Vec<f64> = stretch.inputs.iter().map(|line| line.at(t)).collect();
-            exchange(t, y[n], &inputs, &mut slope[..n]);
+/// What acts on the vessel between two instants.
+struct Flows<'a> {
+    stretch: &'a Stretch<'a>,
+    exchange: Option<Exchange<'a>>,
+    /// Of the whole run.
+    duration: f64,
+}
+
+impl Flows<'_> {
+    fn carry(&self, state: &mut Transport, [start, end]: [f64; 2]) -> Option<()> {
+        match end - start {
+            span if span <= 1e-13 * end => {}
+            span if self.exchange.is_none() && self.stretch.is_proportional() => self.mix(state, start, span),
+            _ => self.integrate(state, start, end)?,
         }
-        (slope[n + 1], slope[n]) = stretch.flows(t, y[n], &mut slope[..n]);
-        (0..n).for_each(|i| slope[i] -= slope[n + 1] * y[i]);
-        slope
-    };
-    // The steps follow the dilution and the volume, down to a floor that bounds their number.
-    let shortest = 1e-5 * (end - t);
-    while t < end {
-        let k1 = slope(t, y);
-        let pace = k1[n + 1].max(k1[n].abs() / y[n]);
-        let h = (0.1 / pace).min(longest).max(shortest).min(end - t);
-        let ahead = |k: &[f64], h: f64| y.iter().zip(k).map(|(y, k)| y + h * k).collect::<Vec<f64>>();
-        if k1.iter().any(|&k| k != 0.0) || !stretch.feeds.is_empty() || longest.is_finite() {
-            let k2 = slope(t + 0.5 * h, &ahead(&k1, 0.5 * h));
-            let k3 = slope(t + 0.5 * h, &ahead(&k2, 0.5 * h));
-            let k4 = slope(t + h, &ahead(&k3, h));
-            (0..y.len()).for_each(|i| y[i] += h / 6.0 * (k1[i] + 2.0 * (k2[i] + k3[i]) + k4[i]));
+        Some(())
+    }
+
+    /// In closed form: with the inflow F and dV/dt = g, ln a grows by (F/g)·ln(V/V₀), and u nears the feeds' mixture.
+    fn mix(&self, state: &mut Transport, start: f64, span: f64) {
+        let mut supply = vec![0.0; state.fed.len()];
+        let (dilution_rate, growth) = self.stretch.flows(start + 0.5 * span, state.volume, &mut supply);
+        let gain = growth * span / state.volume;
+        let diluted = dilution_rate * span * if gain == 0.0 { 1.0 } else { gain.ln_1p() / gain };
+        if diluted != 0.0 {
+            let replaced = -(-diluted).exp_m1();
+            state
+                .fed
+                .iter_mut()
+                .zip(supply)
+                .for_each(|(u, supply)| *u += replaced * (supply / dilution_rate - *u));
         }
-        t = if t + h > t { t + h } else { end };
+        state.volume += growth * span;
+        state.log_dilution += diluted;
+    }
+
+    /// d(u, V, ln a)/dt.
+    fn derivative(&self, t: f64, y: &[f64], derivative: &mut [f64]) {
+        let n = y.len() - 2;
+        derivative.fill(0.0);
+        if let Some(exchange) = self.exchange {
+            let inputs: Vec<f64> = self.stretch.inputs.iter().map(|line| line.at(t)).collect();
+            exchange(t, y[n], &inputs, &mut derivative[..n]);
+        }
+        (derivative[n + 1], derivative[n]) = self.stretch.flows(t, y[n], &mut derivative[..n]);
+        (0..n).for_each(|i| derivative[i] -= derivative[n + 1] * y[i]);
+    }
+
+    fn integrate(&self, state: &mut Transport, start: f64, end: f64) -> Option<()> {
+        let mut y = [&state.fed[..], &[state.volume, state.log_dilution]].concat();
+        let mut scales = vec![0.0; y.len()];
+        self.derivative(end, &y, &mut scales);
+        for (scale, y) in scales.iter_mut().zip(&y) {
+            *scale =
+                Some(y.abs().max(scale.abs() * self.duration)).filter(|it| it.is_normal()).unwrap_or(1.0);
+        }
+        let first = DVector::from_fn(y.len(), |i, _| y[i] / scales[i]);
+        // A formula may hold a pulse, which one long step would miss.
+        let longest = (end - start).min(self.duration / 40.0);
+        #[rustfmt::skip]
+        let mut solver = Dopri5::from_param(
+            Scaled(self, &scales), start, end, 0.0, first, TOLERANCE, TOLERANCE,
+            0.9, 0.04, 0.2, 10.0, longest, longest, 100_000, u32::MAX, OutputType::Sparse,
+        );
+        solver.integrate().ok()?;
+        y = solver.y_out().last()?.iter().zip(&scales).map(|(z, scale)| z * scale).collect();
+        (state.log_dilution, state.volume) = (y.pop()?, y.pop()?);
+        state.fed = y;
+        Some(())
+    }
+}
+
+/// The solver has one absolute tolerance, so it gets each entry over its scale.
+struct Scaled<'a>(&'a Flows<'a>, &'a [f64]);
+
+impl System<f64, DVector<f64>> for Scaled<'_> {
+    fn system(&self, t: f64, z: &DVector<f64>, derivative: &mut DVector<f64>) {
+        let y: Vec<f64> = z.iter().zip(self.1).map(|(z, scale)| z * scale).collect();
+        self.0.derivative(t, &y, derivative.as_mut_slice());
+        derivative.iter_mut().zip(self.1).for_each(|(entry, scale)| *entry /= scale);
     }
 }
 
@@ -117,8 +181,25 @@ mod tests {
         let states = run.transport(&[0.0, 4.0, 5.0], None).unwrap();
         let left = (-2.0f64).exp();
         assert_close(states[1].remaining(), left, 1e-12);
-        assert_close(states[1].fed[0], 10.0 * (1.0 - left), 1e-5);
+        assert_close(states[1].fed[0], 10.0 * (1.0 - left), 1e-12);
         assert_close(states[2].remaining_since(&states[1]), 0.5, 1e-12);
         assert_close(states[2].fed[0], 0.5 * states[1].fed[0] + 1.0, 1e-12);
+    }
+
+    /// An exchange of zero leaves the closed form for the integrator, and must change nothing.
+    #[test]
+    fn the_closed_form_agrees_with_the_integrator_in_a_vessel_that_fills_and_drains() {
+        let mut run = Experiment::batch("run", 2);
+        let feed = |flow, composition| Feed { flow: Flow::Constant(flow), start: 1.0, end: 9.0, composition };
+        run.feeds = vec![feed(0.3, vec![10.0, 0.0]), feed(0.1, vec![2.0, 5e6])];
+        run.outflow = Outflow::Flow(Flow::Constant(0.15));
+        let none: Exchange = &|_, _, _, rates| rates.fill(0.0);
+        let [closed, integrated] =
+            [None, Some(none)].map(|exchange| run.transport(&[3.0, 12.0], exchange).unwrap());
+        for (closed, integrated) in closed.iter().zip(&integrated) {
+            assert_close(closed.volume, integrated.volume, 1e-9);
+            assert_close(closed.log_dilution, integrated.log_dilution, 1e-6);
+            (0..2).for_each(|i| assert_close(closed.fed[i] / integrated.fed[i], 1.0, 1e-6));
+        }
     }
 }

@@ -37,7 +37,7 @@ impl Graph {
 
     /// adjoint · ∂y/∂x, for y = op(x).
     fn unary_share(&mut self, op: Unary, y: Id, x: Id, adjoint: Id) -> Id {
-        let slope = match op {
+        let derivative = match op {
             Unary::Neg => return self.neg(adjoint),
             Unary::Log => return self.div(adjoint, x),
             Unary::Step => Id::ZERO,
@@ -45,8 +45,8 @@ impl Graph {
             Unary::Exp => y,
             Unary::Sqrt => {
                 let half = self.number(0.5);
-                let slope = self.div(half, y);
-                self.unary(Unary::Finite, slope)
+                let derivative = self.div(half, y);
+                self.unary(Unary::Finite, derivative)
             }
             Unary::Abs => {
                 let minus = self.neg(x);
@@ -64,7 +64,7 @@ impl Graph {
                 return self.div(adjoint, sum);
             }
         };
-        self.mul(adjoint, slope)
+        self.mul(adjoint, derivative)
     }
 
     /// adjoint · ∂y/∂a and adjoint · ∂y/∂b, for y = op(a, b).
@@ -74,7 +74,7 @@ impl Graph {
             Binary::Sub => [adjoint, self.neg(adjoint)],
             Binary::Mul => [self.mul(adjoint, b), self.mul(adjoint, a)],
             Binary::Div => {
-                // Where 0/0 was taken as 0, so is its slope.
+                // Where 0/0 was taken as 0, so is its derivative.
                 let quotient = self.div(adjoint, b);
                 let by_a = self.unary(Unary::Finite, quotient);
                 let product = self.mul(by_a, y);
@@ -85,9 +85,9 @@ impl Graph {
                 // 0 where it is infinite: a species that is absent has no sensitivity to pass on.
                 let less = self.sub(b, Id::ONE);
                 let (power, log) = (self.pow(a, less), self.unary(Unary::Log, a));
-                [self.mul(b, power), self.mul(y, log)].map(|slope| {
-                    let slope = self.unary(Unary::Finite, slope);
-                    self.mul(adjoint, slope)
+                [self.mul(b, power), self.mul(y, log)].map(|derivative| {
+                    let derivative = self.unary(Unary::Finite, derivative);
+                    self.mul(adjoint, derivative)
                 })
             }
             Binary::Min | Binary::Max => {

@@ -36,7 +36,7 @@ pub(crate) enum Unary {
     Atan,
     /// 1 above zero, else 0.
     Step,
-    /// The operand where it is finite, else 0: the slope of √x or xⁿ at x = 0.
+    /// The operand where it is finite, else 0: the derivative of √x or xⁿ at x = 0.
     Finite,
 }
 

@@ -11,7 +11,7 @@ use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 
 use super::graph::{Binary, Unary};
-use super::kernel::{Step, Tape};
+use super::tape::{Step, Tape};
 
 type Entry = unsafe extern "C" fn(slots: *const f64, results: *mut f64);
 

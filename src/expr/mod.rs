@@ -7,11 +7,13 @@ mod kernel;
 mod laws;
 mod parse;
 mod rational;
+mod tape;
 
 pub(crate) use graph::{Binary, Graph, Id, Node, Unary};
-pub(crate) use kernel::{Kernel, Tape};
+pub(crate) use kernel::Kernel;
 pub(crate) use parse::{Scope, is_name, name_length, names_in, number_length, parse};
 pub(crate) use rational::{Monomial, NotRational, Polynomial, RationalForm};
+pub(crate) use tape::Tape;
 
 #[cfg(test)]
 mod tests;

@@ -1,7 +1,7 @@
 //! One experiment's measured species as curves through their readings, and the exchange that follows from them.
 
 use super::problem::Problem;
-use super::survey::{Point, Survey};
+use super::summary::{DataSummary, Point};
 use crate::error::Result;
 use crate::experiment::{Experiment, Transport, not_after};
 use crate::expr::{Id, Tape};
@@ -26,8 +26,8 @@ pub(crate) struct Curves<'a> {
 }
 
 impl<'a> Curves<'a> {
-    pub fn new(problem: &'a Problem, survey: &Survey, run: usize) -> Result<Self> {
-        let (model, experiment, series) = (&problem.model, &problem.experiments[run], &survey.series[run]);
+    pub fn new(problem: &'a Problem, summary: &DataSummary, run: usize) -> Result<Self> {
+        let (model, experiment, series) = (&problem.model, &problem.experiments[run], &summary.series[run]);
         let bindings = &problem.bindings[run];
         let points = |i: usize| {
             let stated =

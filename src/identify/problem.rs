@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::experiment::{Experiment, Reading};
-use crate::model::{Freedom, Model, Noise, Value};
+use crate::model::{Freedom, Model, Value};
 use crate::numeric::Axis;
+use crate::observe::{Criterion, Likelihood, Noise};
 use crate::simulate::{Binding, Bindings, Kernels, Simulator};
 
 /// A model, experiments and noise, with the list of unknowns that follows from them.
@@ -153,6 +154,23 @@ impl Problem {
     pub fn simulators(&self) -> Result<Vec<Simulator<'_>>> {
         let pairs = self.experiments.iter().zip(&self.bindings);
         pairs.map(|(run, bindings)| Simulator::new(&self.kernels, run, bindings, &run.data.times)).collect()
+    }
+
+    /// The noise together with the readings.
+    pub fn likelihood(&self, criterion: Criterion) -> Result<Likelihood<'_>> {
+        /// However many unknowns a model has, it hardly passes through more readings of one variable.
+        const MOST_FOLLOWED: usize = 8;
+        let flexibility = self.unknowns.len().min(self.shared() + 2).min(MOST_FOLLOWED);
+        Likelihood::new(&self.experiments, &self.noise, criterion, flexibility, self.kernels.resolution())
+    }
+
+    /// Whether the noise of every reading is stated.
+    pub fn noise_is_stated(&self) -> bool {
+        self.readings().all(|reading| self.noise.variables[reading.variable].is_stated())
+    }
+
+    pub fn has_time_courses(&self) -> bool {
+        self.experiments.iter().any(Experiment::is_time_course)
     }
 
     pub fn find_unknown(&self, name: &str) -> Option<usize> {

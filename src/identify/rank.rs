@@ -8,7 +8,7 @@ use crate::numeric::Range;
 /// What the rows weigh against a reading. More would make the valley too narrow to follow.
 const WEIGHT: f64 = 3e3;
 
-/// The rows [slopes, residual] for one experiment, over the unknowns `columns`. There are none
+/// The rows [derivatives, residual] for one experiment, over the unknowns `columns`. There are none
 /// where no rank is stated, and `None` where K is not finite.
 pub(super) fn rows(
     problem: &Problem,
@@ -19,7 +19,7 @@ pub(super) fn rows(
     let (Some(rank), bindings) = (problem.model.definition.rank, &problem.bindings[run]) else {
         return Some(Vec::new());
     };
-    let (matrix, slopes) = problem.kernels.yield_matrix(&bindings.parameter_values(values));
+    let (matrix, derivatives) = problem.kernels.yield_matrix(&bindings.parameter_values(values));
     let sizes: Vec<f64> = matrix.row_iter().map(|row| row.norm().max(1e-300)).collect();
     let scaled = DMatrix::from_fn(sizes.len(), matrix.ncols(), |i, j| matrix[(i, j)] / sizes[i]);
     let (left, right) =
@@ -28,11 +28,11 @@ pub(super) fn rows(
     for (a, b) in left.row_iter().flat_map(|a| right.row_iter().map(move |b| (a, b))) {
         let first = rows.len();
         rows.resize(first + columns.len(), 0.0);
-        for slope in &slopes {
-            let Some(unknown) = bindings.parameters[slope.parameter].unknown() else { continue };
-            let share = a[slope.species] * b[slope.reaction] / sizes[slope.species];
+        for derivative in &derivatives {
+            let Some(unknown) = bindings.parameters[derivative.parameter].unknown() else { continue };
+            let share = a[derivative.species] * b[derivative.reaction] / sizes[derivative.species];
             rows[first + columns.binary_search(&unknown).ok()?] +=
-                WEIGHT * share * slope.value * units[unknown];
+                WEIGHT * share * derivative.value * units[unknown];
         }
         rows.push(-WEIGHT * (a * &scaled).dot(&b));
     }

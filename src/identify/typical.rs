@@ -13,7 +13,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::locations::{locations, values_of};
 use super::problem::{Problem, Role};
-use super::survey::Survey;
+use super::summary::DataSummary;
 use crate::expr::{Binary, Id, Node, Unary};
 use crate::model::Symbol;
 use crate::numeric::median;
@@ -21,18 +21,18 @@ use crate::simulate::Binding;
 
 /// A positive size for each unknown that is not `signed`, within its bounds. `hints` and stated
 /// starts are taken as they are, and the rest is sized to suit them.
-pub(crate) fn typical_values(problem: &Problem, survey: &Survey, hints: &[Option<f64>]) -> Vec<f64> {
+pub(crate) fn typical_values(problem: &Problem, summary: &DataSummary, hints: &[Option<f64>]) -> Vec<f64> {
     let hint = |j: usize| {
         let freedom = problem.unknowns[j].freedom;
         hints[j].filter(|&hint| hint > 0.0 || (freedom.signed && hint.is_finite())).or(freedom.start)
     };
-    let mut sizes = Sizes::new(problem, survey, hint);
+    let mut sizes = Sizes::new(problem, summary, hint);
     sizes.balance_formulas();
     let logs = sizes.solve();
     let value = |j: usize| match problem.unknowns[j].role {
         Role::Parameter(p) => sizes.value(Symbol::Parameter(p), &logs),
         Role::Initial(i) => {
-            match problem.unknowns[j].experiment.and_then(|run| survey.series[run][i].first()) {
+            match problem.unknowns[j].experiment.and_then(|run| summary.series[run][i].first()) {
                 Some(first) if problem.unknowns[j].freedom.signed && first.value != 0.0 => first.value,
                 Some(first) => first.value.max(0.3 * first.sd),
                 None => 0.3 * sizes.value(Symbol::Species(i), &logs),
@@ -63,7 +63,7 @@ type Form = Option<DVector<f64>>;
 
 struct Sizes<'a> {
     problem: &'a Problem,
-    survey: &'a Survey,
+    summary: &'a DataSummary,
     open: usize,
     slots: Vec<Form>,
     /// The normal equations, with the constant as the last row and column.
@@ -71,13 +71,13 @@ struct Sizes<'a> {
 }
 
 impl<'a> Sizes<'a> {
-    fn new(problem: &'a Problem, survey: &'a Survey, hint: impl Fn(usize) -> Option<f64>) -> Self {
+    fn new(problem: &'a Problem, summary: &'a DataSummary, hint: impl Fn(usize) -> Option<f64>) -> Self {
         let layout = problem.model.slots;
         let runs = || problem.experiments.iter();
         let size = |symbol| match symbol {
             Symbol::Time => Some(usual(runs().flat_map(|run| run.data.times.iter().copied())).unwrap_or(1.0)),
             Symbol::Volume => Some(usual(runs().map(|run| run.volume)).unwrap_or(1.0)),
-            Symbol::Species(i) => level(survey, i),
+            Symbol::Species(i) => level(summary, i),
             Symbol::Input(_) => Some(usual(values_of(problem, symbol).into_iter()).unwrap_or(0.0)),
             Symbol::Parameter(p) => {
                 let value = |binding| match binding {
@@ -92,7 +92,7 @@ impl<'a> Sizes<'a> {
         let sizes: Vec<Option<f64>> = (0..layout.count()).map(|slot| size(layout.symbol(slot))).collect();
         let open = sizes.iter().filter(|size| size.is_none()).count();
         let mut this =
-            Self { problem, survey, open, slots: Vec::new(), moments: DMatrix::zeros(open + 1, open + 1) };
+            Self { problem, summary, open, slots: Vec::new(), moments: DMatrix::zeros(open + 1, open + 1) };
         let mut positions = 0..;
         let mut open_form =
             || positions.next().map(|at| DVector::from_fn(open + 1, |i, _| f64::from(i == at)));
@@ -151,7 +151,7 @@ impl<'a> Sizes<'a> {
         self.balance_yields(&forms);
         for (output, id) in model.outputs.iter().enumerate() {
             let readings =
-                level(self.survey, model.slots.species + output).and_then(|level| self.constant(level));
+                level(self.summary, model.slots.species + output).and_then(|level| self.constant(level));
             self.demand(&forms[id], &readings, 1.0);
         }
     }
@@ -219,9 +219,9 @@ impl<'a> Sizes<'a> {
         for (e, run) in self.problem.experiments.iter().enumerate() {
             let Some(&end) = run.data.times.last().filter(|&&end| end > 0.0) else { continue };
             let (dilution, fed) =
-                self.survey.carried[e].as_ref().map_or((0.0, 0.0), |t| (t.log_dilution, t.fed[species]));
+                self.summary.carried[e].as_ref().map_or((0.0, 0.0), |t| (t.log_dilution, t.fed[species]));
             let pace = (1.0 + dilution) / end;
-            let values = || self.survey.series[e][species].iter().map(|point| point.value);
+            let values = || self.summary.series[e][species].iter().map(|point| point.value);
             let start = run.initial[species].and_then(|value| value.known());
             let range = values().chain(start).reduce(f64::max).zip(values().chain(start).reduce(f64::min));
             turnovers.extend(
@@ -258,8 +258,8 @@ fn usual(values: impl Iterator<Item = f64>) -> Option<f64> {
 }
 
 /// The usual size of a measured variable while it stands out of its noise.
-fn level(survey: &Survey, variable: usize) -> Option<f64> {
-    let points = || survey.series.iter().flat_map(|run| &run[variable]);
+fn level(summary: &DataSummary, variable: usize) -> Option<f64> {
+    let points = || summary.series.iter().flat_map(|run| &run[variable]);
     usual(points().filter(|point| point.value.abs() > 2.0 * point.sd).map(|point| point.value))
         .or_else(|| usual(points().map(|point| point.sd)))
 }

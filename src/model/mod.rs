@@ -2,14 +2,12 @@
 
 mod build;
 mod definition;
-mod noise;
 mod scheme;
 
 use std::sync::Arc;
 
 pub(crate) use definition::{Definition, Freedom, Parameter, ReactionDefinition, Value, Variable};
 use nalgebra::DMatrix;
-pub(crate) use noise::{Noise, NoiseLaw};
 
 use crate::error::Result;
 use crate::expr::{self, Graph, Id, Scope, Tape};

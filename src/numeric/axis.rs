@@ -95,3 +95,8 @@ impl Axis {
         [self.distance(value, self.lower).max(-reach), self.distance(value, self.upper).min(reach)]
     }
 }
+
+/// dθ/dx of each unknown at these values.
+pub(crate) fn units(axes: &[Axis], values: &[f64]) -> Vec<f64> {
+    axes.iter().zip(values).map(|(axis, &value)| axis.unit(value)).collect()
+}

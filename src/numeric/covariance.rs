@@ -71,16 +71,18 @@ impl Covariance {
         (self.has_effect(j) && error <= UNSEEN * self.alone[j]).then_some(error)
     }
 
-    /// The standard error of Σ slope·unknown, for unknowns of one block. `None` if the data cannot
+    /// The standard error of Σ sensitivity·unknown, for unknowns of one block. `None` if the data cannot
     /// see that sum. Working on L keeps the huge variances of unseen directions from cancelling.
-    pub fn error_along(&self, unknowns: &[usize], slopes: &[f64]) -> Option<f64> {
+    pub fn error_along(&self, unknowns: &[usize], sensitivities: &[f64]) -> Option<f64> {
         let (mut shared, mut own, mut alone) = (Vec::new(), Vec::new(), 0.0f64);
-        for (&j, &slope) in unknowns.iter().zip(slopes).filter(|(_, slope)| **slope != 0.0) {
+        for (&j, &sensitivity) in
+            unknowns.iter().zip(sensitivities).filter(|(_, sensitivity)| **sensitivity != 0.0)
+        {
             for (sum, row) in [(&mut shared, &self.rows[j].shared), (&mut own, &self.rows[j].own)] {
                 sum.resize(sum.len().max(row.len()), 0.0);
-                sum.iter_mut().zip(row).for_each(|(sum, entry)| *sum += slope * entry);
+                sum.iter_mut().zip(row).for_each(|(sum, entry)| *sum += sensitivity * entry);
             }
-            alone = alone.hypot(slope * self.alone[j]);
+            alone = alone.hypot(sensitivity * self.alone[j]);
         }
         let error = shared.iter().chain(&own).map(|entry| entry * entry).sum::<f64>().sqrt();
         (alone.is_finite() && error <= UNSEEN * alone).then_some(error)

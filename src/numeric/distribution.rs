@@ -24,13 +24,13 @@ pub(crate) fn chi_squared_tail(chi_squared: f64, degrees_of_freedom: f64) -> f64
     }
 }
 
-/// ln Φ(z) and its slope φ(z)/Φ(z), also far in the lower tail.
+/// ln Φ(z) and its derivative φ(z)/Φ(z), also far in the lower tail.
 pub(crate) fn log_normal_cdf(z: f64) -> (f64, f64) {
     let log_density = -0.5 * (z * z + std::f64::consts::TAU.ln());
     if z < -25.0 {
         // Laplace's continued fraction for Mills' ratio.
-        let slope = -z - 1.0 / (z + 2.0 / (z + 3.0 / (z + 4.0 / z)));
-        return (log_density - slope.ln(), slope);
+        let derivative = -z - 1.0 / (z + 2.0 / (z + 3.0 / (z + 4.0 / z)));
+        return (log_density - derivative.ln(), derivative);
     }
     let log_cdf = (0.5 * erfc(-z / std::f64::consts::SQRT_2)).ln();
     (log_cdf, (log_density - log_cdf).exp())

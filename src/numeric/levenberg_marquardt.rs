@@ -8,12 +8,12 @@ use argmin::core::{
     Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus,
 };
 
-use super::axis::Axis;
+use super::axis::{Axis, units};
 use super::linearised::{Linearised, Side};
 
 /// A cost in units of χ², with its Gauss-Newton model.
 pub(crate) trait Objective {
-    /// The slopes are with respect to each axis: ∂/∂θ times its entry of `units`. `None` where the
+    /// The sensitivities are with respect to each axis: ∂/∂θ times its entry of `units`. `None` where the
     /// cost cannot be computed, which makes the solver step back.
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised>;
 }
@@ -232,8 +232,7 @@ fn pull(axis: &Axis, value: f64) -> (f64, f64) {
 }
 
 fn evaluate(objective: &dyn Objective, axes: &[Axis], values: Vec<f64>) -> Option<Minimum> {
-    let units: Vec<f64> = axes.iter().zip(&values).map(|(axis, &value)| axis.unit(value)).collect();
-    let linearised = objective.linearise(&values, &units)?;
+    let linearised = objective.linearise(&values, &units(axes, &values))?;
     let pulls = axes.iter().zip(&values).map(|(axis, &value)| pull(axis, value));
     let cost = linearised.cost + pulls.map(|(precision, offset)| precision * offset * offset).sum::<f64>();
     cost.is_finite().then_some(Minimum { values, cost, linearised, converged: false, evaluations: 1 })

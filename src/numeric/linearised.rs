@@ -49,11 +49,11 @@ impl Block {
         Self { own: columns.len() - in_common, factor: Triangle::new(columns.len() + 1), columns }
     }
 
-    /// Adds the row [weight·slopes, residual], with the slopes in the order of the unknowns.
+    /// Adds the row [weight·sensitivities, residual], with the sensitivities in the order of the unknowns.
     #[inline]
-    pub fn push(&mut self, weight: f64, slopes: &[f64], residual: f64) {
-        let (shared, own) = slopes[..self.columns.len()].split_at(self.columns.len() - self.own);
-        let row = own.iter().chain(shared).map(|slope| weight * slope);
+    pub fn push(&mut self, weight: f64, sensitivities: &[f64], residual: f64) {
+        let (shared, own) = sensitivities[..self.columns.len()].split_at(self.columns.len() - self.own);
+        let row = own.iter().chain(shared).map(|sensitivity| weight * sensitivity);
         self.factor.push(row.chain([residual]).enumerate());
     }
 
@@ -70,7 +70,7 @@ impl Block {
         local
     }
 
-    /// The rows as (slopes, residual).
+    /// The rows as (sensitivities, residual).
     fn rows(&self) -> impl Iterator<Item = (&[f64], f64)> {
         let width = self.columns.len();
         (0..width).map(move |i| (&self.factor.row(i)[..width], self.factor.row(i)[width]))
@@ -83,9 +83,9 @@ impl Block {
         let mut block = self.clone();
         if (0..width).any(|c| fixed(c).is_some()) {
             block.factor = Triangle::new(width + 1);
-            for (slopes, residual) in self.rows() {
-                let explained: f64 = (0..width).filter_map(|c| Some(slopes[c] * fixed(c)?)).sum();
-                let free = slopes.iter().copied().enumerate().filter(|(c, _)| fixed(*c).is_none());
+            for (sensitivities, residual) in self.rows() {
+                let explained: f64 = (0..width).filter_map(|c| Some(sensitivities[c] * fixed(c)?)).sum();
+                let free = sensitivities.iter().copied().enumerate().filter(|(c, _)| fixed(*c).is_none());
                 block.factor.push(free.chain([(width, residual - explained)]));
             }
         }
@@ -105,14 +105,14 @@ impl Side {
 }
 
 impl Linearised {
-    /// `None` where the cost or a slope is not finite.
+    /// `None` where the cost or a sensitivity is not finite.
     pub fn new(cost: f64, count: usize, shared: usize, mut blocks: Vec<Block>) -> Option<Self> {
         blocks.iter_mut().for_each(|block| block.factor.flush());
         let finite = |block: &Block| block.rows().all(|(row, e)| (e + row.iter().sum::<f64>()).is_finite());
         (cost.is_finite() && blocks.iter().all(finite)).then_some(Self { cost, shared, count, blocks })
     }
 
-    /// From each block's unknowns and its rows [slopes, residual], one after the other. `weigh`
+    /// From each block's unknowns and its rows [sensitivities, residual], one after the other. `weigh`
     /// turns the sum of squared residuals into the cost and a weight for all rows.
     pub fn from_rows(
         tables: &[(&[usize], Vec<f64>)],
@@ -133,12 +133,16 @@ impl Linearised {
         Self::new(cost, count, shared, tables.iter().map(block).collect())
     }
 
-    /// For each unknown, the sum of `term(slope, residual)` over its column.
+    /// For each unknown, the sum of `term(sensitivity, residual)` over its column.
     fn by_column(&self, term: impl Fn(f64, f64) -> f64) -> Vec<f64> {
         let mut sums = vec![0.0; self.count];
         for block in &self.blocks {
-            for (slopes, residual) in block.rows() {
-                block.columns.iter().zip(slopes).for_each(|(&j, &slope)| sums[j] += term(slope, residual));
+            for (sensitivities, residual) in block.rows() {
+                block
+                    .columns
+                    .iter()
+                    .zip(sensitivities)
+                    .for_each(|(&j, &sensitivity)| sums[j] += term(sensitivity, residual));
             }
         }
         sums
@@ -146,18 +150,23 @@ impl Linearised {
 
     /// Jᵀe: the direction of steepest descent.
     pub fn descent(&self) -> Vec<f64> {
-        self.by_column(|slope, residual| slope * residual)
+        self.by_column(|sensitivity, residual| sensitivity * residual)
     }
 
     pub fn column_norms(&self) -> Vec<f64> {
-        self.by_column(|slope, _| slope * slope).into_iter().map(f64::sqrt).collect()
+        self.by_column(|sensitivity, _| sensitivity * sensitivity).into_iter().map(f64::sqrt).collect()
     }
 
     /// ‖e‖² − ‖Jδ − e‖².
     pub(super) fn decrease(&self, step: &[f64]) -> f64 {
         let of_block = |block: &Block| -> f64 {
-            let of_row = |(slopes, residual): (&[f64], f64)| {
-                let change: f64 = block.columns.iter().zip(slopes).map(|(&j, slope)| slope * step[j]).sum();
+            let of_row = |(sensitivities, residual): (&[f64], f64)| {
+                let change: f64 = block
+                    .columns
+                    .iter()
+                    .zip(sensitivities)
+                    .map(|(&j, sensitivity)| sensitivity * step[j])
+                    .sum();
                 change * (2.0 * residual - change)
             };
             block.rows().map(of_row).sum()
@@ -173,8 +182,9 @@ impl Linearised {
         let blocks: Vec<Block> = self.blocks.iter().map(|block| block.constrained(sides)).collect();
         let mut shared = Triangle::new(self.shared + 1);
         for block in &blocks {
-            for (slopes, residual) in block.rows().skip(block.own) {
-                let entries = block.columns.iter().copied().zip(slopes.iter().copied()).skip(block.own);
+            for (sensitivities, residual) in block.rows().skip(block.own) {
+                let entries =
+                    block.columns.iter().copied().zip(sensitivities.iter().copied()).skip(block.own);
                 shared.push(entries.chain([(self.shared, residual)]));
             }
         }
@@ -216,7 +226,7 @@ mod tests {
             let mut blocks: Vec<Block> = (0..3).map(|b| Block::new(&unknowns(b), 2)).collect();
             for (i, row) in cells.chunks(5).enumerate() {
                 blocks[i % 3].push(1.0, row, row[4]);
-                unknowns(i % 3).iter().zip(row).for_each(|(&c, &slope)| j[(i, c)] = slope);
+                unknowns(i % 3).iter().zip(row).for_each(|(&c, &sensitivity)| j[(i, c)] = sensitivity);
                 e[i] = row[4];
             }
             let problem = Linearised::new(0.0, 8, 2, blocks).unwrap();

@@ -10,7 +10,7 @@ mod linearised;
 mod range;
 mod triangle;
 
-pub(crate) use axis::Axis;
+pub(crate) use axis::{Axis, units};
 pub(crate) use columns::independent_columns;
 pub(crate) use covariance::Covariance;
 pub(crate) use distribution::{chi_squared_tail, log_normal_cdf, median, quantile_95};

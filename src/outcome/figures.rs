@@ -7,21 +7,12 @@ use crate::identify::yields::Reacted;
 /// Each part is empty where its stage has not run.
 #[derive(Debug)]
 pub(crate) struct Figures {
-    /// `None` where no noise is stated, so that χ² says nothing.
-    pub test: Option<TestOfFit>,
     pub courses: Vec<Course>,
     pub residuals: Vec<Residual>,
     /// For each b species of the yields' regression, its samples.
     pub reacted: Vec<Vec<Reacted>>,
     pub rates: Vec<RateCheck>,
     pub tracked: Vec<EstimateCourse>,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct TestOfFit {
-    pub chi_squared: f64,
-    pub expected: f64,
-    pub is_poor: bool,
 }
 
 /// An experiment that has data or curves to draw.

@@ -6,9 +6,10 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::diagnosis::{Diagnosis, Matrix};
-use crate::assess::{Knowledge, bootstrap};
+use crate::assess::{Uncertainty, bootstrap};
+use crate::identify::Estimate;
 use crate::identify::refine::{Fit, Route};
-use crate::identify::{Criterion, Estimate};
+use crate::observe::Criterion;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Refined {
@@ -20,7 +21,7 @@ pub(crate) struct Refined {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise_covariance: Option<Matrix>,
     pub diagnosis: Diagnosis,
-    pub uncertainty: Knowledge,
+    pub uncertainty: Uncertainty,
     #[serde(skip)]
     pub fit: Arc<Fit>,
 }
@@ -35,7 +36,7 @@ pub(crate) struct Profiled {
     /// The rise of −2 ln L at the ends of an interval.
     pub threshold: f64,
     pub profiles: IndexMap<String, Profile>,
-    pub uncertainty: Knowledge,
+    pub uncertainty: Uncertainty,
     /// With the new intervals.
     #[serde(skip)]
     pub fit: Arc<Fit>,

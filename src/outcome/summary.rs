@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::NoiseLaw;
+use crate::observe::{Law, Scale};
 
 /// How well the model matches the data. The measures are `None` unless `refine` has run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -14,7 +14,7 @@ pub struct FitSummary {
     pub points: usize,
     /// Σ(y − ŷ)².
     pub sum_of_squares: Option<f64>,
-    /// Σ((y − ŷ)/σ)².
+    /// The sum of the whitened squares: Σ((y − ŷ)/σ)² for independent normal errors.
     pub chi_squared: Option<f64>,
     /// −log L at the estimates.
     pub neg_log_likelihood: Option<f64>,
@@ -47,14 +47,14 @@ pub enum NoiseResult {
 }
 
 impl NoiseResult {
-    /// What is known of the noise before any fit.
-    pub(crate) fn given(law: NoiseLaw) -> Self {
-        match law {
-            NoiseLaw::Known { absolute, relative: 0.0 } => Self::Constant { sd: Some(absolute) },
-            NoiseLaw::Known { absolute, relative } => Self::Mixed { absolute, relative },
-            NoiseLaw::KnownPower { a, b } => Self::Power { a: Some(a), b: Some(b) },
-            NoiseLaw::Power => Self::Power { a: None, b: None },
-            NoiseLaw::Estimated | NoiseLaw::Column => Self::Constant { sd: None },
+    pub(crate) fn of(law: &Law) -> Self {
+        match law.scale {
+            Scale::Mixed { absolute: Some(absolute), relative: Some(relative) } if relative != 0.0 => {
+                Self::Mixed { absolute, relative }
+            }
+            Scale::Mixed { absolute: sd, .. } => Self::Constant { sd },
+            Scale::Power { a, b } => Self::Power { a, b },
+            Scale::Column => Self::Constant { sd: None },
         }
     }
 }

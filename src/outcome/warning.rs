@@ -5,22 +5,29 @@ use super::predict::Coverage;
 use super::scheme::{BalanceTest, ReactionCount};
 use crate::assess::scheme::Recovery;
 use crate::identify::lsrat::Method;
+use crate::identify::refine::Doubt;
+use crate::observe::TestOfFit;
 
 macro_rules! warnings {
-    ($($(#[$doc:meta])* $code:literal => $variant:ident $(($($tuple:tt)*))? $({$($fields:tt)*})?,)*) => {
+    ($($(#[$doc:meta])* $code:literal => $variant:ident $(($($tuple:tt)*))? $({$($fields:tt)*})?,)*; $($doubt_code:literal => $doubt:ident,)*) => {
         /// A reason to doubt the result. `report::warnings` puts it into words.
         #[derive(Debug, Clone)]
         pub(crate) enum Warning {
             $($(#[$doc])* $variant $(($($tuple)*))? $({$($fields)*})?,)*
+            /// What a fit itself has found.
+            Fit(Doubt),
         }
 
         impl Warning {
             #[cfg(test)]
-            const CODES: &[&str] = &[$($code),*];
+            const CODES: &[&str] = &[$($code,)* $($doubt_code),*];
 
             /// Its name under `warning_codes`. Programs match on it, so it never changes.
             pub fn code(&self) -> &'static str {
-                match self { $(Self::$variant { .. } => $code,)* }
+                match self {
+                    $(Self::$variant { .. } => $code,)*
+                    $(Self::Fit(Doubt::$doubt { .. }) => $doubt_code,)*
+                }
             }
         }
     };
@@ -30,15 +37,13 @@ warnings! {
     "data_file" => DataFile(String),
 
     "interpolated_samples" => InterpolatedSamples,
-    "balances_open" => BalancesOpen { chi_squared: f64, degrees_of_freedom: f64 },
+    "balances_open" => BalancesOpen(TestOfFit),
     "negative_estimate" => NegativeEstimate { method: Method, unknown: String },
     "noisy_inputs" => NoisyInputs,
 
     "not_converged" => NotConverged,
     /// `worse_by` is in −2 ln L.
     "second_optimum" => SecondOptimum { unknown: String, value: f64, worse_by: f64 },
-    /// One that a fit or a simulation has put into words itself.
-    "fit" => Fit(String),
     "residuals_not_examined" => ResidualsNotExamined { cause: String },
     "correlated_pair" => CorrelatedPair(Correlation),
     "residual_trend" => ResidualTrend(Trend),
@@ -63,7 +68,7 @@ warnings! {
 
     "candidate_failed" => CandidateFailed { candidate: String, cause: String },
     "candidates_tied" => CandidatesTied { best: String, others: Vec<String> },
-    "no_candidate_fits" => NoCandidateFits { best: String, chi_squared: f64, expected: f64 },
+    "no_candidate_fits" => NoCandidateFits { best: String, test: TestOfFit },
 
     "design_ignores_runs" => DesignIgnoresRuns,
     "design_vague_value" => DesignVagueValue { unknown: String, value: f64 },
@@ -78,6 +83,24 @@ warnings! {
 
     "track_too_few_rows" => TrackTooFewRows,
     "track_note" => TrackNote(String),
+    ;
+    "too_few_data" => TooFewData,
+    "no_change" => NoChange,
+    "poor_fit" => PoorFit,
+    "inflated_noise" => InflatedNoise,
+    "light_tails" => LightTails,
+    "no_effect" => NoEffect,
+    "confounded" => Confounded,
+    "at_bound" => AtBound,
+    "only_upper_limit" => OnlyUpperLimit,
+    "only_lower_limit" => OnlyLowerLimit,
+    "no_limit" => NoLimit,
+    "missing_sd" => MissingSd,
+    "noise_floor" => NoiseFloor,
+    "few_readings_for_noise" => FewReadings,
+    "inputs_taken_as_exact" => NoisyInputs,
+    "minimax_has_no_errors" => Minimax,
+    "negative_species" => Overdrawn,
 }
 
 impl Warning {

@@ -15,10 +15,9 @@ use super::threads::Threads;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::{Estimate, Problem};
-use crate::model::Noise;
+use crate::observe::{Distribution, Noise};
 use crate::outcome::{Failed, Finished, FitSummary, NoiseResult, Outcome, Warning};
 use crate::report::{RunResult, remarks};
-use crate::simulate::Distribution;
 use crate::table::Frame;
 
 /// One run of a list of stages. A stage reads `problem` and the outcomes in `history`, calls an
@@ -280,7 +279,7 @@ impl<'a> Job<'a> {
 }
 
 fn given_noise(problem: &Problem) -> Vec<NoiseResult> {
-    problem.noise.variables.iter().copied().map(NoiseResult::given).collect()
+    problem.noise.variables.iter().map(NoiseResult::of).collect()
 }
 
 fn stream(context: &Context, label: &str) -> ChaCha8Rng {

@@ -10,7 +10,8 @@ use crate::config::{
 };
 use crate::error::Result;
 use crate::identify::Problem;
-use crate::model::{Definition, Model, Noise};
+use crate::model::{Definition, Model};
+use crate::observe::Noise;
 use crate::simulate::Kernels;
 use crate::source::Text;
 

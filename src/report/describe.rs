@@ -6,7 +6,8 @@ use super::terminal::{Table, paragraph, plain};
 use crate::experiment::{Experiment, Flow, Outflow, Setting};
 use crate::expr::{Binary, Id, Node, Unary};
 use crate::identify::Problem;
-use crate::model::{Model, NoiseLaw};
+use crate::model::Model;
+use crate::observe::Scale;
 use crate::simulate::Binding;
 
 /// Of feeds, boluses and the like, this many are listed one by one.
@@ -147,17 +148,21 @@ impl Description<'_> {
         let Problem { model, experiments, noise, .. } = self.problem;
         let mut text = String::new();
         for (index, (variable, law)) in model.variables().zip(&noise.variables).enumerate() {
-            let law = match *law {
+            let law = match law.scale {
                 _ if !experiments.iter().any(|run| run.data.measures(index)) => continue,
-                NoiseLaw::Estimated if noise.pooled => "the one σ that is estimated for all".into(),
-                NoiseLaw::Estimated => "σ is estimated".into(),
-                NoiseLaw::Known { absolute, relative: 0.0 } => format!("σ = {}", plain(absolute)),
-                NoiseLaw::Known { absolute, relative } => {
+                Scale::Mixed { absolute: None, .. } if noise.pooled => {
+                    "the one σ that is estimated for all".into()
+                }
+                Scale::Mixed { absolute: None, .. } => "σ is estimated".into(),
+                Scale::Mixed { absolute: Some(absolute), relative: None | Some(0.0) } => {
+                    format!("σ = {}", plain(absolute))
+                }
+                Scale::Mixed { absolute: Some(absolute), relative: Some(relative) } => {
                     format!("σ² = {}² + ({}·y)²", plain(absolute), plain(relative))
                 }
-                NoiseLaw::Column => "each reading's σ from its column".into(),
-                NoiseLaw::KnownPower { a, b } => format!("σ² = {}·|y|^{}", plain(a), plain(b)),
-                NoiseLaw::Power => "σ² = a·|y|^b, with a and b estimated".into(),
+                Scale::Column => "each reading's σ from its column".into(),
+                Scale::Power { a: Some(a), b: Some(b) } => format!("σ² = {}·|y|^{}", plain(a), plain(b)),
+                Scale::Power { .. } => "σ² = a·|y|^b, with a and b estimated".into(),
             };
             writeln!(text, "{}: {law}", variable.name)?;
         }

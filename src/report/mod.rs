@@ -2,6 +2,7 @@
 
 mod batch;
 mod describe;
+mod doubts;
 pub(crate) mod html;
 pub(crate) mod plot;
 pub(crate) mod remarks;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::doubts::{self, against_expected};
 use super::remarks::{balance_figures, correlated, quoted, reactions_found, recovered, settings, some_of};
 use super::terminal::{plain, significant};
 use crate::assess::compare::TIE;
@@ -17,14 +18,15 @@ impl fmt::Display for Warning {
 fn in_words(warning: &Warning) -> String {
     use Warning::*;
     match warning {
-        DataFile(text) | Fit(text) => text.clone(),
+        DataFile(text) => text.clone(),
+        Fit(doubt) => doubts::in_words(doubt),
 
         InterpolatedSamples => "too few samples hold enough species, so `yields` interpolated them to common times; \
                                 its errors are rough"
             .into(),
-        BalancesOpen { chi_squared, degrees_of_freedom } => format!(
-            "no yields close the balances within the stated noise (χ² = {chi_squared:.1} where about \
-             {degrees_of_freedom} is expected): check the scheme, the feeds and the noise"
+        BalancesOpen(test) => format!(
+            "no yields close the balances within the stated noise (χ² = {}): check the scheme, the feeds and the noise",
+            against_expected(*test)
         ),
         NegativeEstimate { method, unknown } => {
             format!("`{}` gives a negative `{unknown}`, which is not physical", method.name())
@@ -103,10 +105,10 @@ fn in_words(warning: &Warning) -> String {
         CandidatesTied { best, others } => {
             format!("the data cannot tell `{best}` from {}: it is a tie (ΔAICc < {TIE})", some_of(others))
         }
-        NoCandidateFits { best, chi_squared, expected } => format!(
-            "even `{best}` is too poor for the stated noise (χ² = {chi_squared:.1} where about {expected} is \
-             expected): the right model may not be among the candidates, and the differences between them are \
-             overstated"
+        NoCandidateFits { best, test } => format!(
+            "even `{best}` is too poor for the stated noise (χ² = {}): the right model may not be among the \
+             candidates, and the differences between them are overstated",
+            against_expected(*test)
         ),
 
         DesignIgnoresRuns => {

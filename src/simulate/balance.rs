@@ -37,7 +37,7 @@ impl Layout {
     }
 
     /// The position of ∂species/∂column.
-    pub fn slope(self, species: usize, column: usize) -> usize {
+    pub fn sensitivity(self, species: usize, column: usize) -> usize {
         self.head() + (column / LANES * self.species + species) * LANES + column % LANES
     }
 }
@@ -55,8 +55,8 @@ pub(crate) struct Balance<'a> {
     outputs: Chain<'a>,
     /// The species, the term and the value of each entry of [K I], by species.
     pub(super) yields: Vec<(usize, usize, f64)>,
-    /// Likewise their slopes, for each group of columns.
-    yield_slopes: Vec<Vec<(usize, usize, Lanes)>>,
+    /// Likewise their derivatives, for each group of columns.
+    yield_derivatives: Vec<Vec<(usize, usize, Lanes)>>,
     /// D at the last evaluation.
     dilution: f64,
     pub(super) evaluations: usize,
@@ -64,7 +64,7 @@ pub(crate) struct Balance<'a> {
 
 impl<'a> Balance<'a> {
     /// With one sensitivity column for each of the unknowns `columns`, which are in rising order:
-    /// the slope by that unknown times its entry of `units`. Nothing flows yet.
+    /// the derivative by that unknown times its entry of `units`. Nothing flows yet.
     pub fn new(
         kernels: &'a Kernels,
         bindings: &Bindings,
@@ -84,7 +84,7 @@ impl<'a> Balance<'a> {
             terms: Chain::new(&kernels.terms, layout.groups()),
             outputs: Chain::new(&kernels.outputs, layout.groups()),
             yields: Vec::new(),
-            yield_slopes: Vec::new(),
+            yield_derivatives: Vec::new(),
             dilution: 0.0,
             evaluations: 0,
         };
@@ -105,17 +105,17 @@ impl<'a> Balance<'a> {
     fn take_in_parameters(&mut self) {
         let Kernels { yields, entries, .. } = self.kernels;
         let mut chain = Chain::new(yields, self.layout.groups());
-        chain.sow(&self.seeds);
+        chain.seed(&self.seeds);
         yields.kernel.interpret(&self.slots, &mut chain.results);
         self.yields = entries.iter().zip(&chain.results).map(|(&(i, j), &value)| (i, j, value)).collect();
-        let slopes_in = |group| {
+        let derivatives_in = |group| {
             chain.carry(group, &[]);
-            let all = entries.iter().zip(chain.slopes.lanes()).map(|(&(i, j), &lanes)| (i, j, lanes));
+            let all = entries.iter().zip(chain.derivatives.lanes()).map(|(&(i, j), &lanes)| (i, j, lanes));
             all.filter(|entry| entry.2 != [0.0; LANES]).collect()
         };
-        self.yield_slopes = (0..self.layout.groups()).map(slopes_in).collect();
-        self.terms.sow(&self.seeds);
-        self.outputs.sow(&self.seeds);
+        self.yield_derivatives = (0..self.layout.groups()).map(derivatives_in).collect();
+        self.terms.seed(&self.seeds);
+        self.outputs.seed(&self.seeds);
     }
 
     /// Sets the inputs, where no stretch gives them.
@@ -134,7 +134,7 @@ impl<'a> Balance<'a> {
 
     /// dξ/dt and dV/dt alone.
     #[inline(always)]
-    pub fn state_slope(&mut self, t: f64, y: &[f64], slope: &mut [f64]) {
+    pub fn state_derivative(&mut self, t: f64, y: &[f64], derivative: &mut [f64]) {
         let n = self.layout.species;
         self.evaluations += 1;
         self.set_state(t, y);
@@ -143,7 +143,7 @@ impl<'a> Balance<'a> {
         }
         self.terms.evaluate(&self.slots);
         let mut yields = self.yields.as_slice();
-        for (i, slope) in slope[..n].iter_mut().enumerate() {
+        for (i, derivative) in derivative[..n].iter_mut().enumerate() {
             let mut sum = 0.0;
             while let [(species, term, value), rest @ ..] = yields
                 && *species == i
@@ -151,40 +151,41 @@ impl<'a> Balance<'a> {
                 sum += value * self.terms.results[*term];
                 yields = rest;
             }
-            *slope = sum;
+            *derivative = sum;
         }
-        (self.dilution, slope[n]) = self.stretch.flows(t, y[n], &mut slope[..n]);
+        (self.dilution, derivative[n]) = self.stretch.flows(t, y[n], &mut derivative[..n]);
         if self.dilution != 0.0 {
             for i in 0..n {
-                slope[i] -= self.dilution * y[i];
+                derivative[i] -= self.dilution * y[i];
             }
         }
     }
 
-    /// The slope of the whole state.
+    /// The derivative of the whole state.
     #[inline(always)]
-    pub fn slope(&mut self, t: f64, y: &[f64], slope: &mut [f64]) {
-        self.state_slope(t, y, slope);
+    pub fn derivative(&mut self, t: f64, y: &[f64], derivative: &mut [f64]) {
+        self.state_derivative(t, y, derivative);
         let (n, head) = (self.layout.species, self.layout.head());
-        let (all, all_slopes) = (y[head..].as_chunks::<LANES>().0, slope[head..].as_chunks_mut::<LANES>().0);
-        for (group, yield_slopes) in self.yield_slopes.iter().enumerate() {
-            let (s, ds) = (&all[group * n..][..n], &mut all_slopes[group * n..][..n]);
+        let (all, all_derivatives) =
+            (y[head..].as_chunks::<LANES>().0, derivative[head..].as_chunks_mut::<LANES>().0);
+        for (group, yield_derivatives) in self.yield_derivatives.iter().enumerate() {
+            let (s, ds) = (&all[group * n..][..n], &mut all_derivatives[group * n..][..n]);
             self.terms.carry(group, s);
-            let (rates, rate_slopes) = (self.terms.results.as_slice(), self.terms.slopes.lanes());
-            let (mut yields, mut yield_slopes) = (self.yields.as_slice(), yield_slopes.as_slice());
+            let (rates, rate_derivatives) = (self.terms.results.as_slice(), self.terms.derivatives.lanes());
+            let (mut yields, mut yield_derivatives) = (self.yields.as_slice(), yield_derivatives.as_slice());
             for i in 0..n {
                 let mut sum = [0.0; LANES];
                 add_scaled(&mut sum, -self.dilution, &s[i]);
-                while let [(species, term, lanes), rest @ ..] = yield_slopes
+                while let [(species, term, lanes), rest @ ..] = yield_derivatives
                     && *species == i
                 {
                     add_scaled(&mut sum, rates[*term], lanes);
-                    yield_slopes = rest;
+                    yield_derivatives = rest;
                 }
                 while let [(species, term, value), rest @ ..] = yields
                     && *species == i
                 {
-                    add_scaled(&mut sum, *value, &rate_slopes[*term]);
+                    add_scaled(&mut sum, *value, &rate_derivatives[*term]);
                     yields = rest;
                 }
                 ds[i] = sum;
@@ -192,33 +193,35 @@ impl<'a> Balance<'a> {
         }
     }
 
-    /// Appends the value of each species and output to `values`, and its slopes, padded to whole
-    /// lanes, to `slopes`. The inputs are those last set.
-    pub fn observe(&mut self, t: f64, y: &[f64], values: &mut Vec<f64>, slopes: &mut Vec<Lanes>) {
+    /// Appends the value of each species and output to `values`, and its sensitivities, padded to whole
+    /// lanes, to `sensitivities`. The inputs are those last set.
+    pub fn observe(&mut self, t: f64, y: &[f64], values: &mut Vec<f64>, sensitivities: &mut Vec<Lanes>) {
         let (n, groups, outputs) = (self.layout.species, self.layout.groups(), self.kernels.outputs.count);
         let all = y[self.layout.head()..].as_chunks::<LANES>().0;
         values.extend(&y[..n]);
-        (0..n).for_each(|i| slopes.extend((0..groups).map(|group| all[group * n + i])));
+        (0..n).for_each(|i| sensitivities.extend((0..groups).map(|group| all[group * n + i])));
         if outputs == 0 {
             return;
         }
         self.set_state(t, y);
         self.outputs.evaluate(&self.slots);
         values.extend(&self.outputs.results[..outputs]);
-        let first = slopes.len();
-        slopes.resize(first + outputs * groups, [0.0; LANES]);
+        let first = sensitivities.len();
+        sensitivities.resize(first + outputs * groups, [0.0; LANES]);
         for group in 0..groups {
             self.outputs.carry(group, &all[group * n..][..n]);
-            (0..outputs).for_each(|i| slopes[first + i * groups + group] = self.outputs.slopes.lanes()[i]);
+            (0..outputs).for_each(|i| {
+                sensitivities[first + i * groups + group] = self.outputs.derivatives.lanes()[i]
+            });
         }
     }
 
     /// Visits the parts of ∂f/∂ξ at the last evaluation as (row, column, value), without the dilution.
     #[inline(always)]
     fn jacobian(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        for &(entry, slope) in &self.kernels.jacobian {
+        for &(entry, derivative) in &self.kernels.jacobian {
             let (species, _, value) = self.yields[entry];
-            visit(species, slope.by, value * self.terms.results[slope.result]);
+            visit(species, derivative.by, value * self.terms.results[derivative.result]);
         }
     }
 
@@ -246,12 +249,16 @@ impl<'a> Balance<'a> {
         decays
     }
 
-    /// The words for a term that, or whose slope, was not finite at the last evaluation.
+    /// The words for a term that, or whose derivative, was not finite at the last evaluation.
     pub(super) fn broken_term(&self) -> Option<String> {
         let Chain { formulas, results, .. } = &self.terms;
-        let seeded = formulas.by_parameter.iter().filter(|slope| self.seeds[slope.by].is_some());
-        let slopes = formulas.by_species.iter().chain(seeded).map(|slope| (slope.formula, slope.result));
-        let mut all = (0..formulas.count).map(|term| (term, term)).chain(slopes);
+        let seeded = formulas.by_parameter.iter().filter(|derivative| self.seeds[derivative.by].is_some());
+        let derivatives = formulas
+            .by_species
+            .iter()
+            .chain(seeded)
+            .map(|derivative| (derivative.formula, derivative.result));
+        let mut all = (0..formulas.count).map(|term| (term, term)).chain(derivatives);
         all.find(|&(_, result)| !results[result].is_finite()).map(|(term, _)| self.kernels.describe(term))
     }
 }

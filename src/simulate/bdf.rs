@@ -30,7 +30,7 @@ struct Bdf {
     next: Aligned,
     psi: Aligned,
     correction: Aligned,
-    slope: Aligned,
+    derivative: Aligned,
     newton: Lu,
 }
 
@@ -68,11 +68,11 @@ impl Bdf {
     fn new(run: &mut Run, end: f64) -> Self {
         let zeros = || Aligned::zeros(run.y.len());
         let mut differences: [Aligned; HIGHEST + 3] = std::array::from_fn(|_| zeros());
-        let [next, psi, correction, slope] = std::array::from_fn(|_| zeros());
+        let [next, psi, correction, derivative] = std::array::from_fn(|_| zeros());
         differences[0].copy_from_slice(&run.y);
-        run.balance.slope(run.t, &run.y, &mut differences[1]);
+        run.balance.derivative(run.t, &run.y, &mut differences[1]);
         let h = (1.0 / run.fastest_decay()).min(1e-3 * (end - run.t));
-        differences[1].iter_mut().for_each(|slope| *slope *= h);
+        differences[1].iter_mut().for_each(|derivative| *derivative *= h);
         Self {
             differences,
             order: 1,
@@ -81,7 +81,7 @@ impl Bdf {
             next,
             psi,
             correction,
-            slope,
+            derivative,
             newton: Lu::new(run.floors.len()),
         }
     }
@@ -95,10 +95,10 @@ impl Bdf {
         weighted_sum(&GAMMA.map(|gamma| gamma / GAMMA[order]), &self.differences[..=order], &mut self.psi);
         self.correct_species(run, t, c)?;
         if layout.columns > 0 {
-            run.balance.slope(t, &self.next, &mut self.slope);
+            run.balance.derivative(t, &self.next, &mut self.derivative);
             self.newton.factor(|matrix| run.balance.newton_matrix(c, matrix))?;
             let rest = layout.head()..;
-            let terms = self.slope[rest.clone()].iter().zip(&self.psi[rest.clone()]);
+            let terms = self.derivative[rest.clone()].iter().zip(&self.psi[rest.clone()]);
             for (d, (f, psi)) in self.correction[rest.clone()].iter_mut().zip(terms) {
                 *d = c * f - psi;
             }
@@ -115,17 +115,18 @@ impl Bdf {
         let n = run.floors.len();
         self.correction[..=n].fill(0.0);
         for _ in 0..8 {
-            run.balance.state_slope(t, &self.next, &mut self.slope);
+            run.balance.state_derivative(t, &self.next, &mut self.derivative);
             self.newton.factor(|matrix| run.balance.newton_matrix(c, matrix))?;
-            (0..=n).for_each(|i| self.slope[i] = c * self.slope[i] - self.psi[i] - self.correction[i]);
-            self.newton.solve(self.slope[..n].as_chunks_mut::<1>().0);
+            (0..=n)
+                .for_each(|i| self.derivative[i] = c * self.derivative[i] - self.psi[i] - self.correction[i]);
+            self.newton.solve(self.derivative[..n].as_chunks_mut::<1>().0);
             let mut settled = true;
             for i in 0..=n {
-                self.next[i] += self.slope[i];
-                self.correction[i] += self.slope[i];
+                self.next[i] += self.derivative[i];
+                self.correction[i] += self.derivative[i];
                 // A limiting substrate lies far below its floor, and yet sets the rates.
                 let scale = self.next[i].abs() + run.floors.get(i).map_or(0.0, |floor| 1e-3 * floor);
-                settled &= self.slope[i].abs() <= run.tolerance * scale;
+                settled &= self.derivative[i].abs() <= run.tolerance * scale;
             }
             if settled {
                 return Some(());

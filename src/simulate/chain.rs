@@ -6,7 +6,7 @@ use super::lanes::{Aligned, LANES, Lanes, add_scaled};
 /// The column of the unknown that a parameter stands for, and ∂parameter/∂(that unknown's axis).
 pub(super) type Seed = Option<(usize, f64)>;
 
-/// Evaluates formulas, and carries the slopes of species and parameters through them.
+/// Evaluates formulas, and carries the derivatives of species and parameters through them.
 #[derive(Debug)]
 pub(super) struct Chain<'a> {
     pub formulas: &'a Formulas,
@@ -14,8 +14,8 @@ pub(super) struct Chain<'a> {
     pub results: Vec<f64>,
     /// For each group of columns, the formula, the result and the seed of each parameter in it.
     seeded: Vec<Vec<(usize, usize, Lanes)>>,
-    /// The slopes of each formula, for the group last carried.
-    pub slopes: Aligned,
+    /// The derivatives of each formula, for the group last carried.
+    pub derivatives: Aligned,
 }
 
 impl<'a> Chain<'a> {
@@ -24,16 +24,16 @@ impl<'a> Chain<'a> {
             formulas,
             results: vec![0.0; formulas.kernel.results()],
             seeded: vec![Vec::new(); groups],
-            slopes: Aligned::zeros(LANES * formulas.count),
+            derivatives: Aligned::zeros(LANES * formulas.count),
         }
     }
 
-    pub fn sow(&mut self, seeds: &[Seed]) {
+    pub fn seed(&mut self, seeds: &[Seed]) {
         self.seeded.iter_mut().for_each(Vec::clear);
-        for slope in &self.formulas.by_parameter {
-            if let Some((column, unit)) = seeds[slope.by] {
+        for derivative in &self.formulas.by_parameter {
+            if let Some((column, unit)) = seeds[derivative.by] {
                 let lanes = std::array::from_fn(|lane| if lane == column % LANES { unit } else { 0.0 });
-                self.seeded[column / LANES].push((slope.formula, slope.result, lanes));
+                self.seeded[column / LANES].push((derivative.formula, derivative.result, lanes));
             }
         }
     }
@@ -43,14 +43,14 @@ impl<'a> Chain<'a> {
         self.formulas.kernel.evaluate(slots, &mut self.results);
     }
 
-    /// slopes = (∂g/∂ξ)·s + ∂g/∂θ, with s the species' slopes in this group of columns.
+    /// derivatives = (∂g/∂ξ)·s + ∂g/∂θ, with s the species' derivatives in this group of columns.
     #[inline(always)]
     pub fn carry(&mut self, group: usize, species: &[Lanes]) {
         let results = self.results.as_slice();
         let (mut seeded, mut by_species) =
             (self.seeded[group].as_slice(), self.formulas.by_species.as_slice());
         // Both lists are in the order of the formulas, so each sum stays in registers.
-        for (formula, slopes) in self.slopes.lanes_mut().iter_mut().enumerate() {
+        for (formula, derivatives) in self.derivatives.lanes_mut().iter_mut().enumerate() {
             let mut sum = [0.0; LANES];
             while let [(owner, result, seed), rest @ ..] = seeded
                 && *owner == formula
@@ -58,13 +58,13 @@ impl<'a> Chain<'a> {
                 add_scaled(&mut sum, results[*result], seed);
                 seeded = rest;
             }
-            while let [slope, rest @ ..] = by_species
-                && slope.formula == formula
+            while let [derivative, rest @ ..] = by_species
+                && derivative.formula == formula
             {
-                add_scaled(&mut sum, results[slope.result], &species[slope.by]);
+                add_scaled(&mut sum, results[derivative.result], &species[derivative.by]);
                 by_species = rest;
             }
-            *slopes = sum;
+            *derivatives = sum;
         }
     }
 }

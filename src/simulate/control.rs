@@ -42,7 +42,7 @@ pub(super) struct Run<'a> {
     pub t: f64,
     pub y: Aligned,
     pub tolerance: f64,
-    /// The error of a species and of its slopes is held below tolerance·(floor + |ξ| + |s|).
+    /// The error of a species and of its sensitivities is held below tolerance·(floor + |ξ| + |s|).
     pub floors: Vec<f64>,
     /// Each floor as a share of the species' highest value so far.
     pub shares: Vec<f64>,
@@ -71,7 +71,7 @@ impl Run<'_> {
 
     /// Records `y` as the next sample.
     pub fn record(&mut self, y: &[f64]) {
-        let Trajectory { volumes, values, slopes, .. } = &mut self.trajectory;
+        let Trajectory { volumes, values, sensitivities, .. } = &mut self.trajectory;
         let (t, n) = (self.times[volumes.len()], self.floors.len());
         match n {
             0 => self.balance.set_inputs(self.experiment.data.inputs_at(volumes.len()).iter().copied()),
@@ -79,7 +79,7 @@ impl Run<'_> {
         }
         volumes.push(y[n]);
         let first = values.len();
-        self.balance.observe(t, y, values, slopes);
+        self.balance.observe(t, y, values, sensitivities);
         // An undershoot within the tolerance is no negative concentration.
         for (value, floor) in values[first..].iter_mut().zip(&self.floors) {
             if *value < 0.0 && *value > -1e3 * self.tolerance.min(1e-6) * floor {
@@ -102,23 +102,24 @@ impl Run<'_> {
     #[inline(always)]
     pub fn error(&self, errors: &[f64], next: &[f64]) -> f64 {
         let (n, head) = (self.floors.len(), self.balance.layout.head());
-        let (slope_errors, slopes) =
+        let (sensitivity_errors, sensitivities) =
             (errors[head..].as_chunks::<LANES>().0, next[head..].as_chunks::<LANES>().0);
         // The bits of numbers without a sign are in the order of their sizes, with NaN above all.
         let size = |ratio: f64| ratio.abs().to_bits() as i64;
-        let (mut worst, mut worst_slopes) = (size(errors[n] / next[n]), [0; LANES]);
+        let (mut worst, mut worst_lanes) = (size(errors[n] / next[n]), [0; LANES]);
         for i in 0..n {
             let scale = self.floors[i] + self.y[i].abs().max(next[i].abs());
             worst = worst.max(size(errors[i] / scale));
             for group in 0..self.balance.layout.groups() {
-                let (errors, slopes) = (&slope_errors[group * n + i], &slopes[group * n + i]);
+                let (errors, sensitivities) =
+                    (&sensitivity_errors[group * n + i], &sensitivities[group * n + i]);
                 for lane in 0..LANES {
-                    worst_slopes[lane] =
-                        worst_slopes[lane].max(size(errors[lane] / (scale + slopes[lane].abs())));
+                    worst_lanes[lane] =
+                        worst_lanes[lane].max(size(errors[lane] / (scale + sensitivities[lane].abs())));
                 }
             }
         }
-        let worst = f64::from_bits(worst_slopes.into_iter().fold(worst, i64::max) as u64);
+        let worst = f64::from_bits(worst_lanes.into_iter().fold(worst, i64::max) as u64);
         if worst.is_nan() { f64::INFINITY } else { worst / self.tolerance }
     }
 
@@ -126,11 +127,11 @@ impl Run<'_> {
     /// no stiffness: any method must follow it down. One that has dipped below zero counts as at zero.
     pub fn fastest_decay(&mut self) -> f64 {
         let state: Vec<f64> = self.y[..=self.floors.len()].iter().map(|y| y.max(0.0)).collect();
-        let mut slope = vec![0.0; state.len()];
-        self.balance.state_slope(self.t, &state, &mut slope);
+        let mut derivative = vec![0.0; state.len()];
+        self.balance.state_derivative(self.t, &state, &mut derivative);
         let decays = self.balance.decays().into_iter().enumerate();
         decays
-            .filter(|&(i, decay)| slope[i] > -0.5 * decay * state[i])
+            .filter(|&(i, decay)| derivative[i] > -0.5 * decay * state[i])
             .fold(0.0, |fastest, (_, decay)| decay.max(fastest))
     }
 
@@ -156,28 +157,29 @@ impl Run<'_> {
 
     /// Ends the decay of a species that would run out sooner than the clock can tell, if there is one.
     pub fn finish_off(&mut self) -> bool {
-        let (mut slope, instant) = (vec![0.0; self.floors.len() + 1], 1e-10 * self.t);
-        self.balance.state_slope(self.t, &self.y, &mut slope);
-        let doomed = (0..self.floors.len()).find(|&i| self.y[i] > 0.0 && self.y[i] < -slope[i] * instant);
+        let (mut derivative, instant) = (vec![0.0; self.floors.len() + 1], 1e-10 * self.t);
+        self.balance.state_derivative(self.t, &self.y, &mut derivative);
+        let doomed =
+            (0..self.floors.len()).find(|&i| self.y[i] > 0.0 && self.y[i] < -derivative[i] * instant);
         doomed.is_some_and(|i| self.deplete(i, self.t - instant, self.y[i]))
     }
 
     /// Ends the decay of a species that has fallen below its tolerance.
     ///
     /// With a tiny half-saturation constant the last of it goes faster than the steps resolve, as
-    /// at a switch from the slope f⁻ to f⁺. The state and its sensitivities then move along
+    /// at a switch from the derivative f⁻ to f⁺. The state and its sensitivities then move along
     /// f⁺ − f⁻ until that species' are zero, which also rids a spent batch of its stiffness.
     #[cold]
     fn deplete(&mut self, species: usize, start: f64, before: f64) -> bool {
         let (layout, now) = (self.balance.layout, self.y[species]);
         let level = if now > 0.0 { now } else { self.tolerance * self.floors[species] };
-        let mut slope_at = |value: f64| {
-            let (mut y, mut slope) = (self.y[..layout.head()].to_vec(), vec![0.0; layout.head()]);
+        let mut derivative_at = |value: f64| {
+            let (mut y, mut derivative) = (self.y[..layout.head()].to_vec(), vec![0.0; layout.head()]);
             y[species] = value;
-            self.balance.state_slope(self.t, &y, &mut slope);
-            slope
+            self.balance.state_derivative(self.t, &y, &mut derivative);
+            derivative
         };
-        let (with, without) = (slope_at(level), slope_at(0.0));
+        let (with, without) = (derivative_at(level), derivative_at(0.0));
         if without[species] < 0.0 && now < 0.0 {
             self.note_overdraft(species, start + (self.t - start) * before / (before - now));
         }
@@ -187,9 +189,9 @@ impl Run<'_> {
         }
         let direction: Vec<f64> =
             (0..layout.species).map(|i| (with[i] - without[i]) / with[species]).collect();
-        let (values, slopes) = self.y.split_at_mut(layout.head());
+        let (values, sensitivities) = self.y.split_at_mut(layout.head());
         values.iter_mut().zip(&direction).for_each(|(value, share)| *value -= share * now);
-        for group in slopes.as_chunks_mut::<LANES>().0.chunks_mut(layout.species) {
+        for group in sensitivities.as_chunks_mut::<LANES>().0.chunks_mut(layout.species) {
             let left = group[species];
             group.iter_mut().zip(&direction).for_each(|(s, share)| add_scaled(s, -share, &left));
         }

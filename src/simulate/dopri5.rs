@@ -50,7 +50,7 @@ fn scales(run: &Run) -> Vec<f64> {
     scales[layout.species] = run.y[layout.species];
     for (i, &floor) in run.floors.iter().enumerate() {
         scales[i] = floor;
-        (0..layout.columns).for_each(|column| scales[layout.slope(i, column)] = floor);
+        (0..layout.columns).for_each(|column| scales[layout.sensitivity(i, column)] = floor);
     }
     scales
 }
@@ -71,9 +71,9 @@ impl Scaled<'_, '_> {
 }
 
 impl System<f64, DVector<f64>> for Scaled<'_, '_> {
-    fn system(&self, t: f64, z: &DVector<f64>, slope: &mut DVector<f64>) {
-        self.run.borrow_mut().balance.slope(t, &self.state(z), slope.as_mut_slice());
-        slope.iter_mut().zip(&self.scales).for_each(|(slope, scale)| *slope /= scale);
+    fn system(&self, t: f64, z: &DVector<f64>, derivative: &mut DVector<f64>) {
+        self.run.borrow_mut().balance.derivative(t, &self.state(z), derivative.as_mut_slice());
+        derivative.iter_mut().zip(&self.scales).for_each(|(derivative, scale)| *derivative /= scale);
     }
 
     fn solout(&mut self, t: f64, z: &DVector<f64>, _: &DVector<f64>) -> bool {

@@ -17,8 +17,8 @@ pub(crate) struct Kernels {
     pub(super) yields: Formulas,
     /// The species and the term of each of `yields`, in that order.
     pub(super) entries: Vec<(usize, usize)>,
-    /// The products that add up to ∂f/∂ξ: one of `entries`, and a slope of its term.
-    pub(super) jacobian: Vec<(usize, Slope)>,
+    /// The products that add up to ∂f/∂ξ: one of `entries`, and a derivative of its term.
+    pub(super) jacobian: Vec<(usize, Derivative)>,
     pub(super) outputs: Formulas,
     /// For each species, the greatest share of its peak below which the outputs let its error be absolute.
     pub(super) floors: Vec<f64>,
@@ -26,18 +26,18 @@ pub(crate) struct Kernels {
     pub(super) timed: bool,
 }
 
-/// A kernel whose results are `count` values, and then their slopes that are not always zero.
+/// A kernel whose results are `count` values, and then their derivatives that are not always zero.
 #[derive(Debug, Clone)]
 pub(super) struct Formulas {
     pub kernel: Kernel,
     pub count: usize,
-    pub by_species: Vec<Slope>,
-    pub by_parameter: Vec<Slope>,
+    pub by_species: Vec<Derivative>,
+    pub by_parameter: Vec<Derivative>,
 }
 
 /// ∂formula/∂(a species or a parameter) stands at `result`.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Slope {
+pub(super) struct Derivative {
     pub formula: usize,
     pub by: usize,
     pub result: usize,
@@ -45,7 +45,7 @@ pub(super) struct Slope {
 
 /// ∂K[species, reaction]/∂parameter.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct YieldSlope {
+pub(crate) struct YieldDerivative {
     pub species: usize,
     pub reaction: usize,
     pub parameter: usize,
@@ -75,8 +75,8 @@ impl Kernels {
             terms
                 .by_species
                 .iter()
-                .filter(move |slope| slope.formula == term)
-                .map(move |&slope| (entry, slope))
+                .filter(move |derivative| derivative.formula == term)
+                .map(move |&derivative| (entry, derivative))
         };
         Self {
             timed,
@@ -95,19 +95,29 @@ impl Kernels {
         Self { model: Arc::new(model), ..self.clone() }
     }
 
-    /// K at these values of all parameters, and its slopes that are not always zero.
-    pub fn yield_matrix(&self, parameters: &[f64]) -> (DMatrix<f64>, Vec<YieldSlope>) {
+    /// Whether predictions need no integration, so that they are cheap and exact but for rounding.
+    pub fn is_exact(&self) -> bool {
+        self.model.is_static()
+    }
+
+    /// The least relative error that predictions can have.
+    pub fn resolution(&self) -> f64 {
+        if self.is_exact() { 1e-15 } else { 1e-8 }
+    }
+
+    /// K at these values of all parameters, and its derivatives that are not always zero.
+    pub fn yield_matrix(&self, parameters: &[f64]) -> (DMatrix<f64>, Vec<YieldDerivative>) {
         let mut results = vec![0.0; self.yields.kernel.results()];
         self.yields.kernel.interpret(&self.model.slots.with_parameters(parameters), &mut results);
         let mut matrix = DMatrix::zeros(self.model.slots.species, self.model.reactions.len());
         let entries =
             self.entries.iter().zip(&results).filter(|(entry, _)| entry.1 < self.model.reactions.len());
         entries.for_each(|(&entry, &value)| matrix[entry] = value);
-        let slope = |slope: &Slope| {
-            let (species, reaction) = self.entries[slope.formula];
-            YieldSlope { species, reaction, parameter: slope.by, value: results[slope.result] }
+        let derivative = |derivative: &Derivative| {
+            let (species, reaction) = self.entries[derivative.formula];
+            YieldDerivative { species, reaction, parameter: derivative.by, value: results[derivative.result] }
         };
-        (matrix, self.yields.by_parameter.iter().map(slope).collect())
+        (matrix, self.yields.by_parameter.iter().map(derivative).collect())
     }
 
     /// The words for one of `terms`.
@@ -124,14 +134,14 @@ impl Formulas {
     fn new(graph: &mut Graph, model: &Model, mut roots: Vec<Id>) -> Self {
         let (count, mut by_species, mut by_parameter) = (roots.len(), Vec::new(), Vec::new());
         for formula in 0..count {
-            for (slot, slope) in graph.gradient(roots[formula]) {
+            for (slot, derivative) in graph.gradient(roots[formula]) {
                 let (list, by) = match model.slots.symbol(slot) {
                     Symbol::Species(species) => (&mut by_species, species),
                     Symbol::Parameter(parameter) => (&mut by_parameter, parameter),
                     _ => continue,
                 };
-                list.push(Slope { formula, by, result: roots.len() });
-                roots.push(slope);
+                list.push(Derivative { formula, by, result: roots.len() });
+                roots.push(derivative);
             }
         }
         Self { kernel: Kernel::new(graph, &roots), count, by_species, by_parameter }
@@ -169,11 +179,11 @@ fn clamped(graph: &mut Graph, model: &Model, root: Id) -> Id {
 /// A formula such as X/0.4 or kLa·(O* − O) is sound below zero too, and stays as it is.
 fn clamped_unless_affine(graph: &mut Graph, model: &Model, root: Id) -> Id {
     let is_species = |slot: &usize| matches!(model.slots.symbol(*slot), Symbol::Species(_));
-    let slopes: Vec<Id> = graph
+    let derivatives: Vec<Id> = graph
         .gradient(root)
         .into_iter()
         .filter(|(slot, _)| is_species(slot))
-        .map(|(_, slope)| slope)
+        .map(|(_, derivative)| derivative)
         .collect();
-    if graph.slots_of(&slopes).iter().any(is_species) { clamped(graph, model, root) } else { root }
+    if graph.slots_of(&derivatives).iter().any(is_species) { clamped(graph, model, root) } else { root }
 }

@@ -7,7 +7,7 @@ use std::ops::{Deref, DerefMut};
 
 pub(super) const LANES: usize = 8;
 
-/// One quantity's slopes for a group of columns.
+/// One quantity's sensitivities for a group of columns.
 pub(crate) type Lanes = [f64; LANES];
 
 #[inline(always)]

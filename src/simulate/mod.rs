@@ -1,4 +1,4 @@
-//! Integrates the mass balances with their sensitivities, and makes synthetic measurements.
+//! Integrates the mass balances with their sensitivities, and predicts at the samples.
 
 mod balance;
 mod bdf;
@@ -9,7 +9,6 @@ mod dopri5;
 mod kernels;
 mod lanes;
 mod lu;
-mod measure;
 mod reference_bdf;
 mod simulator;
 mod trajectory;
@@ -19,9 +18,8 @@ pub(crate) use balance::Balance;
 pub(crate) use bindings::{Binding, Bindings};
 pub(crate) use control::Accuracy;
 pub(crate) use kernels::Kernels;
-pub(crate) use measure::{Assay, Distribution, Protocol};
 pub(crate) use simulator::Simulator;
-pub(crate) use trajectory::{Effort, Trajectory};
+pub(crate) use trajectory::{Effort, Overdrawn, Trajectory};
 
 #[cfg(test)]
 mod tests;

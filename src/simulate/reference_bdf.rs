@@ -19,14 +19,14 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     let budget = run.stiff_budget();
     let stiff = RefCell::new(Stiff::new(run));
     let size = layout.species + 1;
-    let slope = |x: &[f64], _: &[f64], t: f64, out: &mut [f64]| stiff.borrow_mut().slope(t, x, out);
+    let derivative = |x: &[f64], _: &[f64], t: f64, out: &mut [f64]| stiff.borrow_mut().derivative(t, x, out);
     let by_state =
         |x: &[f64], _: &[f64], t: f64, v: &[f64], out: &mut [f64]| stiff.borrow_mut().by_state(t, x, v, out);
     let by_unknowns = |x: &[f64], _: &[f64], t: f64, v: &[f64], out: &mut [f64]| {
         stiff.borrow_mut().by_unknowns(t, x, v, out)
     };
     let start = |_: &[f64], _: f64, out: &mut [f64]| out.copy_from_slice(&first[..size]);
-    let start_slopes = |_: &[f64], _: f64, v: &[f64], out: &mut [f64]| along(layout, &first, v, out);
+    let start_derivatives = |_: &[f64], _: f64, v: &[f64], out: &mut [f64]| along(layout, &first, v, out);
     // The solver's clock starts at zero, so that its first steps can be as short as they must.
     let built = OdeBuilder::<NalgebraMat<f64>>::new()
         .h0(1e-6 * (end - t0))
@@ -35,8 +35,8 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
         .sens_rtol(10.0 * tolerance)
         .sens_atol(floors.iter().map(|floor| 100.0 * floor))
         .p(vec![1.0; layout.columns.max(1)])
-        .rhs_sens_implicit(slope, by_state, by_unknowns)
-        .init_sens(start, start_slopes, size)
+        .rhs_sens_implicit(derivative, by_state, by_unknowns)
+        .init_sens(start, start_derivatives, size)
         .build();
     let Ok(mut problem) = built else { return Halt::Stalled };
     problem.ode_options.max_number_timesteps = budget;
@@ -66,9 +66,9 @@ where
         run.y.copy_from_slice(&state(layout, now.y, Some(now.s)));
         run.trajectory.effort.bdf_steps += 1;
         while let Some(time) = run.due(run.t).filter(|&time| time - t0 < now.t) {
-            let slopes =
+            let derivatives =
                 if layout.columns > 0 { Some(solver.interpolate_sens(time - t0).ok()?) } else { None };
-            run.record(&state(layout, &solver.interpolate(time - t0).ok()?, slopes.as_ref()));
+            run.record(&state(layout, &solver.interpolate(time - t0).ok()?, derivatives.as_ref()));
         }
         *at = f64::NAN;
         if run.review_step(start, &before) {
@@ -80,13 +80,13 @@ where
     }
 }
 
-/// A state in our layout, from the solver's values and its slopes column by column.
-fn state(layout: Layout, values: &NalgebraVec<f64>, slopes: Option<&NalgebraVec<f64>>) -> Vec<f64> {
+/// A state in our layout, from the solver's values and its derivatives column by column.
+fn state(layout: Layout, values: &NalgebraVec<f64>, derivatives: Option<&NalgebraVec<f64>>) -> Vec<f64> {
     let mut y = values.clone_as_vec();
     y.resize(layout.length(), 0.0);
-    let slopes = slopes.map(Vector::clone_as_vec).unwrap_or_default();
-    for (column, slopes) in slopes.chunks(layout.species + 1).take(layout.columns).enumerate() {
-        (0..layout.species).for_each(|i| y[layout.slope(i, column)] = slopes[i]);
+    let derivatives = derivatives.map(Vector::clone_as_vec).unwrap_or_default();
+    for (column, derivatives) in derivatives.chunks(layout.species + 1).take(layout.columns).enumerate() {
+        (0..layout.species).for_each(|i| y[layout.sensitivity(i, column)] = derivatives[i]);
     }
     y
 }
@@ -95,7 +95,7 @@ fn state(layout: Layout, values: &NalgebraVec<f64>, slopes: Option<&NalgebraVec<
 fn along(layout: Layout, y: &[f64], v: &[f64], out: &mut [f64]) {
     out.fill(0.0);
     for (column, share) in v.iter().enumerate().take(layout.columns).filter(|(_, share)| **share != 0.0) {
-        (0..layout.species).for_each(|i| out[i] += share * y[layout.slope(i, column)]);
+        (0..layout.species).for_each(|i| out[i] += share * y[layout.sensitivity(i, column)]);
     }
 }
 
@@ -104,28 +104,28 @@ struct Stiff<'r, 'a> {
     run: &'r mut Run<'a>,
     t0: f64,
     at: f64,
-    /// The point, with zero sensitivities; then `slope` holds f and ∂f/∂θ.
+    /// The point, with zero sensitivities; then `derivative` holds f and ∂f/∂θ.
     point: Vec<f64>,
-    slope: Vec<f64>,
+    derivative: Vec<f64>,
 }
 
 impl<'r, 'a> Stiff<'r, 'a> {
     fn new(run: &'r mut Run<'a>) -> Self {
         let zeros = vec![0.0; run.y.len()];
-        Self { t0: run.t, run, at: f64::NAN, point: zeros.clone(), slope: zeros }
+        Self { t0: run.t, run, at: f64::NAN, point: zeros.clone(), derivative: zeros }
     }
 
     fn visit(&mut self, t: f64, x: &[f64]) {
         if self.at != t || self.point[..x.len()] != *x {
             self.at = t;
             self.point[..x.len()].copy_from_slice(x);
-            self.run.balance.slope(self.t0 + t, &self.point, &mut self.slope);
+            self.run.balance.derivative(self.t0 + t, &self.point, &mut self.derivative);
         }
     }
 
-    fn slope(&mut self, t: f64, x: &[f64], out: &mut [f64]) {
+    fn derivative(&mut self, t: f64, x: &[f64], out: &mut [f64]) {
         self.visit(t, x);
-        out.copy_from_slice(&self.slope[..x.len()]);
+        out.copy_from_slice(&self.derivative[..x.len()]);
     }
 
     /// out = (∂f/∂ξ)·v. The volume depends on no unknown and is not stiff, so its column is left out.
@@ -138,6 +138,6 @@ impl<'r, 'a> Stiff<'r, 'a> {
     /// out = (∂f/∂θ)·v.
     fn by_unknowns(&mut self, t: f64, x: &[f64], v: &[f64], out: &mut [f64]) {
         self.visit(t, x);
-        along(self.run.balance.layout, &self.slope, v, out);
+        along(self.run.balance.layout, &self.derivative, v, out);
     }
 }

@@ -14,7 +14,8 @@ use crate::experiment::{Experiment, Instant};
 /// The usual share of its peak below which the error of a species is absolute.
 const FLOOR: f64 = 0.01;
 
-/// An experiment and its sampling times, ready to be simulated at many values of the unknowns.
+/// Predicts one experiment at its samples, with sensitivities, for many values of the unknowns.
+/// Estimators ask it, and need not know what kind of run is behind the samples.
 #[derive(Debug, Clone)]
 pub(crate) struct Simulator<'a> {
     kernels: &'a Kernels,
@@ -37,7 +38,7 @@ impl<'a> Simulator<'a> {
         times: &'a [f64],
     ) -> Result<Self> {
         let mut schedule = Vec::new();
-        if !kernels.model.is_static() {
+        if experiment.is_time_course() {
             kernels.model.rates()?;
             if let Some(early) = times.first().filter(|&&time| time < 0.0) {
                 let cause =
@@ -58,11 +59,11 @@ impl<'a> Simulator<'a> {
         self.floors[species] = share.min(self.kernels.floors[species]);
     }
 
-    /// The trajectory at these values of all unknowns. With `units` it has sensitivities: the slope
+    /// The trajectory at these values of all unknowns. With `units` it has sensitivities: the derivative
     /// by each unknown times its unit, which should be about as large as the unknown.
     pub fn run(&self, values: &[f64], units: Option<&[f64]>, accuracy: Accuracy) -> Result<Trajectory> {
         let mut run = self.start(values, units, accuracy);
-        if self.kernels.model.is_static() {
+        if !self.experiment.is_time_course() {
             let y = std::mem::take(&mut run.y);
             self.times.iter().for_each(|_| run.record(&y));
             return Ok(run.trajectory);
@@ -101,7 +102,7 @@ impl<'a> Simulator<'a> {
         for (i, binding) in self.bindings.initial.iter().enumerate() {
             y[i] = binding.value(values);
             if let Some(column) = binding.unknown().and_then(|unknown| columns.binary_search(&unknown).ok()) {
-                y[layout.slope(i, column)] = units[columns[column]];
+                y[layout.sensitivity(i, column)] = units[columns[column]];
             }
         }
         let variables = self.kernels.model.variable_count();
@@ -111,7 +112,7 @@ impl<'a> Simulator<'a> {
             columns: columns.len(),
             volumes: Vec::with_capacity(self.times.len()),
             values: Vec::with_capacity(cells),
-            slopes: Vec::with_capacity(cells * layout.groups()),
+            sensitivities: Vec::with_capacity(cells * layout.groups()),
             ..Trajectory::default()
         };
         let (floors, tolerance) = (first_floors(&y[..layout.species], &self.floors), accuracy.tolerance());
@@ -137,7 +138,7 @@ impl<'a> Simulator<'a> {
         for bolus in &instant.boluses {
             let (species, rest) = run.y.split_at_mut(layout.species);
             let kept = bolus.mix(&mut rest[0], species);
-            run.y[layout.head()..].iter_mut().for_each(|slope| *slope *= kept);
+            run.y[layout.head()..].iter_mut().for_each(|sensitivity| *sensitivity *= kept);
         }
         instant.changes.iter().for_each(|change| run.balance.change(change));
         run.balance.stretch.enter(self.experiment, instant);
@@ -148,7 +149,7 @@ impl<'a> Simulator<'a> {
 
     fn failure(&self, run: &Run) -> Error {
         let cause = match run.balance.broken_term() {
-            Some(term) => format!("{term}, or its slope, is not finite"),
+            Some(term) => format!("{term}, or its derivative, is not finite"),
             None => "the solution changes too fast, or grows without bound".to_owned(),
         };
         let name = &self.experiment.name;
@@ -157,9 +158,9 @@ impl<'a> Simulator<'a> {
     }
 }
 
-/// Whether the slope at the present state is finite and of a size that BDF can work with.
+/// Whether the derivative at the present state is finite and of a size that BDF can work with.
 fn can_go_on(run: &mut Run) -> bool {
-    let mut slope = vec![0.0; run.y.len()];
-    run.balance.slope(run.t, &run.y, &mut slope);
-    slope.iter().all(|slope| slope.abs() < 1e100)
+    let mut derivative = vec![0.0; run.y.len()];
+    run.balance.derivative(run.t, &run.y, &mut derivative);
+    derivative.iter().all(|derivative| derivative.abs() < 1e100)
 }

@@ -28,8 +28,8 @@ impl Reactor {
         simulator.run(values, Some(values), accuracy).unwrap()
     }
 
-    /// θ·∂y/∂θ against central differences, to 1e-5 of the variable's scale or, if larger, the slope's.
-    fn check_slopes(&self, values: &[f64]) {
+    /// θ·∂y/∂θ against central differences, to 1e-5 of the variable's scale or, if larger, the sensitivity's.
+    fn check_sensitivities(&self, values: &[f64]) {
         let moved = |j: usize, share: f64| {
             let mut values = values.to_vec();
             values[j] *= 1.0 + share;
@@ -45,7 +45,7 @@ impl Reactor {
                 {
                     let difference = (up.value(sample, variable) - down.value(sample, variable)) / 4e-5;
                     assert_close(
-                        exact.slopes(sample, variable)[j],
+                        exact.sensitivities(sample, variable)[j],
                         difference,
                         1e-5 * scale.max(difference.abs()),
                     );
@@ -74,8 +74,8 @@ proptest! {
                 let level = a * ((-a * t).exp() - (-b * t).exp()) / (b - a);
                 let by_b = b * (a * t * (-b * t).exp() - level) / (b - a);
                 assert_close(found.value(sample, 1), level, 1e-5 * a / b);
-                assert_close(found.slopes(sample, 1)[1], by_b, 1e-5 * a / b);
-                assert_close(found.slopes(sample, 0)[0], -a * t * (-a * t).exp(), 1e-5);
+                assert_close(found.sensitivities(sample, 1)[1], by_b, 1e-5 * a / b);
+                assert_close(found.sensitivities(sample, 0)[0], -a * t * (-a * t).exp(), 1e-5);
             }
         }
     }
@@ -94,28 +94,30 @@ fn a_monod_batch_follows_its_implicit_solution() {
 }
 
 #[test]
-fn slopes_hold_across_boluses_withdrawals_and_a_varying_feed() {
+fn sensitivities_hold_across_boluses_withdrawals_and_a_varying_feed() {
     let run = "{initial: {X: unknown, S: unknown}, volume: 2, \
                feeds: [{flow: 0.01 * exp(0.2 * t), start: 2.5, end: 14, composition: {S: 100}}], \
                boluses: [{time: 0, volume: 0.1}, {time: 9, volume: 0.3, composition: {S: 50, X: 1}}], \
                withdrawals: [{time: 5.5, volume: 0.4}, {time: 9, volume: 0.2}]}";
-    Reactor::new(MONOD, run, 20).check_slopes(&[2.0, 0.5, 0.8, 0.1, 5.0]);
+    Reactor::new(MONOD, run, 20).check_sensitivities(&[2.0, 0.5, 0.8, 0.1, 5.0]);
 }
 
 #[test]
-fn slopes_hold_across_depletion_at_any_half_saturation() {
+fn sensitivities_hold_across_depletion_at_any_half_saturation() {
     let reactor = Reactor::new(MONOD, "{initial: {X: unknown, S: unknown}}", 14);
-    [0.1, 1e-3, 1e-6, 1e-12].into_iter().for_each(|ks| reactor.check_slopes(&[2.0, 0.5, ks, 0.1, 10.0]));
+    [0.1, 1e-3, 1e-6, 1e-12]
+        .into_iter()
+        .for_each(|ks| reactor.check_sensitivities(&[2.0, 0.5, ks, 0.1, 10.0]));
 }
 
 #[test]
-fn slopes_hold_in_a_stiff_fed_batch_and_across_a_change() {
+fn sensitivities_hold_in_a_stiff_fed_batch_and_across_a_change() {
     let run = "{initial: {X: 1, S: 1}, feeds: [{flow: 0.01, composition: {S: 100}}]}";
     let reactor = Reactor::new(MONOD, run, 24);
     assert!(METHODS.iter().all(|&method| reactor.run(&[2.0, 0.5, 0.002], method).effort.bdf_steps > 0));
-    reactor.check_slopes(&[2.0, 0.5, 0.002]);
+    reactor.check_sensitivities(&[2.0, 0.5, 0.002]);
     let changed = "{initial: {A: 1, B: 0}, changes: {time: 2.5, parameters: {a: b}}}";
-    Reactor::new(CHAIN, changed, 8).check_slopes(&[0.2, 0.7]);
+    Reactor::new(CHAIN, changed, 8).check_sensitivities(&[0.2, 0.7]);
 }
 
 /// Accuracy is asserted above. These counts show a slowdown without a timer.

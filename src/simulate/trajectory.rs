@@ -3,6 +3,9 @@
 use super::lanes::{LANES, Lanes};
 use crate::model::Model;
 
+/// The integrator alone may take a species below zero by this share of its peak.
+const UNDERSHOOT: f64 = 1e-4;
+
 /// The volume, the species and the outputs at each sample, with their sensitivities.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Trajectory {
@@ -10,16 +13,25 @@ pub(crate) struct Trajectory {
     pub(super) variables: usize,
     pub(super) columns: usize,
     pub(super) values: Vec<f64>,
-    pub(super) slopes: Vec<Lanes>,
+    pub(super) sensitivities: Vec<Lanes>,
     /// Reactions that went on using a species after it ran out.
-    pub overdrafts: Vec<Overdraft>,
+    pub(super) overdrafts: Vec<Overdraft>,
     pub effort: Effort,
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Overdraft {
+pub(super) struct Overdraft {
     pub species: usize,
     pub reaction: usize,
+    pub time: f64,
+}
+
+/// A reaction went on using a species after it ran out at this time.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Overdrawn {
+    pub experiment: String,
+    pub species: String,
+    pub reaction: String,
     pub time: f64,
 }
 
@@ -42,26 +54,24 @@ impl Trajectory {
     }
 
     /// One for each of the simulator's columns.
-    pub fn slopes(&self, sample: usize, variable: usize) -> &[f64] {
+    pub fn sensitivities(&self, sample: usize, variable: usize) -> &[f64] {
         let groups = self.columns.div_ceil(LANES);
-        &self.slopes[(sample * self.variables + variable) * groups..][..groups].as_flattened()[..self.columns]
+        &self.sensitivities[(sample * self.variables + variable) * groups..][..groups].as_flattened()
+            [..self.columns]
     }
 
-    /// A warning for each species that a reaction drove well below zero.
-    pub fn warnings(&self, model: &Model, experiment: &str) -> Vec<String> {
-        let warning = |overdraft: &Overdraft| {
+    /// Each species that a reaction drove well below zero.
+    pub fn overdrawn(&self, model: &Model, experiment: &str) -> Vec<Overdrawn> {
+        let named = |overdraft: &Overdraft| {
             let course = (0..self.samples()).map(|sample| self.value(sample, overdraft.species));
             let (least, most) = course.fold((0.0, 0.0), |(least, most), y| (y.min(least), y.max(most)));
-            let species = &model.species()[overdraft.species].name;
-            let reaction = &model.definition.reactions[overdraft.reaction].name;
-            (least < -1e-4 * most).then(|| {
-                format!(
-                    "in `{experiment}`, reaction `{reaction}` goes on using `{species}` after it runs out near \
-                     t = {:.3}, so `{species}` turns negative; a factor such as monod({species}, K) would stop it",
-                    overdraft.time
-                )
+            (least < -UNDERSHOOT * most).then(|| Overdrawn {
+                experiment: experiment.to_owned(),
+                species: model.species()[overdraft.species].name.to_string(),
+                reaction: model.definition.reactions[overdraft.reaction].name.to_string(),
+                time: overdraft.time,
             })
         };
-        self.overdrafts.iter().filter_map(warning).collect()
+        self.overdrafts.iter().filter_map(named).collect()
     }
 }

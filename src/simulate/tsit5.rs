@@ -82,7 +82,7 @@ impl Tsit5 {
                 5 => combine(y, h, A6, k, out),
                 _ => combine(y, h, B, k, out),
             }
-            run.balance.slope(run.t + C[(stage - 1).min(4)] * h, &self.other, &mut self.k[stage]);
+            run.balance.derivative(run.t + C[(stage - 1).min(4)] * h, &self.other, &mut self.k[stage]);
         }
         combine(None, h, ERROR, &self.k, &mut self.scratch);
         run.error(&self.scratch, &self.other)
@@ -109,7 +109,7 @@ impl Tsit5 {
 
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 fn advance(method: &mut Tsit5, run: &mut Run, end: f64) -> Halt {
-    run.balance.slope(run.t, &run.y, &mut method.k[0]);
+    run.balance.derivative(run.t, &run.y, &mut method.k[0]);
     let mut wanted = method.h.unwrap_or_else(|| method.first_step(run, end));
     let (mut pace, mut growth) = (Pace::new(run.t), 10.0);
     let halt = loop {

@@ -154,3 +154,23 @@ fn a_reaction_that_the_scheme_lacks_is_counted() {
     let data = ["--set", "experiments.batch.data=made/measurements.csv", "--set", "stages=[scheme]"];
     project.run(&data).exits(0).says("a reaction is missing").says("the data contradict the scheme");
 }
+
+/// About its mean, y has χ² = 10/0.5² on 4 of the 8 readings, which bear one of the two unknowns. The
+/// estimated noise of z can test nothing.
+#[test]
+fn the_warning_the_report_and_compare_share_one_test_of_fit() {
+    let pipeline = "
+model: {inputs: [x], parameters: {a: unknown, b: unknown}, outputs: {y: a, z: b}}
+experiments: {run: {data: d.csv}}
+noise: {y: 0.5}
+stages: [refine, compare: {output: z, laws: {line: c * x}}, report]
+";
+    let project = Project::new(pipeline).with("d.csv", "x,y,z\n1,1,2\n2,5,5\n3,4,9\n4,2,4\n");
+    let (result, figures) = (project.fit(&[]), "40.0 where about 3 is expected");
+    let warnings = result["warnings"].as_array().unwrap();
+    for start in ["the fit is too poor", "even `"] {
+        let mut texts = warnings.iter().filter_map(Json::as_str);
+        assert!(texts.any(|text| text.starts_with(start) && text.contains(figures)), "{warnings:?}");
+    }
+    assert!(project.read("out/report.html").matches(figures).count() >= 3, "the header has them too");
+}

@@ -69,6 +69,10 @@ fn a_known_and_an_estimated_covariance_weigh_the_columns() {
     );
     assert_close(estimate(&known, "a")[0], (3.5 * 3.0 + 0.5 * 5.0) / 4.0, 1e-6);
     assert_close(estimate(&known, "a")[1], (3.75f64 / 16.0).sqrt(), 1e-9);
+    // Σ eᵀ·Σ⁻¹·e, with Σ⁻¹ = [[4, −0.5], [−0.5, 1]]/3.75.
+    let square = |(y, z): (f64, f64)| (4.0 * y * y - y * z + z * z) / 3.75;
+    let residuals = [(1.0, 2.0), (2.0, 5.0), (4.0, 4.0), (5.0, 9.0)].map(|(y, z)| (y - 3.25, z - 3.25));
+    assert_close(number(&known, "/fit/chi_squared"), residuals.map(square).iter().sum(), 1e-6);
     // About their own means the columns have the moments 10, 13 and 26.
     let estimated = fit("{y: a, z: a}", TWO, "{}", "determinant");
     assert_close(estimate(&estimated, "a")[0], (13.0 * 3.0 - 3.0 * 5.0) / 10.0, 1e-5);

@@ -1,20 +1,20 @@
-//! Rival models of the same data, each fitted with no starting values, and ranked.
+//! Candidate models of the same data, each fitted with no starting values, and ranked.
 //!
 //! With k unknowns, those of the noise included, and M readings (Burnham and Anderson, 2002):
 //! AICc = −2 ln L + 2k + 2k(k + 1)/(M − k − 1), and BIC = −2 ln L + k ln M.
 
+mod candidate;
 mod propose;
-mod rival;
 
+pub(crate) use candidate::{Candidate, Law, Target};
 pub(crate) use propose::propose;
-pub(crate) use rival::{Law, Rival, Target};
 
-use super::{Forecast, Knowledge};
+use super::{Forecast, Uncertainty};
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::identify::refine::{Fit, Fitter, search};
-use crate::identify::{Criterion, Problem, kinetics, lsrat, yields};
-use crate::model::NoiseLaw;
+use crate::identify::{Problem, kinetics, lsrat, yields};
+use crate::observe::{Criterion, Residual};
 
 /// Models whose AICc lies less than this above the lowest are not ruled out: the best is then
 /// less than e² ≈ 7 times as likely.
@@ -22,10 +22,7 @@ pub(crate) const TIE: f64 = 4.0;
 /// With more runs than this, cross-validation leaves out a tenth of them at a time.
 const FOLDS: usize = 10;
 
-/// The miss y − ŷ and the σ of each reading, in an order that does not depend on the model.
-type Misses = Vec<(f64, f64)>;
-
-/// A rival with its fit.
+/// A candidate with its fit.
 #[derive(Debug, Clone)]
 pub(crate) struct Trial {
     pub fit: Fit,
@@ -37,21 +34,21 @@ pub(crate) struct Trial {
     /// Infinite where there are too few readings.
     pub aicc: f64,
     pub bic: f64,
-    left_out: Option<Misses>,
-    held_out: Option<Misses>,
+    left_out: Option<Vec<Residual>>,
+    held_out: Option<Vec<Residual>>,
 }
 
 impl Trial {
-    pub fn new(rival: &Rival, criterion: Criterion, cross_validate: bool) -> Result<Self> {
-        let problem = &rival.problem;
+    pub fn new(candidate: &Candidate, criterion: Criterion, cross_validate: bool) -> Result<Self> {
+        let problem = &candidate.problem;
         let fitter = Fitter::new(problem, criterion)?;
         let found = search(&fitter, &warm_start(problem), None, &|_, _| {})?;
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values)?;
         if !found.minimum.converged {
             fit.distrust(|_| true);
         }
-        let deviance = found.minimum.cost + fit.noise.constant;
-        let unknowns = problem.unknowns.len() + noise_unknowns(problem, criterion);
+        let deviance = found.minimum.cost + fit.residuals.constant;
+        let unknowns = problem.unknowns.len() + fitter.likelihood.unknowns();
         let (k, points) = (unknowns as f64, problem.points() as f64);
         let cross_validate = cross_validate && problem.experiments.len() > 1;
         Ok(Self {
@@ -61,7 +58,7 @@ impl Trial {
             aicc: deviance + 2.0 * k + 2.0 * k * (k + 1.0) / (points - k - 1.0).max(0.0),
             bic: deviance + k * points.ln(),
             left_out: cross_validate.then(|| leave_runs_out(problem, &fit)).flatten(),
-            held_out: misses(problem, &fit, &rival.held_out),
+            held_out: residuals(problem, &fit, &candidate.held_out),
             fit,
         })
     }
@@ -72,7 +69,7 @@ impl Trial {
         [(&self.left_out, &best.left_out), (&self.held_out, &best.held_out)].map(|(own, best)| {
             let pairs = own.as_ref()?.iter().zip(best.as_ref()?);
             let count = pairs.len() as f64;
-            Some((pairs.map(|(own, best)| (own.0 / best.1).powi(2)).sum::<f64>() / count).sqrt())
+            Some((pairs.map(|(own, best)| (own.value / best.sd).powi(2)).sum::<f64>() / count).sqrt())
         })
     }
 }
@@ -97,21 +94,8 @@ fn warm_start(problem: &Problem) -> Vec<Option<f64>> {
     (0..problem.unknowns.len()).map(|j| value(j).filter(|value| value.is_finite())).collect()
 }
 
-fn noise_unknowns(problem: &Problem, criterion: Criterion) -> usize {
-    let laws = problem.noise.variables.iter().enumerate();
-    let measured =
-        laws.filter(|(variable, _)| problem.experiments.iter().any(|run| run.data.measures(*variable)));
-    let of_law =
-        |(_, law): (usize, &NoiseLaw)| usize::from(!law.is_stated()) + usize::from(*law == NoiseLaw::Power);
-    match criterion {
-        Criterion::Determinant => (1..=measured.count()).sum(),
-        _ if problem.noise.pooled => 1,
-        _ => measured.map(of_law).sum(),
-    }
-}
-
 /// `None` if some run cannot be predicted from the others.
-fn leave_runs_out(problem: &Problem, fit: &Fit) -> Option<Misses> {
+fn leave_runs_out(problem: &Problem, fit: &Fit) -> Option<Vec<Residual>> {
     let fold = |fold: usize| {
         let runs = |left_out: bool| -> Vec<Experiment> {
             let all = problem.experiments.iter().enumerate();
@@ -121,22 +105,23 @@ fn leave_runs_out(problem: &Problem, fit: &Fit) -> Option<Misses> {
         let warm = rest.unknowns.iter().map(|unknown| Some(fit.values[problem.find_unknown(&unknown.name)?]));
         let fitter = Fitter::new(&rest, fit.criterion).ok()?;
         let found = search(&fitter, &warm.collect::<Vec<_>>(), Some(2), &|_, _| {}).ok()?;
-        misses(&rest, &Fit::at(&fitter, &found.axes, &found.minimum.values).ok()?, &runs(true))
+        residuals(&rest, &Fit::at(&fitter, &found.axes, &found.minimum.values).ok()?, &runs(true))
     };
     Some((0..problem.experiments.len().min(FOLDS)).map(fold).collect::<Option<Vec<_>>>()?.concat())
 }
 
-/// Of runs that the fit has not seen; `None` if there are none, or one cannot be simulated.
-fn misses(problem: &Problem, fit: &Fit, runs: &[Experiment]) -> Option<Misses> {
-    let knowledge = (!runs.is_empty()).then(|| Knowledge::of(problem, fit))?;
+/// Of runs that the fit has not seen, in an order that does not depend on the model.
+/// `None` if there are none, or one cannot be simulated.
+fn residuals(problem: &Problem, fit: &Fit, runs: &[Experiment]) -> Option<Vec<Residual>> {
+    let uncertainty = (!runs.is_empty()).then(|| Uncertainty::of(problem, fit))?;
     let mut all = Vec::new();
     for run in runs {
-        let forecast = Forecast::new(problem, &knowledge, run).ok()?;
-        let mut misses: Vec<_> = forecast.misses().collect();
-        misses.sort_by_key(|(reading, ..)| {
+        let forecast = Forecast::new(problem, &uncertainty, run).ok()?;
+        let mut own: Vec<_> = run.data.readings.iter().zip(forecast.residuals.each).collect();
+        own.sort_by_key(|(reading, _)| {
             (reading.sample, problem.model.variable(reading.variable).name.as_str())
         });
-        all.extend(misses.into_iter().map(|(_, miss, sd)| (miss, sd)));
+        all.extend(own.into_iter().map(|(_, residual)| residual));
     }
     Some(all)
 }

@@ -1,6 +1,6 @@
 //! The usual rate laws for the species that may act on a rate.
 
-use super::rival::{Law, Target, declares};
+use super::candidate::{Law, Target, declares};
 use crate::error::Result;
 use crate::expr::Id;
 use crate::model::{Model, Symbol};
@@ -100,7 +100,7 @@ fn law(model: &Model, factors: &[(&Text, f64)], terms: &[Term], biomass: Option<
 
 fn slot(model: &Model, name: &Text) -> Result<Symbol> {
     match model.find_input(name) {
-        Err(_) if !model.is_static() => model.find_species(name).map(Symbol::Species),
+        Err(_) if !model.species().is_empty() => model.find_species(name).map(Symbol::Species),
         found => found.map(Symbol::Input),
     }
 }

@@ -5,9 +5,10 @@ use rand::{Rng, RngExt};
 use rand_distr::StandardNormal;
 
 use super::space::{Plan, Space};
-use crate::assess::{Bands, Knowledge, Scatter};
+use crate::assess::{Bands, Uncertainty};
 use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
+use crate::observe::{Law, Noise};
 use crate::simulate::{Accuracy, Binding, Bindings, Simulator, Trajectory};
 
 /// Every logarithm counts as known to ±10⁴, which keeps F invertible.
@@ -46,7 +47,7 @@ pub(crate) struct Designer<'a> {
     problem: &'a Problem,
     pub(super) space: &'a Space,
     goal: Goal,
-    scatter: Scatter,
+    noise: Noise,
     /// Takes the correlation out of the errors of one sample.
     whitening: Option<DMatrix<f64>>,
     /// Of the runs already made.
@@ -58,8 +59,8 @@ pub(crate) struct Designer<'a> {
 /// A plan's experiment in one scenario.
 pub(super) struct Outcome {
     trajectory: Trajectory,
-    /// For each measured variable, the |y| below which its σ stops shrinking.
-    floors: Vec<f64>,
+    /// For each measured variable, with a floor that suits this trajectory.
+    laws: Vec<Law>,
 }
 
 impl<'a> Designer<'a> {
@@ -68,19 +69,17 @@ impl<'a> Designer<'a> {
         problem: &'a Problem,
         space: &'a Space,
         goal: Goal,
-        knowledge: &Knowledge,
+        uncertainty: &Uncertainty,
         nominal: Vec<f64>,
     ) -> Self {
-        let correlation = (!problem.noise.correlations.is_empty())
-            .then(|| problem.noise.correlation_matrix(&goal.measured));
-        let whitening = correlation.and_then(|matrix| matrix.cholesky()?.l().try_inverse());
+        let whitening = problem.noise.whitening(&goal.measured);
         let prior =
-            prior(problem, knowledge, &nominal) + DMatrix::identity(nominal.len(), nominal.len()) * RIDGE;
+            prior(problem, uncertainty, &nominal) + DMatrix::identity(nominal.len(), nominal.len()) * RIDGE;
         Self {
             problem,
             space,
             goal,
-            scatter: knowledge.scatter(problem),
+            noise: uncertainty.noise(problem),
             whitening,
             prior,
             scenarios: vec![nominal],
@@ -133,25 +132,21 @@ impl<'a> Designer<'a> {
             let values = self.values(plan, scenario);
             let units: Vec<f64> = values.iter().copied().map(unit).collect();
             let trajectory = simulator.run(&values, Some(&units), Accuracy::Fitting(1e-5)).ok()?;
-            let floor = |&v: &usize| {
-                (1e-3 * peak(&trajectory, v).abs()).max(self.scatter.laws[v].map_or(0.0, |law| law.1))
-            };
-            Some(Outcome { floors: self.goal.measured.iter().map(floor).collect(), trajectory })
+            let law = |&v: &usize| self.noise.variables[v].for_peak(peak(&trajectory, v));
+            Some(Outcome { laws: self.goal.measured.iter().map(law).collect(), trajectory })
         };
         self.scenarios.iter().map(outcome).collect()
     }
 
     /// What one sample adds to F. Nothing, where the model is not finite there.
     pub(super) fn information(&self, outcome: &Outcome, sample: usize) -> DMatrix<f64> {
-        let (Outcome { trajectory, floors }, measured) = (outcome, &self.goal.measured);
+        let (Outcome { trajectory, laws }, measured) = (outcome, &self.goal.measured);
         let mut rows = DMatrix::zeros(measured.len(), self.prior.nrows());
-        for ((mut row, &variable), &floor) in rows.row_iter_mut().zip(measured).zip(floors) {
-            let noise = self.scatter.laws[variable]
-                .and_then(|(law, _)| law.at(trajectory.value(sample, variable), floor));
-            let weight = noise.map_or(0.0, |(sd, slope)| (sd.powi(-2) + 2.0 * slope * slope).sqrt());
+        for ((mut row, &variable), law) in rows.row_iter_mut().zip(measured).zip(laws) {
+            let weight = law.weight(trajectory.value(sample, variable)).unwrap_or(0.0);
             row.iter_mut()
-                .zip(trajectory.slopes(sample, variable))
-                .for_each(|(cell, slope)| *cell = weight * slope);
+                .zip(trajectory.sensitivities(sample, variable))
+                .for_each(|(cell, sensitivity)| *cell = weight * sensitivity);
         }
         if !rows.sum().is_finite() {
             rows.fill(0.0);
@@ -204,7 +199,7 @@ impl<'a> Designer<'a> {
     /// The nominal curves at all candidates.
     pub fn curves(&self, plan: &Plan) -> Option<Bands> {
         let (trajectory, samples) = (&self.simulate(plan)?[0].trajectory, self.space.candidates.clone());
-        Some(Bands::new(&self.problem.model, samples, trajectory, &[], &self.scatter, |_| None))
+        Some(Bands::new(&self.problem.model, samples, trajectory, &[], (&self.noise, None), |_| None))
     }
 
     pub fn keeps_limits(&self, plan: &Plan) -> bool {
@@ -246,8 +241,8 @@ fn peak(trajectory: &Trajectory, variable: usize) -> f64 {
 
 /// The inverse of the known covariance L·Lᵀ, in logarithms. With Lᵀ = QR it is R⁻¹R⁻ᵀ, which spares
 /// the huge variances of unseen directions from being squared.
-fn prior(problem: &Problem, knowledge: &Knowledge, nominal: &[f64]) -> DMatrix<f64> {
-    let covariance = knowledge.covariance(problem);
+fn prior(problem: &Problem, uncertainty: &Uncertainty, nominal: &[f64]) -> DMatrix<f64> {
+    let covariance = uncertainty.covariance(problem);
     let known: Vec<usize> = (0..problem.shared()).filter(|&j| covariance.has_effect(j)).collect();
     let mut fisher = DMatrix::zeros(nominal.len(), nominal.len());
     let Some(width) = known.iter().map(|&j| covariance.shared_row(j).0.len()).max() else { return fisher };

@@ -2,7 +2,7 @@
 
 use super::net_samples;
 use crate::error::Result;
-use crate::identify::{Curves, Survey};
+use crate::identify::{Curves, DataSummary};
 use crate::source::Text;
 
 /// The symbol, the atomic mass, and the electrons that it gives up on the way to CO₂, H₂O, NH₃,
@@ -100,13 +100,13 @@ impl Recovery {
 /// each species' concentration.
 pub(crate) fn recovery_in_run(
     curves: &Curves,
-    survey: &Survey,
+    summary: &DataSummary,
     run: usize,
     contents: &[(usize, Content)],
 ) -> Result<[Option<Recovery>; 3]> {
     let (species, contents): (Vec<usize>, Vec<Content>) =
         contents.iter().copied().filter(|(i, _)| curves.is_balanced(*i)).unzip();
-    let samples = net_samples(curves, survey, run, &species, true)?;
+    let samples = net_samples(curves, summary, run, &species, true)?;
     let [first, .., last] = samples.as_slice() else { return Ok([None; 3]) };
     let remaining = (first.log_dilution - last.log_dilution).exp();
     let change = |k: usize, share: f64| {

@@ -7,7 +7,7 @@ pub(crate) use elements::{Composition, Content, Recovery, recovery_in_run};
 pub(crate) use rank::{RankTest, Support, support};
 
 use crate::error::Result;
-use crate::identify::{Curves, Survey};
+use crate::identify::{Curves, DataSummary};
 
 /// The chosen species at one sample, less what was fed or exchanged.
 #[derive(Debug, Clone)]
@@ -22,22 +22,22 @@ struct Net {
 /// Of the samples that hold all of `species` or, with `interpolate`, that lie among the readings of each.
 fn net_samples(
     curves: &Curves,
-    survey: &Survey,
+    summary: &DataSummary,
     run: usize,
     species: &[usize],
     interpolate: bool,
 ) -> Result<Vec<Net>> {
     let times = &curves.experiment.data.times;
-    let drift = curves.exchange_sd(|i| survey.usual_sd(run, i).unwrap_or(0.0));
+    let drift = curves.exchange_sd(|i| summary.usual_sd(run, i).unwrap_or(0.0));
     let mut samples = Vec::new();
     for (sample, (&time, transport)) in times.iter().zip(curves.transport(times)?).enumerate() {
         let cell = |&i: &usize| {
-            let series = &survey.series[run][i];
+            let series = &summary.series[run][i];
             let (value, sd) = match series.binary_search_by_key(&sample, |point| point.sample) {
                 Ok(at) if series[at].censored => (series[at].value, series[at].sd.hypot(series[at].value)),
                 Ok(at) => (series[at].value, series[at].sd),
                 Err(_) if interpolate && curves.covers(i, time) => {
-                    (curves.at(i, time)?, survey.usual_sd(run, i)?)
+                    (curves.at(i, time)?, summary.usual_sd(run, i)?)
                 }
                 Err(_) => return None,
             };

@@ -8,7 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Net, net_samples};
 use crate::error::Result;
-use crate::identify::{Curves, Problem, Survey};
+use crate::identify::{Curves, DataSummary, Problem};
 use crate::numeric::chi_squared_tail;
 
 /// The chance of asking for a reaction too many.
@@ -37,7 +37,11 @@ pub(crate) struct RankTest {
 }
 
 /// `None` where no run has two samples of any species.
-pub(crate) fn support(problem: &Problem, survey: &Survey, curves: &[Curves]) -> Result<Option<Support>> {
+pub(crate) fn support(
+    problem: &Problem,
+    summary: &DataSummary,
+    curves: &[Curves],
+) -> Result<Option<Support>> {
     let balanced = |run: &Curves| (0..problem.model.slots.species).filter(|&i| run.is_balanced(i)).collect();
     let sets: Vec<Vec<usize>> = curves.iter().map(balanced).collect();
     let having = |species: &[usize]| -> Vec<usize> {
@@ -51,7 +55,7 @@ pub(crate) fn support(problem: &Problem, survey: &Survey, curves: &[Curves]) -> 
     let gather = |interpolate: bool| -> Result<Vec<Vec<Net>>> {
         let runs = having(species)
             .into_iter()
-            .map(|run| net_samples(&curves[run], survey, run, species, interpolate));
+            .map(|run| net_samples(&curves[run], summary, run, species, interpolate));
         runs.filter(|samples| !samples.as_ref().is_ok_and(|samples| samples.len() < 2)).collect()
     };
     let free_rows = |runs: &[Vec<Net>]| runs.iter().map(|samples| samples.len() - 1).sum::<usize>();
@@ -61,7 +65,7 @@ pub(crate) fn support(problem: &Problem, survey: &Survey, curves: &[Curves]) -> 
     let rows = free_rows(&runs);
     let decomposed = (rows > 0).then(|| whitened(&runs).try_svd(false, false, f64::EPSILON, 10_000));
     let Some(singular) = decomposed.flatten().map(|svd| svd.singular_values) else { return Ok(None) };
-    let stated = problem.readings().all(|reading| problem.noise.variables[reading.variable].is_stated());
+    let stated = problem.noise_is_stated();
     let test = |reactions: usize| {
         let chi_squared: f64 = singular.iter().skip(reactions).map(|value| value * value).sum();
         let degrees_of_freedom = (rows - reactions) * (species.len() - reactions);

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
-use super::Read;
 use crate::error::{Error, Result};
 use crate::source::{Place, Text};
 
@@ -28,10 +27,6 @@ pub(crate) enum Shape {
 }
 
 impl Node {
-    pub fn read<T: Read>(&self) -> Result<T> {
-        T::read(self)
-    }
-
     /// Another value at the same place.
     pub fn with(&self, shape: Shape) -> Self {
         Self { shape, place: self.place.clone(), folder: self.folder.clone() }
@@ -104,16 +99,6 @@ impl Node {
         refuse_fragment(key, value)?;
         let error = key.error(format!("unknown key `{key}`")).remedy("this takes no options");
         Err(error.suggest(key, known.iter().copied()))
-    }
-
-    /// Reads the value under a key. Where there is none it takes `default`, or else fails.
-    pub fn field<T: Read>(&self, key: &str, default: impl FnOnce() -> Option<T>) -> Result<T> {
-        match self.get(key) {
-            Some(value) => value.read(),
-            None => default().ok_or_else(|| {
-                self.error(format!("the key `{key}` is missing")).remedy(format!("add `{key}: …` here"))
-            }),
-        }
     }
 
     /// The value as JSON. A scalar becomes a number or a switch where it is spelt as JSON would.

@@ -28,6 +28,32 @@ pub(crate) trait Read: Sized {
     }
 }
 
+impl Node {
+    pub fn read<T: Read>(&self) -> Result<T> {
+        T::read(self)
+    }
+
+    /// Reads the value under a key. Where there is none it takes `default`, or else fails.
+    pub fn field<T: Read>(&self, key: &str, default: impl FnOnce() -> Option<T>) -> Result<T> {
+        match self.get(key) {
+            Some(value) => value.read(),
+            None => default().ok_or_else(|| {
+                self.error(format!("the key `{key}` is missing")).remedy(format!("add `{key}: …` here"))
+            }),
+        }
+    }
+}
+
+impl schema::Key {
+    pub fn new<T: Read>(name: &'static str, doc: &[&str], default: Option<T>) -> Self {
+        let mut schema = schema::described(T::schema(), doc);
+        if let Some(shown) = default.as_ref().and_then(T::shown) {
+            schema["default"] = shown;
+        }
+        Self { name, schema, required: default.is_none() }
+    }
+}
+
 /// Any value, to be read later.
 impl Read for Node {
     fn read(node: &Node) -> Result<Self> {

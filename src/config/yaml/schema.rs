@@ -2,8 +2,6 @@
 
 use serde_json::json;
 
-use super::Read;
-
 pub(crate) type Schema = serde_json::Value;
 
 pub(crate) fn any_of(choices: impl IntoIterator<Item = Schema>) -> Schema {
@@ -20,17 +18,9 @@ pub(crate) fn described(mut schema: Schema, doc: &[&str]) -> Schema {
 
 /// One key of a section.
 pub(crate) struct Key {
-    name: &'static str,
-    schema: Schema,
-    required: bool,
-}
-
-pub(crate) fn key<T: Read>(name: &'static str, doc: &[&str], default: Option<T>) -> Key {
-    let mut schema = described(T::schema(), doc);
-    if let Some(shown) = default.as_ref().and_then(T::shown) {
-        schema["default"] = shown;
-    }
-    Key { name, schema, required: default.is_none() }
+    pub(super) name: &'static str,
+    pub(super) schema: Schema,
+    pub(super) required: bool,
 }
 
 /// A map with these keys and no others.

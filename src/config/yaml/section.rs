@@ -41,7 +41,7 @@ macro_rules! section {
 
             fn schema() -> $crate::config::Schema {
                 $crate::config::schema::object(&[$($doc),*], vec![
-                    $( $crate::config::schema::key::<$kind>(
+                    $( $crate::config::schema::Key::new::<$kind>(
                         $crate::config::section!(@name $key),
                         &[$($key_doc),*],
                         $crate::config::section!(@default $kind $(, $default)?),

@@ -5,7 +5,7 @@ mod polynomial;
 pub(crate) use polynomial::{Monomial, Polynomial};
 
 use super::graph::{Binary, Unary};
-use super::kernel::{Step, Tape};
+use super::tape::{Step, Tape};
 
 /// The most terms of N or of D, and the highest power in them.
 const MAX_TERMS: usize = 256;

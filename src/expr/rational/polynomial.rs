@@ -60,7 +60,7 @@ impl Monomial {
     }
 
     /// The derivative by one symbol.
-    pub fn slope(&self, symbol: usize, symbols: &[f64]) -> f64 {
+    pub fn derivative(&self, symbol: usize, symbols: &[f64]) -> f64 {
         let lowered =
             self.powers().map(|(other, power)| symbols[other].powi(power - i32::from(other == symbol)));
         match self.power_of(symbol) {

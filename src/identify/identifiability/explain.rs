@@ -6,7 +6,7 @@ use super::generic::{Pattern, Point, outside_range};
 use super::{NEGLIGIBLE, Slack, known_values, verdicts};
 use crate::error::{Error, Result};
 use crate::identify::Problem;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 use crate::model::{Model, Symbol};
 
 /// Each unmeasured species costs a whole analysis, so only this many are tried one by one.
@@ -86,7 +86,7 @@ impl Assessment {
     pub fn of(problem: &Problem, stated: Option<&[usize]>) -> Result<Self> {
         let model = &problem.model;
         let known = known_values(problem);
-        let series = Survey::new(problem).series;
+        let series = DataSummary::new(problem).series;
         let in_data = |i: usize| problem.points() == 0 || series.iter().any(|run| !run[i].is_empty());
         let measured = |i: usize| stated.map_or_else(|| in_data(i), |stated| stated.contains(&i));
         let computable = |i: usize| {
@@ -166,16 +166,19 @@ impl Analysis<'_> {
 
     fn reason(&self, k: usize) -> String {
         let (point, rank, invariants) = (&self.points[0], self.rank(), self.slack.invariants);
-        let Some(place) = point.slopes[k].iter().find(|slope| self.measured[slope.species]) else {
-            let mut species = self.species_names(point.slopes[k].iter().map(|slope| slope.species));
+        let Some(place) = point.derivatives[k].iter().find(|derivative| self.measured[derivative.species])
+        else {
+            let mut species =
+                self.species_names(point.derivatives[k].iter().map(|derivative| derivative.species));
             species.dedup();
             return format!("it acts only on {}, which the balances cannot use", species.join(", "));
         };
         let reaction = &self.model.definition.reactions[place.reaction].name;
-        let in_column = || point.slopes.iter().flatten().filter(|slope| slope.reaction == place.reaction);
+        let in_column =
+            || point.derivatives.iter().flatten().filter(|derivative| derivative.reaction == place.reaction);
         let (open, known): (Vec<usize>, Vec<usize>) = (0..self.measured.len())
             .filter(|&i| self.measured[i])
-            .partition(|&i| in_column().any(|slope| slope.species == i));
+            .partition(|&i| in_column().any(|derivative| derivative.species == i));
         let conserved = outside_range(&point.matrix.select_rows(&known), None);
         let known_rank = conserved.map_or(0, |projector| known.len() - projector.trace().round() as usize);
         let partners =
@@ -214,12 +217,12 @@ impl Analysis<'_> {
 
     /// Whether an entry of K is determined, whatever its parameters are.
     fn fixes_entry(&self, species: usize, reaction: usize) -> bool {
-        let slope = |k: usize, _| {
+        let derivative = |k: usize, _| {
             let own =
-                self.points[0].slopes[k].iter().find(|s| (s.species, s.reaction) == (species, reaction));
-            own.map_or(0.0, |slope| slope.value / self.slack.sizes[k])
+                self.points[0].derivatives[k].iter().find(|s| (s.species, s.reaction) == (species, reaction));
+            own.map_or(0.0, |derivative| derivative.value / self.slack.sizes[k])
         };
-        let gradient = DVector::from_fn(self.names.len(), slope);
+        let gradient = DVector::from_fn(self.names.len(), derivative);
         (&self.slack.projector * &gradient).norm() < NEGLIGIBLE * gradient.norm()
     }
 

@@ -1,4 +1,4 @@
-//! The yield matrix and its slopes at values that are in no way special.
+//! The yield matrix and its derivatives at values that are in no way special.
 
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
@@ -17,11 +17,11 @@ const POINTS_OF_STATED_RANK: usize = 3;
 pub(super) struct Point {
     pub matrix: DMatrix<f64>,
     /// For each unknown yield, the entries that depend on it.
-    pub slopes: Vec<Vec<Slope>>,
+    pub derivatives: Vec<Vec<Derivative>>,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Slope {
+pub(super) struct Derivative {
     pub species: usize,
     pub reaction: usize,
     pub value: f64,
@@ -33,7 +33,7 @@ pub(super) struct Pattern<'a> {
     known: &'a [Option<f64>],
     /// The unknown parameters that K holds, in the model's order.
     pub yields: Vec<usize>,
-    /// The entries of K, then each slope of `places`.
+    /// The entries of K, then each derivative of `places`.
     tape: Tape,
     /// Which yield, and which entry of K.
     places: Vec<(usize, usize)>,
@@ -46,10 +46,10 @@ impl<'a> Pattern<'a> {
             model.parameters_of(&roots).into_iter().filter(|&i| known[i].is_none()).collect();
         let mut places = Vec::new();
         for (entry, id) in roots.clone().into_iter().enumerate().filter(|(_, id)| *id != Id::ZERO) {
-            for (slot, slope) in graph.gradient(id) {
+            for (slot, derivative) in graph.gradient(id) {
                 if let Some(k) = yields.iter().position(|&i| model.slots.of(Symbol::Parameter(i)) == slot) {
                     places.push((k, entry));
-                    roots.push(slope);
+                    roots.push(derivative);
                 }
             }
         }
@@ -69,30 +69,37 @@ impl<'a> Pattern<'a> {
         (0..ATTEMPTS).filter_map(attempt).take(wanted).collect()
     }
 
-    /// K and its slopes in the logarithms of the yields, as the user's units give them.
+    /// K and its derivatives in the logarithms of the yields, as the user's units give them.
     fn at(&self, values: &[f64]) -> Option<Point> {
         let mut parameters: Vec<f64> = self.known.iter().map(|value| value.unwrap_or(1.0)).collect();
         self.yields.iter().zip(values).for_each(|(&i, &value)| parameters[i] = value);
         let all = self.tape.values(&self.model.slots.with_parameters(&parameters));
         let (rows, columns) = (self.model.species().len(), self.model.reactions.len());
-        let mut slopes = vec![Vec::new(); values.len()];
-        for (&(k, entry), slope) in self.places.iter().zip(&all[rows * columns..]) {
-            slopes[k].push(Slope { species: entry % rows, reaction: entry / rows, value: slope * values[k] });
+        let mut derivatives = vec![Vec::new(); values.len()];
+        for (&(k, entry), derivative) in self.places.iter().zip(&all[rows * columns..]) {
+            derivatives[k].push(Derivative {
+                species: entry % rows,
+                reaction: entry / rows,
+                value: derivative * values[k],
+            });
         }
         let matrix = DMatrix::from_column_slice(rows, columns, &all[..rows * columns]);
-        all.iter().all(|x| x.is_finite()).then_some(Point { matrix, slopes })
+        all.iter().all(|x| x.is_finite()).then_some(Point { matrix, derivatives })
     }
 
     /// Brings each plain yield, k or 1/k, to the size that the known entries suggest for its place.
     fn in_scale(&self, mut values: Vec<f64>) -> Option<Vec<f64>> {
-        let Point { matrix, slopes } = self.at(&values)?;
+        let Point { matrix, derivatives } = self.at(&values)?;
         let mut known = matrix.clone();
         self.places.iter().for_each(|&(_, entry)| known[entry] = 0.0);
         let scales = balancing(&known);
-        for (value, slopes) in values.iter_mut().zip(slopes) {
-            let power = |slope: &Slope| slope.value / matrix[(slope.species, slope.reaction)];
-            if let Some(first) =
-                slopes.first().filter(|_| slopes.iter().all(|s| (power(s).abs() - 1.0).abs() < ZERO))
+        for (value, derivatives) in values.iter_mut().zip(derivatives) {
+            let power = |derivative: &Derivative| {
+                derivative.value / matrix[(derivative.species, derivative.reaction)]
+            };
+            if let Some(first) = derivatives
+                .first()
+                .filter(|_| derivatives.iter().all(|s| (power(s).abs() - 1.0).abs() < ZERO))
             {
                 *value /= scales[(first.species, first.reaction)].powf(power(first));
             }
@@ -117,9 +124,10 @@ impl<'a> Pattern<'a> {
                 return point.matrix.iter().zip(&start.matrix).all(kept).then_some(point);
             }
             let mut jacobian = DMatrix::zeros(excess.len(), values.len().max(1));
-            for (k, slopes) in point.slopes.iter().enumerate() {
-                for slope in slopes {
-                    let change = left.column(slope.species) * right.row(slope.reaction) * slope.value;
+            for (k, derivatives) in point.derivatives.iter().enumerate() {
+                for derivative in derivatives {
+                    let change =
+                        left.column(derivative.species) * right.row(derivative.reaction) * derivative.value;
                     jacobian.column_mut(k).axpy(1.0, &DVector::from_column_slice(change.as_slice()), 1.0);
                 }
             }
@@ -136,7 +144,7 @@ impl<'a> Pattern<'a> {
 impl Point {
     fn scaled(mut self, scales: &DMatrix<f64>) -> Self {
         self.matrix.component_mul_assign(scales);
-        self.slopes.iter_mut().flatten().for_each(|s| s.value *= scales[(s.species, s.reaction)]);
+        self.derivatives.iter_mut().flatten().for_each(|s| s.value *= scales[(s.species, s.reaction)]);
         self
     }
 }

@@ -69,19 +69,21 @@ impl Slack {
         let rows: Vec<usize> = (0..measured.len()).filter(|&i| measured[i]).collect();
         let conserved = outside_range(&point.matrix.select_rows(&rows), None);
         let conserved = conserved.unwrap_or_else(|| DMatrix::zeros(rows.len(), rows.len()));
-        let size = |k: usize| point.slopes[k].iter().map(|s| s.value.abs()).fold(f64::MIN_POSITIVE, f64::max);
+        let size =
+            |k: usize| point.derivatives[k].iter().map(|s| s.value.abs()).fold(f64::MIN_POSITIVE, f64::max);
         let sizes: Vec<f64> = (0..given.len()).map(size).collect();
         let mut projector = DMatrix::zeros(given.len(), given.len());
         for (yields, reactions) in coupled(point, given) {
             // A row for each yield: the change of L·K, reaction after reaction.
             let mut changes = DMatrix::zeros(yields.len(), rows.len() * reactions.len());
             for (row, &k) in yields.iter().enumerate() {
-                for slope in &point.slopes[k] {
-                    if let (Ok(i), Ok(j)) =
-                        (rows.binary_search(&slope.species), reactions.binary_search(&slope.reaction))
-                    {
+                for derivative in &point.derivatives[k] {
+                    if let (Ok(i), Ok(j)) = (
+                        rows.binary_search(&derivative.species),
+                        reactions.binary_search(&derivative.reaction),
+                    ) {
                         let mut part = changes.view_mut((row, j * rows.len()), (1, rows.len()));
-                        part += conserved.row(i) * (slope.value / sizes[k]);
+                        part += conserved.row(i) * (derivative.value / sizes[k]);
                     }
                 }
             }
@@ -121,7 +123,7 @@ impl Slack {
 fn coupled(point: &Point, given: &[bool]) -> Vec<(Vec<usize>, Vec<usize>)> {
     let mut groups: Vec<(Vec<usize>, Vec<usize>)> = Vec::new();
     for k in (0..given.len()).filter(|&k| !given[k]) {
-        let own: Vec<usize> = point.slopes[k].iter().map(|slope| slope.reaction).collect();
+        let own: Vec<usize> = point.derivatives[k].iter().map(|derivative| derivative.reaction).collect();
         let (mut yields, mut reactions) = (vec![k], own.clone());
         for (others, theirs) in groups.extract_if(.., |(_, theirs)| theirs.iter().any(|j| own.contains(j))) {
             yields.extend(others);

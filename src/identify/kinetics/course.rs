@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::experiment::Transport;
 use crate::identify::curves::{Curves, MOST_POINTS};
 use crate::identify::problem::Problem;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 use crate::numeric::Range;
 
 #[derive(Debug, Clone)]
@@ -54,16 +54,16 @@ impl Node {
 impl Course {
     pub fn new(
         problem: &Problem,
-        survey: &Survey,
+        summary: &DataSummary,
         run: usize,
         curves: &Curves,
         values: &[f64],
     ) -> Result<Self> {
         let (bindings, count) = (&problem.bindings[run], problem.model.slots.species);
         let (matrix, _) = problem.kernels.yield_matrix(&bindings.parameter_values(values));
-        let drift = curves.exchange_sd(|i| survey.usual_sd(run, i).unwrap_or(0.0));
+        let drift = curves.exchange_sd(|i| summary.usual_sd(run, i).unwrap_or(0.0));
         let with_sd = |i: usize| {
-            Some((i, survey.usual_sd(run, i).filter(|_| curves.is_balanced(i))?.hypot(0.1 * drift[i])))
+            Some((i, summary.usual_sd(run, i).filter(|_| curves.is_balanced(i))?.hypot(0.1 * drift[i])))
         };
         let balanced: Vec<(usize, f64)> = (0..count).filter_map(with_sd).collect();
         let whitened = DMatrix::from_fn(balanced.len(), matrix.ncols(), |k, j| {

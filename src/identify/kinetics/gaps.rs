@@ -7,15 +7,15 @@ use nalgebra::{DMatrix, DVector};
 use crate::error::Result;
 use crate::identify::curves::Curves;
 use crate::identify::problem::Problem;
-use crate::identify::survey::{Point, Survey};
+use crate::identify::summary::{DataSummary, Point};
 use crate::numeric::Range;
 
-/// Adds to the survey's series. `values` hold the yields and the initial values.
-pub(super) fn fill(problem: &Problem, survey: &mut Survey, values: &[f64]) -> Result<()> {
+/// Adds to the summary's series. `values` hold the yields and the initial values.
+pub(super) fn fill(problem: &Problem, summary: &mut DataSummary, values: &[f64]) -> Result<()> {
     let most = problem.model.definition.rank.unwrap_or(usize::MAX);
     for (run, bindings) in problem.bindings.iter().enumerate() {
-        let (curves, times) = (Curves::new(problem, survey, run)?, &problem.experiments[run].data.times);
-        let series = &mut survey.series[run];
+        let (curves, times) = (Curves::new(problem, summary, run)?, &problem.experiments[run].data.times);
+        let series = &mut summary.series[run];
         let balanced: Vec<usize> = (0..bindings.initial.len()).filter(|&i| curves.is_balanced(i)).collect();
         // With few gaps the curves are as good, and a change of a parameter may be one of a yield.
         if balanced.iter().all(|&i| 4 * series[i].len() > 3 * times.len())

@@ -4,11 +4,11 @@
 
 use super::course::{Course, Node};
 use crate::experiment::Change;
-use crate::identify::likelihood::tempered;
 use crate::identify::problem::{Problem, Role};
-use crate::identify::survey::{Point, Survey};
+use crate::identify::summary::{DataSummary, Point};
 use crate::model::Symbol;
 use crate::numeric::{Axis, Linearised, Minimum, Objective, Pchip, Stopping, median, minimise};
+use crate::observe::tempered;
 use crate::simulate::Balance;
 
 /// How many e-folds a constant such as Ks is expected to lie from its concentration.
@@ -18,7 +18,7 @@ const FACTOR_SPREAD: f64 = 4.0;
 
 pub(super) struct Matching<'a> {
     problem: &'a Problem,
-    survey: &'a Survey,
+    summary: &'a DataSummary,
     runs: Vec<Run<'a>>,
 }
 
@@ -35,7 +35,7 @@ struct Run<'a> {
 
 impl<'a> Matching<'a> {
     /// `None` where no species was measured over any window.
-    pub fn new(problem: &'a Problem, survey: &'a Survey, courses: &'a [Course]) -> Option<Self> {
+    pub fn new(problem: &'a Problem, summary: &'a DataSummary, courses: &'a [Course]) -> Option<Self> {
         courses
             .iter()
             .flat_map(|course| &course.windows)
@@ -44,16 +44,16 @@ impl<'a> Matching<'a> {
             let is_parameter = |j: &usize| matches!(problem.unknowns[*j].role, Role::Parameter(_));
             let mut changes = problem.experiments[run].changes.clone();
             changes.sort_by(|a, b| a.time.total_cmp(&b.time));
-            let weight = |i: usize| survey.usual_sd(run, i).map_or(0.0, |sd| 0.5 / sd);
+            let weight = |i: usize| summary.usual_sd(run, i).map_or(0.0, |sd| 0.5 / sd);
             Run {
                 course,
                 columns: problem.bindings[run].unknowns().into_iter().filter(is_parameter).collect(),
                 changes,
                 weights: (0..problem.model.slots.species).map(weight).collect(),
-                outputs: output_readings(problem, survey, run, course),
+                outputs: output_readings(problem, summary, run, course),
             }
         };
-        Some(Self { problem, survey, runs: courses.iter().enumerate().map(run).collect() })
+        Some(Self { problem, summary, runs: courses.iter().enumerate().map(run).collect() })
     }
 
     /// Noise in a species that relaxes fast, as a dissolved gas does, upsets its own balance by
@@ -63,11 +63,11 @@ impl<'a> Matching<'a> {
         let mut upsets = vec![Vec::new(); weights.len()];
         self.walk(run, &course.nodes, [values, &[]], |k, balance, y| {
             let (node, mut plain, mut moved) = (&course.nodes[k], vec![0.0; y.len()], vec![0.0; y.len()]);
-            balance.state_slope(node.time(), y, &mut plain);
+            balance.state_derivative(node.time(), y, &mut plain);
             for (i, weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 0.0 && k % 3 == 0) {
                 let level = y[i];
                 y[i] += 1.0 / weight;
-                balance.state_slope(node.time(), y, &mut moved);
+                balance.state_derivative(node.time(), y, &mut moved);
                 upsets[i].push((moved[i] - plain[i]).abs() * weight * 2.0 * node.width);
                 y[i] = level;
             }
@@ -137,18 +137,19 @@ impl<'a> Matching<'a> {
         }
     }
 
-    /// The rows [slopes, residual] of one experiment.
+    /// The rows [derivatives, residual] of one experiment.
     fn rows(&self, run: usize, at: [&[f64]; 2]) -> Vec<f64> {
         let Run { course, columns, weights, outputs, .. } = &self.runs[run];
         let (n, width) = (weights.len(), columns.len() + 1);
-        // For each node and species, the slopes of its production and then that production.
-        let (mut production, mut slope) = (Vec::with_capacity(course.nodes.len() * n * width), Vec::new());
+        // For each node and species, the derivatives of its production and then that production.
+        let (mut production, mut derivative) =
+            (Vec::with_capacity(course.nodes.len() * n * width), Vec::new());
         self.walk(run, &course.nodes, at, |k, balance, y| {
-            slope.resize(y.len(), 0.0);
-            balance.slope(course.nodes[k].time(), y, &mut slope);
+            derivative.resize(y.len(), 0.0);
+            balance.derivative(course.nodes[k].time(), y, &mut derivative);
             for i in 0..n {
-                production.extend((0..columns.len()).map(|c| slope[balance.layout.slope(i, c)]));
-                production.push(slope[i] - course.nodes[k].exchange[i]);
+                production.extend((0..columns.len()).map(|c| derivative[balance.layout.sensitivity(i, c)]));
+                production.push(derivative[i] - course.nodes[k].exchange[i]);
             }
         });
         let (mut rows, mut integral) = (Vec::new(), vec![0.0; n * width]);
@@ -163,20 +164,20 @@ impl<'a> Matching<'a> {
             }
             for ((row, change), weight) in integral.chunks(width).zip(&window.change).zip(weights) {
                 let Some(change) = change else { continue };
-                rows.extend(row[..width - 1].iter().map(|slope| weight * slope));
+                rows.extend(row[..width - 1].iter().map(|derivative| weight * derivative));
                 rows.push(weight * (change - row[width - 1]));
             }
         }
         let mut outputs = outputs.iter().peekable();
         self.walk(run, if outputs.len() > 0 { &course.knots } else { &[] }, at, |k, balance, y| {
-            let (mut values, mut slopes) = (Vec::new(), Vec::new());
-            balance.observe(course.knots[k].time(), y, &mut values, &mut slopes);
-            let groups = slopes.len() / values.len();
+            let (mut values, mut derivatives) = (Vec::new(), Vec::new());
+            balance.observe(course.knots[k].time(), y, &mut values, &mut derivatives);
+            let groups = derivatives.len() / values.len();
             while let Some(&(_, variable, reading, weight)) = outputs.next_if(|output| output.0 == k) {
                 rows.extend(
-                    slopes[variable * groups..].as_flattened()[..width - 1]
+                    derivatives[variable * groups..].as_flattened()[..width - 1]
                         .iter()
-                        .map(|slope| weight * slope),
+                        .map(|derivative| weight * derivative),
                 );
                 rows.push(weight * (reading - values[variable]));
             }
@@ -187,20 +188,20 @@ impl<'a> Matching<'a> {
     /// An inoculum is often lost in the noise, yet it decides when everything happens. For a species
     /// that only grows from itself, ln(a·ξ) − ∫ (production/ξ) dt is constant, so later readings tell it.
     fn trace_inocula(&self, run: usize, values: &mut [f64]) {
-        let (course, series) = (self.runs[run].course, &self.survey.series[run]);
+        let (course, series) = (self.runs[run].course, &self.summary.series[run]);
         for (i, binding) in self.problem.bindings[run].initial.iter().enumerate() {
             let (Some(j), Some(first)) = (binding.unknown(), series[i].first()) else { continue };
-            let fed = self.survey.carried[run].as_ref().is_none_or(|transport| transport.fed[i] != 0.0);
+            let fed = self.summary.carried[run].as_ref().is_none_or(|transport| transport.fed[i] != 0.0);
             if fed || (first.time == 0.0 && first.value > 10.0 * first.sd) {
                 continue;
             }
             let (mut growth, mut from_nothing, mut logs) = (0.0, false, vec![(0.0, 0.0)]);
             self.walk(run, &course.nodes, [values, &[]], |k, balance, y| {
-                let (node, mut slope) = (&course.nodes[k], vec![0.0; y.len()]);
+                let (node, mut derivative) = (&course.nodes[k], vec![0.0; y.len()]);
                 let [none, some] = [0.0, y[i].max(first.sd)].map(|level| {
                     y[i] = level;
-                    balance.state_slope(node.time(), y, &mut slope);
-                    slope[i]
+                    balance.state_derivative(node.time(), y, &mut derivative);
+                    derivative[i]
                 });
                 from_nothing |= none != 0.0;
                 logs.push((node.time(), growth + 0.5 * node.width * some / y[i] - node.log_dilution));
@@ -239,8 +240,9 @@ fn constants(problem: &Problem) -> Vec<usize> {
     let model = &problem.model;
     let mut graph = model.graph.clone();
     let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
-    let slopes: Vec<_> = rates.flat_map(|rate| graph.gradient(rate)).collect();
-    let curved = slopes.into_iter().filter(|(slot, slope)| graph.slots_of(&[*slope]).contains(slot));
+    let derivatives: Vec<_> = rates.flat_map(|rate| graph.gradient(rate)).collect();
+    let curved =
+        derivatives.into_iter().filter(|(slot, derivative)| graph.slots_of(&[*derivative]).contains(slot));
     curved
         .filter_map(
             |(slot, _)| if let Symbol::Parameter(p) = model.slots.symbol(slot) { Some(p) } else { None },
@@ -251,20 +253,20 @@ fn constants(problem: &Problem) -> Vec<usize> {
 /// The readings of outputs that depend on unknown parameters, at the knots nearest to them.
 fn output_readings(
     problem: &Problem,
-    survey: &Survey,
+    summary: &DataSummary,
     run: usize,
     course: &Course,
 ) -> Vec<(usize, usize, f64, f64)> {
     let (model, mut readings) = (&problem.model, Vec::new());
     for (output, &formula) in model.outputs.iter().enumerate() {
-        let series = &survey.series[run][model.slots.species + output];
+        let series = &summary.series[run][model.slots.species + output];
         if series.is_empty() || problem.unknowns_for(&model.parameters_of(&[formula])).is_empty() {
             continue;
         }
         let curve = Pchip::new(series.iter().map(|point| (point.time, point.value)));
         // The states in an output are noisy too, which its own σ does not allow for.
-        let sd = survey.usual_sd(run, model.slots.species + output).unwrap_or(1.0);
-        let sd = sd.hypot(0.05 * survey.size[model.slots.species + output]);
+        let sd = summary.usual_sd(run, model.slots.species + output).unwrap_or(1.0);
+        let sd = sd.hypot(0.05 * summary.levels.size[model.slots.species + output]);
         let within = course
             .knots
             .iter()

@@ -17,15 +17,14 @@ pub(crate) use rates::RatePoint;
 
 use super::curves::Curves;
 use super::estimate::{Estimate, Status};
-use super::likelihood::Criterion;
 use super::lsrat::Method;
 use super::problem::Problem;
 use super::refine::{Fit, Fitter, search};
-use super::survey::Survey;
+use super::summary::DataSummary;
 use super::typical::typical_values;
 use super::yields::YieldFit;
 use crate::error::Result;
-use crate::model::Noise;
+use crate::observe::Criterion;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct KineticsFit {
@@ -61,20 +60,20 @@ impl Plan {
 }
 
 pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> Result<KineticsFit> {
-    let mut survey = Survey::new(problem);
-    if problem.model.is_static() {
-        return fit_static(problem, &survey, plan);
+    let mut summary = DataSummary::new(problem);
+    if !problem.has_time_courses() {
+        return fit_static(problem, &summary, plan);
     }
     let (formulas, count) = (problem.model.rates()?, problem.unknowns.len());
     let settled = |j: usize| yields.and_then(|fit| fit.estimates[j]).is_some_and(|e| e.status == Status::Ok);
     let hints: Vec<Option<f64>> =
         (0..count).map(|j| Some(yields?.fitted[j]).filter(|_| settled(j))).collect();
-    let typical = typical_values(problem, &survey, &hints);
+    let typical = typical_values(problem, &summary, &hints);
     let open_yield = problem.yields().into_iter().find(|&j| !settled(j));
     if open_yield.is_none() {
-        gaps::fill(problem, &mut survey, yields.map_or(&typical, |fit| &fit.fitted))?;
+        gaps::fill(problem, &mut summary, yields.map_or(&typical, |fit| &fit.fitted))?;
     }
-    let course = |run| Course::new(problem, &survey, run, &Curves::new(problem, &survey, run)?, &typical);
+    let course = |run| Course::new(problem, &summary, run, &Curves::new(problem, &summary, run)?, &typical);
     let courses: Vec<Course> = (0..problem.experiments.len()).map(course).collect::<Result<_>>()?;
 
     let (mut fit, mut found) = (KineticsFit::default(), hints.clone());
@@ -91,7 +90,7 @@ pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> R
             (0..count).map(|j| found[j].filter(|_| !plan.improve || settled(j))).collect();
         let warm: Vec<Option<f64>> =
             (0..count).map(|j| found[j].or(yields.and_then(|fit| fit.values[j]))).collect();
-        let matched = Matching::new(problem, &survey, &courses).and_then(|m| m.fit(&typical, &warm, &held));
+        let matched = Matching::new(problem, &summary, &courses).and_then(|m| m.fit(&typical, &warm, &held));
         let (step, values) = match matched {
             Some(values) => (MATCHING, values),
             None => (LEAST_SQUARES, least_squares(problem, &hints)?),
@@ -103,22 +102,22 @@ pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> R
     Ok(fit)
 }
 
-fn fit_static(problem: &Problem, survey: &Survey, plan: Plan) -> Result<KineticsFit> {
+fn fit_static(problem: &Problem, summary: &DataSummary, plan: Plan) -> Result<KineticsFit> {
     let (model, count) = (&problem.model, problem.unknowns.len());
     let mut found = vec![None; count];
-    let typical = typical_values(problem, survey, &found);
+    let typical = typical_values(problem, summary, &found);
     let mut fit = KineticsFit::default();
     for (output, &formula) in model.outputs.iter().enumerate() {
-        let (mut points, noise) = (rates::measured(problem, survey, output), problem.noise.variables[output]);
+        let (mut points, noise) = (rates::measured(problem, summary, output), summary.levels.laws[output]);
         if points.is_empty() {
             continue;
         }
         let law = Law { problem, name: &model.variable(output).name, formula };
-        if noise.sd(1.0) != noise.sd(2.0) {
+        if noise.is_stated() && noise.follows_value() {
             // Weights from the readings favour those that came out low, so they come from a first fit.
             let mut first = found.clone();
             law.fit(plan.regression, Ok(&points), true, &typical, &mut first)?;
-            law.reweigh(&mut points, &first, |y| noise.sd(y.abs().max(survey.floor[output])));
+            law.reweigh(&mut points, &first, |y| noise.sd(y.abs().max(noise.floor)));
         }
         fit.laws.push(law.fit(plan.regression, Ok(&points), noise.is_stated(), &typical, &mut found)?);
     }
@@ -138,8 +137,7 @@ fn fit_static(problem: &Problem, survey: &Survey, plan: Plan) -> Result<Kinetics
 
 /// Where no law can be fitted on its own: the whole model, from a few starts at the data's scales.
 fn least_squares(problem: &Problem, hints: &[Option<f64>]) -> Result<Vec<f64>> {
-    let independent =
-        Problem { noise: Noise { correlations: Vec::new(), ..problem.noise.clone() }, ..problem.clone() };
+    let independent = Problem { noise: problem.noise.without_correlations(), ..problem.clone() };
     let found = search(&Fitter::new(&independent, Criterion::Gaussian)?, hints, Some(3), &|_, _| {});
     Ok(found?.minimum.values)
 }

@@ -5,7 +5,7 @@ use nalgebra::DVector;
 use super::course::{Course, Window};
 use crate::experiment::{Experiment, Reading};
 use crate::identify::problem::Problem;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 
 #[derive(Debug, Clone)]
 pub(crate) struct RatePoint {
@@ -19,7 +19,7 @@ pub(crate) struct RatePoint {
 }
 
 /// The readings of a static law's output.
-pub(super) fn measured(problem: &Problem, survey: &Survey, output: usize) -> Vec<RatePoint> {
+pub(super) fn measured(problem: &Problem, summary: &DataSummary, output: usize) -> Vec<RatePoint> {
     let stated = problem.noise.variables[output].is_stated();
     let of_run = |(run, experiment): (usize, &Experiment)| {
         let data = &experiment.data;
@@ -29,7 +29,7 @@ pub(super) fn measured(problem: &Problem, survey: &Survey, output: usize) -> Vec
                 .concat(),
             span: [data.times[reading.sample]; 2],
             rate: reading.value,
-            sd: if stated { survey.rough_sd(reading) } else { 1.0 },
+            sd: if stated { summary.levels.rough_sd(reading) } else { 1.0 },
         };
         data.of(output).filter(|reading| !reading.below_limit).map(point).collect::<Vec<_>>()
     };

@@ -80,15 +80,16 @@ impl Quotient<'_> {
     fn normal_equations(&self, values: &[f64]) -> (DMatrix<f64>, DVector<f64>) {
         let Moments { data, noise, scale } = self.moments;
         let theta = self.regression.theta(values).component_mul(scale);
-        let mut slopes = self.regression.theta_slopes(values);
-        for (i, mut column) in slopes.column_iter_mut().enumerate() {
+        let mut derivatives = self.regression.theta_derivatives(values);
+        for (i, mut column) in derivatives.column_iter_mut().enumerate() {
             column.component_mul_assign(scale);
             column *= if self.scales.signed[i] { 1.0 } else { values[i] };
         }
         let below = noise * &theta;
         let size = below.norm();
         let residuals = data * &theta / size;
-        let jacobian = (data * &slopes - &residuals * (below / size).tr_mul(&(noise * &slopes))) / size;
+        let jacobian =
+            (data * &derivatives - &residuals * (below / size).tr_mul(&(noise * &derivatives))) / size;
         let mut normal = jacobian.tr_mul(&jacobian);
         for i in (0..values.len()).filter(|&i| !self.scales.signed[i]) {
             normal[(i, i)] += self.unit / (LOG_SPREAD * LOG_SPREAD);

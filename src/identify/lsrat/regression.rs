@@ -112,10 +112,11 @@ impl Regression {
     }
 
     /// ∂θ/∂ρ.
-    pub fn theta_slopes(&self, values: &[f64]) -> DMatrix<f64> {
-        let slopes =
-            DMatrix::from_fn(self.monomials.len(), values.len(), |j, i| self.monomials[j].slope(i, values));
-        &self.merge * slopes
+    pub fn theta_derivatives(&self, values: &[f64]) -> DMatrix<f64> {
+        let derivatives = DMatrix::from_fn(self.monomials.len(), values.len(), |j, i| {
+            self.monomials[j].derivative(i, values)
+        });
+        &self.merge * derivatives
     }
 
     /// Σ((v − v̂)/σ)², or infinity where that has no value.

@@ -12,7 +12,7 @@ const PAPER: &str = "c * monod(x, b) * inhibition(y, a)";
 /// A law of the inputs x, y and z and the unknowns a, b, c, …
 struct Case {
     law: RationalLaw,
-    /// The law, then its slope in each unknown.
+    /// The law, then its derivative in each unknown.
     tape: Tape,
     truth: Vec<f64>,
     random: ChaCha8Rng,
@@ -55,7 +55,7 @@ impl Case {
         Ok(self.law.fit(method, data, typical, &vec![false; typical.len()])?.values)
     }
 
-    /// The residuals, and their slopes in the unknowns.
+    /// The residuals, and their derivatives in the unknowns.
     fn linearised(&self, data: &RateData, values: &[f64]) -> DMatrix<f64> {
         let rows =
             data.slots.chunks(data.width).flat_map(|slots| self.tape.values(&[&slots[..3], values].concat()));
@@ -84,8 +84,8 @@ impl Case {
         for _ in 0..draws {
             let data = self.draw(500, [200.0, 300.0, 1.0], sd, [0.0; 3]);
             let values = self.fit(method, &data, &[150.0, 100.0, 1.0]).unwrap();
-            let slopes = self.linearised(&data, &self.truth).remove_column(0);
-            let bound = slopes.tr_mul(&slopes).try_inverse().unwrap() * sd * sd;
+            let derivatives = self.linearised(&data, &self.truth).remove_column(0);
+            let bound = derivatives.tr_mul(&derivatives).try_inverse().unwrap() * sd * sd;
             for (i, sum) in sums.iter_mut().enumerate() {
                 *sum = (sum.0 + (values[i] - self.truth[i]).powi(2), sum.1 + bound[(i, i)]);
             }

@@ -74,7 +74,7 @@ impl Solution {
 
 /// Refuses a model that is not linear.
 pub(crate) fn check(problem: &Problem) -> Result<()> {
-    if problem.model.is_static() {
+    if problem.model.species().is_empty() {
         let error = Error::input("`pqr` needs a compartment model, but this is a static law");
         return Err(error.remedy("use the stage `kinetics`"));
     }

@@ -128,8 +128,8 @@ impl Homotopy<'_> {
 
     /// A step along the tangent, then Newton's method, which must converge at once lest it change paths.
     fn advance(&self, x: &DVector<Number>, from: f64, to: f64) -> Option<DVector<Number>> {
-        let (_, slopes, by_left) = self.at(x, from);
-        let mut x = x - slopes.lu().solve(&by_left)? * Number::from(to - from);
+        let (_, derivatives, by_left) = self.at(x, from);
+        let mut x = x - derivatives.lu().solve(&by_left)? * Number::from(to - from);
         for allowed in [2e-2, 1e-3, 1e-5] {
             let change = self.newton(&x, to).filter(|change| change.norm() < allowed * (1.0 + x.norm()))?;
             x -= change;
@@ -138,30 +138,30 @@ impl Homotopy<'_> {
     }
 
     fn newton(&self, x: &DVector<Number>, left: f64) -> Option<DVector<Number>> {
-        let (value, slopes, _) = self.at(x, left);
-        slopes.lu().solve(&value).filter(|change| change.norm().is_finite())
+        let (value, derivatives, _) = self.at(x, left);
+        derivatives.lu().solve(&value).filter(|change| change.norm().is_finite())
     }
 
     /// H, ∂H/∂x and ∂H/∂left.
     fn at(&self, x: &DVector<Number>, left: f64) -> (DVector<Number>, DMatrix<Number>, DVector<Number>) {
         const GAMMA: Number = Number::new(0.6137, 0.7895);
         let n = x.len();
-        let (mut value, mut slopes, mut by_left) =
+        let (mut value, mut derivatives, mut by_left) =
             (DVector::zeros(n), DMatrix::zeros(n, n), DVector::zeros(n));
         for (i, (f, &degree)) in self.system.iter().zip(self.degrees).enumerate() {
             let lowered = GAMMA * x[i].powi(degree as i32 - 1);
             let (start, end) = (lowered * x[i] - GAMMA, terms_at(f, x.as_slice()).sum::<Number>());
             (value[i], by_left[i]) = (start * left + end * (1.0 - left), start - end);
-            slopes[(i, i)] = lowered * (degree as f64 * left);
+            derivatives[(i, i)] = lowered * (degree as f64 * left);
             for (monomial, c) in f.terms() {
                 for (j, power) in monomial.powers() {
                     let rest: Number =
                         monomial.powers().map(|(k, p)| x[k].powi(p - i32::from(k == j))).product();
-                    slopes[(i, j)] += rest * (c * f64::from(power) * (1.0 - left));
+                    derivatives[(i, j)] += rest * (c * f64::from(power) * (1.0 - left));
                 }
             }
         }
-        (value, slopes, by_left)
+        (value, derivatives, by_left)
     }
 }
 

@@ -29,16 +29,16 @@ fn generic(unknown: usize) -> f64 {
 }
 
 impl Inversion<'_> {
-    fn slopes(&self, values: &[f64]) -> DMatrix<f64> {
+    fn sensitivities(&self, values: &[f64]) -> DMatrix<f64> {
         DMatrix::from_fn(self.combinations.len(), values.len(), |k, i| {
-            self.combinations[k].terms().map(|(monomial, c)| c * monomial.slope(i, values)).sum()
+            self.combinations[k].terms().map(|(monomial, c)| c * monomial.derivative(i, values)).sum()
         })
     }
 
     pub fn structure(&self) -> Structure {
-        let mut slopes = self.slopes(&(0..self.unknowns).map(generic).collect::<Vec<_>>());
-        slopes.row_iter_mut().for_each(|mut row| row /= row.amax().max(f64::MIN_POSITIVE));
-        let (unknowns, merge) = independent_columns(slopes.clone());
+        let mut derivatives = self.sensitivities(&(0..self.unknowns).map(generic).collect::<Vec<_>>());
+        derivatives.row_iter_mut().for_each(|mut row| row /= row.amax().max(f64::MIN_POSITIVE));
+        let (unknowns, merge) = independent_columns(derivatives.clone());
         let mut identifiable = vec![false; self.unknowns];
         for (row, &unknown) in unknowns.iter().enumerate() {
             identifiable[unknown] = merge.row(row).iter().filter(|share| **share != 0.0).count() == 1;
@@ -46,7 +46,7 @@ impl Inversion<'_> {
         let mut order: Vec<usize> = (0..self.combinations.len()).collect();
         order.sort_by_key(|&k| roots::degree(&self.combinations[k]));
         let (simplest, _) =
-            independent_columns(slopes.select_rows(&order).select_columns(&unknowns).transpose());
+            independent_columns(derivatives.select_rows(&order).select_columns(&unknowns).transpose());
         Structure { identifiable, unknowns, equations: simplest.into_iter().map(|at| order[at]).collect() }
     }
 
@@ -98,10 +98,11 @@ impl Objective for Inversion<'_> {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
         let theta = DVector::from_iterator(self.fitted.len(), self.combinations.iter().map(|p| p.at(values)));
         let residuals = &self.metric * (self.fitted - theta);
-        let slopes =
-            &self.metric * self.slopes(values) * DMatrix::from_diagonal(&DVector::from_column_slice(units));
+        let derivatives = &self.metric
+            * self.sensitivities(values)
+            * DMatrix::from_diagonal(&DVector::from_column_slice(units));
         let mut block = Block::new(&(0..values.len()).collect::<Vec<_>>(), values.len());
-        for (row, residual) in slopes.row_iter().zip(&residuals) {
+        for (row, residual) in derivatives.row_iter().zip(&residuals) {
             block.push(1.0, row.transpose().as_slice(), *residual);
         }
         Linearised::new(residuals.norm_squared(), values.len(), values.len(), vec![block])

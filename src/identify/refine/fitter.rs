@@ -5,12 +5,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::identify::likelihood::{Criterion, Likelihood, Weighed};
 use crate::identify::problem::{Problem, Role};
 use crate::identify::rank;
-use crate::identify::survey::Survey;
-use crate::model::NoiseLaw;
+use crate::identify::summary::DataSummary;
 use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
+use crate::observe::{Criterion, Likelihood, Purpose, Residuals};
 use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
 
 /// Fits one problem from any number of starts.
@@ -18,6 +17,7 @@ use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
 pub(crate) struct Fitter<'a> {
     pub problem: &'a Problem,
     pub likelihood: Likelihood<'a>,
+    pub summary: DataSummary,
     pub simulators: Vec<Simulator<'a>>,
     /// Whether the experiments are simulated on the threads of the current pool.
     pub parallel: bool,
@@ -31,47 +31,36 @@ pub(crate) struct Fitter<'a> {
 const LOOSE: f64 = 1e-3;
 /// The width in σ over which the corners of a cost are rounded at first.
 const FIRST_ROUNDING: f64 = 0.3;
+/// The integrator's error is absolute below this share of the least value that the noise resolves.
+const BELOW_THE_NOISE: f64 = 0.2;
 
-/// Which cost is minimised.
-#[derive(Debug, Clone, Copy)]
-enum Phase {
-    Rough,
-    /// With the width over which corners are rounded.
-    Exact(f64),
-}
-
-struct Cost<'f, 'a>(&'f Fitter<'a>, Phase);
+struct Cost<'f, 'a>(&'f Fitter<'a>, Purpose);
 
 impl Objective for Cost<'_, '_> {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
-        let Self(fitter, phase) = *self;
-        let tolerance = if let Phase::Rough = phase { LOOSE } else { fitter.tolerance };
+        let Self(fitter, purpose) = *self;
+        let tolerance = if let Purpose::Approach = purpose { LOOSE } else { fitter.tolerance };
         let trajectories = fitter.simulate(values, Some(units), tolerance).ok()?;
-        let predicted = fitter.predictions(&trajectories);
-        let weighed = match phase {
-            Phase::Rough => fitter.likelihood.rough(&predicted),
-            Phase::Exact(rounding) => fitter.likelihood.weigh(&predicted, rounding),
-        };
-        fitter.assemble(&trajectories, &weighed, [values, units])
+        let residuals = fitter.likelihood.residuals(&fitter.likelihood.predictions(&trajectories), purpose);
+        fitter.assemble(&trajectories, &residuals, residuals.cost, [values, units])
     }
 }
 
 impl<'a> Fitter<'a> {
     pub fn new(problem: &'a Problem, criterion: Criterion) -> Result<Self> {
-        let likelihood = Likelihood::new(problem, criterion)?;
+        let (likelihood, summary) = (problem.likelihood(criterion)?, DataSummary::new(problem));
         // The integrator's error stays far below the noise of the most precise variable.
-        let survey = &likelihood.survey;
-        let precision = |v: usize| survey.scatter[v] / survey.size[v];
+        let levels = &likelihood.levels;
         let finest =
-            likelihood.readings.iter().map(|reading| precision(reading.variable)).fold(1.0, f64::min);
+            likelihood.measured().iter().map(|&v| levels.scatter[v] / levels.size[v]).fold(1.0, f64::min);
         let tolerance =
             (if criterion == Criterion::Gaussian { 3e-4 } else { 1e-6 } * finest).clamp(1e-9, 1e-5);
         let (mut simulators, [evaluations, work]) = (problem.simulators()?, Default::default());
         for species in 0..problem.model.slots.species {
-            let Some(share) = needed_floor(problem, survey, species) else { continue };
-            simulators.iter_mut().for_each(|simulator| simulator.set_floor(species, share));
+            let Some(share) = levels.resolved_share(species) else { continue };
+            simulators.iter_mut().for_each(|simulator| simulator.set_floor(species, BELOW_THE_NOISE * share));
         }
-        Ok(Self { problem, likelihood, simulators, parallel: false, tolerance, evaluations, work })
+        Ok(Self { problem, likelihood, summary, simulators, parallel: false, tolerance, evaluations, work })
     }
 
     /// An axis for each unknown, for a fit from `start`. A signed one that starts at zero moves in
@@ -83,7 +72,7 @@ impl<'a> Fitter<'a> {
             let (Role::Initial(species), Some(run)) = (unknown.role, unknown.experiment) else {
                 return unknown.axis(size);
             };
-            match self.likelihood.survey.usual_sd(run, species) {
+            match self.summary.usual_sd(run, species) {
                 Some(sd) if unknown.freedom.signed => unknown.axis(size.abs().max(sd)),
                 Some(sd) => Axis::log(0.1 * sd.min(size)).within(unknown.freedom.min, unknown.freedom.max),
                 None => unknown.axis(size),
@@ -99,7 +88,7 @@ impl<'a> Fitter<'a> {
             |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
         let held: Vec<Axis> = axes.iter().zip(start).map(hold).collect();
         minimise(
-            &Cost(self, Phase::Rough),
+            &Cost(self, Purpose::Approach),
             &held,
             start,
             Stopping { decrease: 0.2, step: 1e-3, iterations: 60 },
@@ -111,17 +100,18 @@ impl<'a> Fitter<'a> {
         self.polish_to(axes, start, 1e-4, 300)
     }
 
-    /// The same until a step promises less than `decrease`. A static law is cheap, and always goes all the way.
+    /// The same until a step promises less than `decrease`. Exact predictions are cheap, and then it goes all the way.
     pub fn polish_to(&self, axes: &[Axis], start: &[f64], decrease: f64, iterations: u64) -> Option<Minimum> {
-        let stopping = match self.problem.model.is_static() {
+        let stopping = match self.problem.kernels.is_exact() {
             true => Stopping { decrease: 1e-11, step: 1e-13, iterations: 5000 },
             false => Stopping { decrease, step: 0.1 * self.tolerance, iterations },
         };
-        let descend =
-            |start: &[f64], rounding| minimise(&Cost(self, Phase::Exact(rounding)), axes, start, stopping);
+        let descend = |start: &[f64], rounding| {
+            minimise(&Cost(self, Purpose::Descent { rounding }), axes, start, stopping)
+        };
         let mut minimum = descend(start, FIRST_ROUNDING)?;
-        if matches!(self.likelihood.criterion, Criterion::Laplace | Criterion::Minimax) {
-            let narrowings = if self.problem.model.is_static() { 10 } else { 6 };
+        if self.likelihood.criterion.is_robust() {
+            let narrowings = if self.problem.kernels.is_exact() { 10 } else { 6 };
             for narrowing in 1..=narrowings {
                 minimum = descend(&minimum.values, FIRST_ROUNDING * 0.25f64.powi(narrowing))?;
             }
@@ -130,14 +120,17 @@ impl<'a> Fitter<'a> {
     }
 
     /// The least cost near `start`, to within a fraction of what bounds an interval.
-    pub(super) fn glance(&self, axes: &[Axis], start: &[f64]) -> Option<f64> {
+    pub(super) fn rough_minimum(&self, axes: &[Axis], start: &[f64]) -> Option<f64> {
         let stopping = Stopping { decrease: 0.1, step: 1e-6, iterations: 25 };
-        Some(minimise(&Cost(self, Phase::Exact(FIRST_ROUNDING)), axes, start, stopping)?.cost)
+        Some(
+            minimise(&Cost(self, Purpose::Descent { rounding: FIRST_ROUNDING }), axes, start, stopping)?.cost,
+        )
     }
 
-    /// The cost that `glance` would give for these predictions.
-    pub(super) fn cost_of(&self, predicted: &[f64]) -> f64 {
-        self.likelihood.weigh(predicted, FIRST_ROUNDING).cost
+    /// The cost that `rough_minimum` would give for these predictions.
+    pub(super) fn cost_of(&self, residuals: &Residuals) -> f64 {
+        let predicted: Vec<f64> = residuals.each.iter().map(|residual| residual.predicted).collect();
+        self.likelihood.residuals(&predicted, Purpose::Descent { rounding: FIRST_ROUNDING }).cost
     }
 
     /// Each experiment at its samples; with `units`, with sensitivities.
@@ -157,44 +150,21 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    /// The model's value for each reading.
-    pub fn predictions(&self, trajectories: &[Trajectory]) -> Vec<f64> {
-        let runs = self.problem.experiments.iter().zip(trajectories);
-        runs.flat_map(|(run, model)| run.data.readings.iter().map(|r| model.value(r.sample, r.variable)))
-            .collect()
-    }
-
-    /// The weighted sensitivities and residuals at these values and units, one block for each experiment.
+    /// The whitened sensitivities and residuals at these values and units, one block for each experiment.
     pub fn assemble(
         &self,
         trajectories: &[Trajectory],
-        weighed: &Weighed,
+        residuals: &Residuals,
+        mut cost: f64,
         at: [&[f64]; 2],
     ) -> Option<Linearised> {
         let (shared, mut blocks, mut first) = (self.problem.shared(), Vec::new(), 0);
-        let (mut mixings, mut cost) = (weighed.mixing.iter().peekable(), weighed.cost);
         for ((run, model), simulator) in
             self.problem.experiments.iter().zip(trajectories).zip(&self.simulators)
         {
             let mut block = Block::new(&simulator.columns, shared);
-            for sample in run.data.by_sample() {
-                let slopes = |i: usize| model.slopes(sample[i].sample, sample[i].variable);
-                let rows = &weighed.rows[first..first + sample.len()];
-                match mixings.next_if(|(start, _)| *start == first) {
-                    None => rows.iter().enumerate().for_each(|(i, row)| block.push(row.0, slopes(i), row.1)),
-                    Some((_, mixing)) => {
-                        for shares in mixing.row_iter() {
-                            let mix = |entry: &dyn Fn(usize) -> f64| {
-                                (0..rows.len()).map(|i| shares[i] * entry(i)).sum()
-                            };
-                            let mixed: Vec<f64> =
-                                (0..slopes(0).len()).map(|c| mix(&|i| rows[i].0 * slopes(i)[c])).collect();
-                            block.push(1.0, &mixed, mix(&|i| rows[i].1));
-                        }
-                    }
-                }
-                first += sample.len();
-            }
+            residuals.rows(first, &run.data, model, |weight, row, target| block.push(weight, row, target));
+            first += run.data.readings.len();
             for row in rank::rows(self.problem, blocks.len(), &simulator.columns, at)?
                 .chunks(simulator.columns.len() + 1)
             {
@@ -215,18 +185,6 @@ impl<'a> Fitter<'a> {
     pub fn work(&self) -> usize {
         self.work.load(Ordering::Relaxed)
     }
-}
-
-/// Down to what share of its peak a species must be exact, where its readings tell: as far as its σ shrinks.
-fn needed_floor(problem: &Problem, survey: &Survey, species: usize) -> Option<f64> {
-    let (law, size) = (problem.noise.variables[species], survey.size[species]);
-    let share = match law {
-        NoiseLaw::Estimated => 1.0,
-        NoiseLaw::Column => return None,
-        NoiseLaw::Power => survey.floor[species] / size,
-        _ => law.sd(survey.floor[species])? / law.sd(size)?,
-    };
-    Some(0.2 * share)
 }
 
 fn work(effort: Effort) -> usize {

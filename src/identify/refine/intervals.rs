@@ -6,9 +6,9 @@
 use super::Fit;
 use super::fitter::Fitter;
 use crate::identify::estimate::{Estimate, Status};
-use crate::identify::likelihood::Criterion;
 use crate::identify::problem::Role;
 use crate::numeric::quantile_95;
+use crate::observe::Criterion;
 
 /// An unknown with a relative error above this has run off towards zero or infinity.
 const RUN_OFF: f64 = 30.0;
@@ -95,16 +95,16 @@ fn std_errors_off(fitter: &Fitter, fit: &Fit, j: usize, value: f64) -> Option<f6
     let (valley, step) = (fit.covariance.valley(j), (value / fit.values[j]).ln());
     // Those that follow in proportion, as μ does Ks in a first-order rate, are taken along.
     let moved = |i: usize| {
-        let slope = valley[i] * fit.values[j] / fit.axes[i].unit(fit.values[i]);
+        let power = valley[i] * fit.values[j] / fit.axes[i].unit(fit.values[i]);
         let follows = fit.axes[i].is_log()
             && fit.covariance.std_error(i).is_some()
-            && (0.6..1.4).contains(&slope.abs());
-        if follows { fit.axes[i].moved(fit.values[i], slope.signum() * step) } else { fit.values[i] }
+            && (0.6..1.4).contains(&power.abs());
+        if follows { fit.axes[i].moved(fit.values[i], power.signum() * step) } else { fit.values[i] }
     };
     let mut axes = fit.axes.clone();
     axes[j] = axes[j].fixed_at(value);
-    let rise = fitter.glance(&axes, &(0..axes.len()).map(moved).collect::<Vec<_>>())?
-        - fitter.cost_of(&fit.predicted);
-    let points = fit.predicted.len() as f64;
+    let rise = fitter.rough_minimum(&axes, &(0..axes.len()).map(moved).collect::<Vec<_>>())?
+        - fitter.cost_of(&fit.residuals);
+    let points = fitter.problem.points() as f64;
     Some(fit.degrees_of_freedom.map_or(rise, |freedom| freedom * (rise / points).exp_m1()).max(0.0).sqrt())
 }

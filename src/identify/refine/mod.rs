@@ -1,19 +1,19 @@
 //! Maximum likelihood on all unknowns at once.
 
+mod doubts;
 mod fitter;
 mod intervals;
 mod search;
-mod warnings;
 
+pub(crate) use doubts::{Combination, Doubt};
 pub(crate) use fitter::Fitter;
 pub(crate) use search::{Route, search};
 
 use super::estimate::{Estimate, Status};
-use super::likelihood::{Criterion, Weighed};
 use super::problem::Problem;
 use crate::error::{Error, Result};
-use crate::model::Noise;
-use crate::numeric::{Axis, Covariance, Linearised};
+use crate::numeric::{Axis, Covariance, Linearised, units};
+use crate::observe::{Criterion, Noise, Purpose, Residuals, TestOfFit};
 use crate::simulate::{Accuracy, Trajectory};
 
 /// The model and the likelihood at one set of values of the unknowns, with their uncertainty.
@@ -22,49 +22,56 @@ pub(crate) struct Fit {
     pub criterion: Criterion,
     pub values: Vec<f64>,
     pub axes: Vec<Axis>,
-    /// The model's value for each reading.
-    pub predicted: Vec<f64>,
-    /// The noise at the estimates. Estimated variances are enlarged by M/(M − P).
-    pub noise: Weighed,
+    /// Estimated variances are enlarged by M/(M − P) here.
+    pub residuals: Residuals,
+    /// That of further readings.
+    pub noise: Noise,
     /// The inverse of the Fisher matrix.
     pub covariance: Covariance,
     /// M − P, where noise is estimated.
     pub degrees_of_freedom: Option<f64>,
     pub estimates: Vec<Estimate>,
-    pub sum_of_squares: f64,
-    pub chi_squared: f64,
-    pub warnings: Vec<String>,
+    pub test: Option<TestOfFit>,
+    pub doubts: Vec<Doubt>,
 }
 
 /// The sensitivities at one point, and the Fisher matrix that follows from them.
 struct Information {
     trajectories: Vec<Trajectory>,
-    predicted: Vec<f64>,
-    noise: Weighed,
+    residuals: Residuals,
     linearised: Linearised,
 }
 
 impl Fit {
     pub fn at(fitter: &Fitter, axes: &[Axis], values: &[f64]) -> Result<Self> {
-        let Information { trajectories, predicted, noise, linearised } = information(fitter, axes, values)?;
-        let freedom = fitter.problem.points() as f64 - values.len() as f64;
-        let misses = || fitter.likelihood.readings.iter().zip(&predicted).map(|(r, &model)| r.miss(model));
+        let Information { trajectories, residuals, linearised } = information(fitter, axes, values)?;
+        let (likelihood, freedom) =
+            (&fitter.likelihood, fitter.problem.points() as f64 - values.len() as f64);
         let mut fit = Self {
-            criterion: fitter.likelihood.criterion,
+            criterion: likelihood.criterion,
             values: values.to_vec(),
             axes: axes.to_vec(),
             covariance: Covariance::new(&linearised, axes, values),
-            degrees_of_freedom: fitter.likelihood.estimates_noise().then_some(freedom),
+            degrees_of_freedom: likelihood.estimates_noise().then_some(freedom),
             estimates: Vec::new(),
-            sum_of_squares: misses().map(|miss| miss * miss).sum(),
-            chi_squared: misses().zip(&noise.sd).map(|(miss, sd)| (miss / sd).powi(2)).sum(),
-            warnings: Vec::new(),
-            predicted,
-            noise,
+            test: likelihood.test_of_fit(&residuals, values.len()),
+            doubts: Vec::new(),
+            noise: likelihood.noise_of_new_readings(&residuals),
+            residuals,
         };
         fit.estimates = intervals::estimates(fitter, &fit);
-        warnings::add(fitter, &mut fit, &trajectories);
+        doubts::add(fitter, &mut fit, &trajectories);
         Ok(fit)
+    }
+
+    /// The size of a step along each unknown's axis: what sensitivities are multiplied by.
+    pub fn units(&self) -> Vec<f64> {
+        units(&self.axes, &self.values)
+    }
+
+    /// False where errors are withheld: the fit did not converge, has too few data, or is `minimax`.
+    pub fn has_errors(&self) -> bool {
+        self.estimates.iter().all(|estimate| estimate.status != Status::Weak || estimate.ci95 != [None, None])
     }
 
     /// Takes the errors from those of the chosen unknowns that look well determined.
@@ -76,30 +83,30 @@ impl Fit {
         }
     }
 
-    /// Replaces an estimate, and what the warnings say of its limits.
+    /// Replaces an estimate, and what the doubts say of its limits.
     pub fn revise(&mut self, problem: &Problem, j: usize, estimate: Estimate) {
-        let stale = warnings::limits(problem, self, j);
-        self.warnings.retain(|warning| Some(warning) != stale.as_ref());
+        let stale = doubts::limits(problem, self, j);
+        self.doubts.retain(|doubt| Some(doubt) != stale.as_ref());
         self.estimates[j] = estimate;
-        self.warnings.extend(warnings::limits(problem, self, j));
+        self.doubts.extend(doubts::limits(problem, self, j));
     }
 
     pub fn neg_log_likelihood(&self) -> f64 {
-        0.5 * (self.noise.cost + self.noise.constant)
+        0.5 * (self.residuals.cost + self.residuals.constant)
     }
 }
 
 fn information(fitter: &Fitter, axes: &[Axis], values: &[f64]) -> Result<Information> {
-    let units: Vec<f64> = axes.iter().zip(values).map(|(axis, &value)| axis.unit(value)).collect();
+    let units = units(axes, values);
     let trajectories = fitter.simulate(values, Some(&units), fitter.tolerance)?;
-    let predicted = fitter.predictions(&trajectories);
+    let predicted = fitter.likelihood.predictions(&trajectories);
     let (points, unknowns) = (predicted.len() as f64, values.len() as f64);
-    let noise = fitter.likelihood.information(&predicted, points / (points - unknowns).max(1.0));
+    let purpose = Purpose::Information { correction: points / (points - unknowns).max(1.0) };
+    let residuals = fitter.likelihood.residuals(&predicted, purpose);
+    let linearised = fitter.assemble(&trajectories, &residuals, 0.0, [values, &units]);
     let linearised =
-        fitter.assemble(&trajectories, &Weighed { cost: 0.0, ..noise.clone() }, [values, &units]);
-    let linearised =
-        linearised.ok_or_else(|| Error::computation("the model or its slopes are not finite"))?;
-    Ok(Information { trajectories, predicted, noise, linearised })
+        linearised.ok_or_else(|| Error::computation("the model or its sensitivities are not finite"))?;
+    Ok(Information { trajectories, residuals, linearised })
 }
 
 /// The least variance that an unbiased estimate of each unknown can have, for normal errors with

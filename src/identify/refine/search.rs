@@ -8,12 +8,11 @@ use serde::Serialize;
 use super::fitter::Fitter;
 use crate::error::{Error, Result};
 use crate::expr::{Binary, Id, Node};
-use crate::identify::likelihood::tempered;
 use crate::identify::locations::{Location, locations};
 use crate::identify::problem::{Problem, Role};
-use crate::identify::survey::has_neighbours;
 use crate::identify::typical::typical_values;
 use crate::numeric::{Axis, Covariance, Minimum, chi_squared_tail};
+use crate::observe::tempered;
 
 /// The most further starts, unless the user says otherwise.
 const RESTARTS: usize = 40;
@@ -23,8 +22,18 @@ const WORK: usize = 5_000_000;
 const SAME: f64 = 0.02;
 /// The data cannot choose between minima whose costs are closer than this.
 const TIED: f64 = 3.84;
-/// A fit is grossly poor if its mean squared miss is this many times the noise.
+/// A fit is grossly poor if its mean squared residual is this many times the noise.
 const GROSS: f64 = 5.0;
+/// A start whose rough cost ends this far above another's is not polished.
+const HOPELESS: f64 = 5.0;
+/// A parameter with a relative error above this is free within a factor of two or more.
+const LOOSE: f64 = 0.7;
+/// Below this chance of so large a χ², another minimum is worth looking for.
+const SUSPICIOUS: f64 = 0.01;
+/// A second optimum counts if it lies this many standard errors from the best, in an unknown whose
+/// relative error is below `PRECISE`. Nearer ones lie on the same curved valley.
+const APART: f64 = 6.0;
+const PRECISE: f64 = 0.3;
 
 /// Where the best minimum was reached from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -45,12 +54,12 @@ pub(crate) struct Found {
     pub axes: Vec<Axis>,
     pub route: Route,
     pub starts: usize,
-    pub rival: Option<Rival>,
+    pub second: Option<SecondOptimum>,
 }
 
 /// A second minimum, by the unknown in which it differs most.
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Rival {
+pub(crate) struct SecondOptimum {
     pub unknown: usize,
     pub value: f64,
     /// In −2 ln L.
@@ -79,9 +88,9 @@ pub(crate) fn search(
     restarts: Option<usize>,
     progress: &dyn Fn(usize, usize),
 ) -> Result<Found> {
-    let (problem, survey) = (fitter.problem, &fitter.likelihood.survey);
-    let first = typical_values(problem, survey, warm);
-    let typical = typical_values(problem, survey, &vec![None; warm.len()]);
+    let (problem, summary) = (fitter.problem, &fitter.summary);
+    let first = typical_values(problem, summary, warm);
+    let typical = typical_values(problem, summary, &vec![None; warm.len()]);
     let mut search = Search {
         fitter,
         typical,
@@ -117,9 +126,9 @@ pub(crate) fn search(
         let start = search.draw(restart, &first, &mut rng);
         search.descend(&start, Route::Restart, true);
     }
-    let rival = search.rival();
+    let second = search.second();
     match search.best {
-        Some(found) => Ok(Found { starts: search.starts, rival, ..found }),
+        Some(found) => Ok(Found { starts: search.starts, second, ..found }),
         None => Err(no_start(fitter, &first)),
     }
 }
@@ -134,7 +143,7 @@ impl Search<'_, '_> {
                 return;
             };
             self.nearest = self.nearest.min(near.linearised.cost);
-            if self.best.is_some() && near.linearised.cost > self.nearest + 5.0 {
+            if self.best.is_some() && near.linearised.cost > self.nearest + HOPELESS {
                 return;
             }
             values = near.values;
@@ -151,7 +160,7 @@ impl Search<'_, '_> {
             self.hits = 1;
         }
         if gain > SAME || (unfinished && gain > -SAME && minimum.converged) {
-            self.best = Some(Found { minimum, axes, route, starts: 0, rival: None });
+            self.best = Some(Found { minimum, axes, route, starts: 0, second: None });
         }
     }
 
@@ -160,7 +169,7 @@ impl Search<'_, '_> {
         let Some(Found { minimum, axes, .. }) = &self.best else { return Vec::new() };
         let covariance = Covariance::new(&minimum.linearised, axes, &minimum.values);
         let loose =
-            |&j: &usize| covariance.std_error(j).is_none_or(|error| error > 0.7 * minimum.values[j].abs());
+            |&j: &usize| covariance.std_error(j).is_none_or(|error| error > LOOSE * minimum.values[j].abs());
         (0..axes.len()).filter(|&j| self.varies(j) && axes[j].is_log()).filter(loose).collect()
     }
 
@@ -168,7 +177,7 @@ impl Search<'_, '_> {
     fn varies(&self, j: usize) -> bool {
         let unknown = &self.fitter.problem.unknowns[j];
         match (unknown.role, unknown.experiment) {
-            (Role::Initial(i), Some(run)) => self.fitter.likelihood.survey.series[run][i].is_empty(),
+            (Role::Initial(i), Some(run)) => self.fitter.summary.series[run][i].is_empty(),
             _ => true,
         }
     }
@@ -181,7 +190,7 @@ impl Search<'_, '_> {
         let (problem, estimated) = (self.fitter.problem, self.fitter.likelihood.estimates_noise());
         let freedom = problem.points().saturating_sub(best.axes.len()) as f64;
         // Where σ is estimated, the rough cost goes by the scatter between neighbouring readings.
-        let judged = !estimated || has_neighbours(problem);
+        let judged = !estimated || self.fitter.likelihood.levels.has_neighbours;
         let gross = judged && self.nearest > tempered(GROSS * problem.points() as f64, problem.points()).0;
         match () {
             _ if !(0..best.axes.len()).any(|j| self.varies(j)) => true,
@@ -191,13 +200,15 @@ impl Search<'_, '_> {
             _ if restarts < 10 && self.has_switch => false,
             _ if gross => !insist && self.hits >= 15,
             _ if estimated => self.hits >= 3 && restarts >= 4,
-            _ if chi_squared_tail(self.nearest, freedom) < 0.01 => !insist && self.hits >= 4 && restarts >= 8,
+            _ if chi_squared_tail(self.nearest, freedom) < SUSPICIOUS => {
+                !insist && self.hits >= 4 && restarts >= 8
+            }
             _ => restarts >= 3 * self.loose().len().min(2),
         }
     }
 
     /// Another minimum that fits about as well, and yet lies far outside the errors of the best.
-    fn rival(&self) -> Option<Rival> {
+    fn second(&self) -> Option<SecondOptimum> {
         let Found { minimum: best, axes, .. } = self.best.as_ref()?;
         let others =
             || self.minima.iter().filter(|(cost, values)| *cost < best.cost + TIED && *values != best.values);
@@ -205,12 +216,13 @@ impl Search<'_, '_> {
         let covariance = Covariance::new(&best.linearised, axes, &best.values);
         let apart = |(cost, values): &(f64, Vec<f64>)| {
             let off = |j: usize| {
-                let error = covariance.std_error(j).filter(|&error| error < 0.3 * best.values[j].abs())?;
+                let error =
+                    covariance.std_error(j).filter(|&error| error < PRECISE * best.values[j].abs())?;
                 let distance = axes[j].distance(best.values[j], values[j]).abs();
                 (distance > 0.01).then(|| (j, distance * axes[j].unit(best.values[j]) / error))
             };
             let (unknown, off) = (0..axes.len()).filter_map(off).max_by(|a, b| a.1.total_cmp(&b.1))?;
-            (off > 6.0).then_some(Rival {
+            (off > APART).then_some(SecondOptimum {
                 unknown,
                 value: values[unknown],
                 worse_by: (cost - best.cost).max(0.0),
@@ -264,13 +276,15 @@ fn no_start(fitter: &Fitter, first: &[f64]) -> Error {
     let error = match fitter.simulate(first, Some(first), fitter.tolerance) {
         Err(error) => error,
         Ok(trajectories) => {
-            let predicted = fitter.predictions(&trajectories);
+            let predicted = fitter.likelihood.predictions(&trajectories);
             let broken = predicted.iter().position(|value| !value.is_finite());
             let name =
                 broken.map(|i| &fitter.problem.model.variable(fitter.likelihood.readings[i].variable).name);
-            Error::computation(name.map_or("the likelihood or its slope is not finite".to_owned(), |name| {
-                format!("`{name}` is not finite at some of the data")
-            }))
+            Error::computation(
+                name.map_or("the likelihood or its gradient is not finite".to_owned(), |name| {
+                    format!("`{name}` is not finite at some of the data")
+                }),
+            )
         }
     };
     error.context("no start could be evaluated").remedy("check that formula, or give its unknowns a `start`")

@@ -19,7 +19,7 @@ pub(super) struct Yields {
     pub usable: Vec<bool>,
     /// The parameters in K.
     parameters: Vec<usize>,
-    /// K, then its slope by each of `parameters`.
+    /// K, then its sensitivity by each of `parameters`.
     matrices: Tape,
     exchange: Option<Tape>,
 }
@@ -45,9 +45,9 @@ impl Yields {
         let parameters = model.parameters_of(&entries);
         let mut roots = [entries.clone(), vec![zero; entries.len() * parameters.len()]].concat();
         for (at, &entry) in entries.iter().enumerate() {
-            for (slot, slope) in graph.gradient(entry) {
+            for (slot, sensitivity) in graph.gradient(entry) {
                 let position = parameters.partition_point(|&i| model.slots.of(Symbol::Parameter(i)) < slot);
-                roots[(1 + position) * entries.len() + at] = slope;
+                roots[(1 + position) * entries.len() + at] = sensitivity;
             }
         }
         let exchange = exchange.iter().any(|&term| term != zero).then(|| Tape::new(&graph, &exchange));
@@ -68,17 +68,20 @@ impl Yields {
         let mut matrices = (entries.chunks(start.len() * model.reactions.len()))
             .map(|entries| DMatrix::from_column_slice(start.len(), model.reactions.len(), entries));
         let matrix = matrices.next().unwrap_or_default();
-        let slopes: Vec<(usize, DMatrix<f64>)> = (self.parameters.iter().zip(matrices))
-            .filter_map(|(&parameter, slope)| Some((bindings.parameters[parameter].unknown()?, slope)))
+        let sensitivities: Vec<(usize, DMatrix<f64>)> = (self.parameters.iter().zip(matrices))
+            .filter_map(|(&parameter, sensitivity)| {
+                Some((bindings.parameters[parameter].unknown()?, sensitivity))
+            })
             .collect();
         let unreacted = |state: &Transport| {
             (
                 DVector::from_column_slice(&state.fed) + &start * state.remaining(),
-                &window.origin.slopes * state.remaining(),
+                &window.origin.sensitivities * state.remaining(),
             )
         };
-        let of_row =
-            |(row, state)| projected(row, &window.rows[row].readings, unreacted(state), &matrix, &slopes);
+        let of_row = |(row, state)| {
+            projected(row, &window.rows[row].readings, unreacted(state), &matrix, &sensitivities)
+        };
         let last = &transport[times.len() - 1];
         let (state, by_unknown) = unreacted(last);
         Ok(Pass {
@@ -90,11 +93,11 @@ impl Yields {
 }
 
 /// An equation for each combination of the readings that no reaction can change. `unreacted` is what
-/// transport alone would give, with its slopes, and `by_yield` holds ∂K/∂θ for each unknown in K.
+/// transport alone would give, with its sensitivities, and `by_yield` holds ∂K/∂θ for each unknown in K.
 fn projected(
     row: usize,
     readings: &[Reading],
-    (unreacted, mut slopes): (DVector<f64>, DMatrix<f64>),
+    (unreacted, mut sensitivities): (DVector<f64>, DMatrix<f64>),
     matrix: &DMatrix<f64>,
     by_yield: &[(usize, DMatrix<f64>)],
 ) -> Vec<Equation> {
@@ -104,20 +107,20 @@ fn projected(
     let reacted = DVector::from_fn(readings.len(), |r, _| readings[r].value / sd(r)) - &whiten * unreacted;
     let (to_extents, conserved) = split(&whiten * matrix);
     let (extents, combinations) = (&to_extents * &reacted, &conserved * whiten);
-    by_yield
-        .iter()
-        .for_each(|(unknown, slope)| slopes.column_mut(*unknown).axpy(1.0, &(slope * &extents), 1.0));
+    by_yield.iter().for_each(|(unknown, sensitivity)| {
+        sensitivities.column_mut(*unknown).axpy(1.0, &(sensitivity * &extents), 1.0)
+    });
     let equation = |at: usize| {
-        let mut variances = DVector::zeros(slopes.ncols());
-        for (unknown, slope) in by_yield {
-            variances[*unknown] = (combinations.row(at) * slope * &to_extents).norm_squared();
+        let mut variances = DVector::zeros(sensitivities.ncols());
+        for (unknown, sensitivity) in by_yield {
+            variances[*unknown] = (combinations.row(at) * sensitivity * &to_extents).norm_squared();
         }
         Equation {
             row,
             reading: None,
             residual: conserved.row(at).tr_dot(&reacted),
-            slopes: (combinations.row(at) * &slopes).transpose(),
-            slope_variances: Some(variances),
+            sensitivities: (combinations.row(at) * &sensitivities).transpose(),
+            sensitivity_variances: Some(variances),
         }
     };
     (0..conserved.nrows()).map(equation).collect()

@@ -33,12 +33,13 @@ impl Memory {
         self.spurious *= factor;
     }
 
-    /// Adds slopes·(θ − at) = residual, by Givens rotations.
+    /// Adds sensitivities·(θ − at) = residual, by Givens rotations.
     pub fn add(&mut self, weight: f64, equation: &Equation, at: &[f64]) {
-        let Equation { slopes, residual, slope_variances, .. } = equation;
-        slope_variances.iter().for_each(|variances| self.spurious.axpy(weight, variances, 1.0));
-        let target = residual + slopes.iter().zip(at).map(|(slope, value)| slope * value).sum::<f64>();
-        let mut row = slopes.push(target) * weight.sqrt();
+        let Equation { sensitivities, residual, sensitivity_variances, .. } = equation;
+        sensitivity_variances.iter().for_each(|variances| self.spurious.axpy(weight, variances, 1.0));
+        let target = residual
+            + sensitivities.iter().zip(at).map(|(sensitivity, value)| sensitivity * value).sum::<f64>();
+        let mut row = sensitivities.push(target) * weight.sqrt();
         for i in 0..row.len() {
             let length = self.triangle[(i, i)].hypot(row[i]);
             if length.is_normal() {
@@ -56,7 +57,7 @@ impl Memory {
     pub fn equations(&self, values: &[f64]) -> impl Iterator<Item = (DVector<f64>, f64)> {
         let rows = if self.count > 0.0 { values.len() + 1 } else { 0 };
         self.triangle.row_iter().take(rows).map(move |row| {
-            let fitted: f64 = row.iter().zip(values).map(|(slope, value)| slope * value).sum();
+            let fitted: f64 = row.iter().zip(values).map(|(sensitivity, value)| sensitivity * value).sum();
             (row.columns(0, values.len()).transpose(), row[values.len()] - fitted)
         })
     }

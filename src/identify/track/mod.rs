@@ -222,14 +222,14 @@ impl Tracker {
         self.memories.iter_mut().for_each(|memory| memory.forget(self.options.forgetting));
         self.rows += 1;
         if let Some(window) = self.windows.back_mut() {
-            window.push(row, self.options.live, self.problem.model.is_static());
+            window.push(row, self.options.live);
         }
     }
 
     /// Asks for a start from the rows so far, and goes on from it if it leads to the better fit.
     fn start_afresh(&mut self) {
         self.next_start = self.rows + self.rows.div_ceil(2);
-        let runs = self.windows.iter().map(|window| window.as_experiment(self.problem.model.is_static()));
+        let runs = self.windows.iter().map(Window::as_experiment);
         let early = self.problem.with_experiments(runs.collect());
         let found = start::values(&early, &self.earlier, self.options.yields_only);
         let value = |unknown: &Unknown| {

@@ -3,8 +3,7 @@
 use super::Options;
 use crate::experiment::Reading;
 use crate::identify::Problem;
-use crate::identify::survey::Survey;
-use crate::model::NoiseLaw;
+use crate::observe::{Law, Levels, Scale};
 
 /// Until a σ has this many degrees of freedom, it leans on a guess and no errors are given.
 const ENOUGH: f64 = 2.0;
@@ -16,7 +15,7 @@ const FLOOR: f64 = 1e-7;
 /// one factor on its σ that is estimated.
 pub(super) struct Weights {
     /// For each variable, the law that gives a reading its σ, its group, and its largest reading.
-    laws: Vec<NoiseLaw>,
+    laws: Vec<Law>,
     group_of: Vec<usize>,
     largest: Vec<f64>,
     /// The group of equations that combine several variables.
@@ -37,14 +36,14 @@ pub(super) struct Change {
 
 impl Weights {
     pub fn new(problem: &Problem, options: &Options) -> Self {
-        let (noise, constant) = (&problem.noise, |absolute| NoiseLaw::Known { absolute, relative: 0.0 });
+        let noise = &problem.noise;
         let (variables, mut laws) = (0..noise.variables.len(), noise.variables.clone());
         let open: Vec<usize> =
             variables.clone().filter(|&v| options.measured[v] && !laws[v].is_stated()).collect();
         // A balance mixes the errors of its species, so their ratios cannot be told from its residuals.
         let (guessed, blind) = (options.yields_only && !open.is_empty(), options.live);
         let notes = [
-            (open.iter().any(|&v| laws[v] == NoiseLaw::Power), "`power` noise is taken as constant"),
+            (open.iter().any(|&v| laws[v].follows_value()), "`power` noise is taken as constant"),
             (!noise.correlations.is_empty(), "the correlations of the noise are not used"),
             (
                 guessed && blind && !noise.pooled,
@@ -52,10 +51,10 @@ impl Weights {
             ),
         ];
         if guessed && blind {
-            laws.fill(constant(1.0));
+            laws.fill(Law::constant(1.0));
         } else if guessed {
-            let scatter = Survey::new(problem).scatter;
-            open.iter().for_each(|&v| laws[v] = constant(scatter[v]));
+            let scatter = Levels::new(&problem.experiments, noise).scatter;
+            open.iter().for_each(|&v| laws[v] = Law::constant(scatter[v]));
         }
         let group = |v: usize| match open.iter().position(|&other| other == v) {
             _ if options.yields_only => usize::from(!open.is_empty()),
@@ -97,8 +96,8 @@ impl Weights {
     pub fn admit(&mut self, reading: &mut Reading) {
         let (law, largest) = (self.laws[reading.variable], &mut self.largest[reading.variable]);
         *largest = largest.max(reading.value.abs());
-        let sd = match law {
-            NoiseLaw::Column => reading.sd.unwrap_or(GUESS * *largest),
+        let sd = match law.scale {
+            Scale::Column => reading.sd.unwrap_or(GUESS * *largest),
             _ => law.sd(reading.value).unwrap_or(1.0),
         };
         reading.sd = Some(self.floored(reading.variable, sd));
@@ -115,8 +114,10 @@ impl Weights {
     /// A σ that is purely relative, or a zero in a column, must not give one reading all the weight.
     fn floored(&self, variable: usize, sd: f64) -> f64 {
         let largest = if self.largest[variable] > 0.0 { self.largest[variable] } else { 1.0 };
-        match self.laws[variable] {
-            NoiseLaw::Known { absolute: 0.0, relative } => sd.max((1e-3 * relative).max(FLOOR) * largest),
+        match self.laws[variable].scale {
+            Scale::Mixed { absolute: Some(0.0), relative: Some(relative) } => {
+                sd.max((1e-3 * relative).max(FLOOR) * largest)
+            }
             _ if sd > 0.0 => sd,
             _ => GUESS * largest,
         }

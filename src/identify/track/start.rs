@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::identify::lsrat::Method;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 use crate::identify::typical::typical_values;
 use crate::identify::{Problem, Role, Unknown, kinetics, yields};
 
@@ -26,5 +26,5 @@ pub(super) fn values(early: &Problem, earlier: &HashMap<String, f64>, yields_onl
             *hint = hint.or(from_rates).or(balances.as_ref().and_then(|fit| fit.values[j]));
         }
     }
-    typical_values(early, &Survey::new(early), &hints)
+    typical_values(early, &DataSummary::new(early), &hints)
 }

@@ -9,7 +9,7 @@ use super::{Tracker, noise};
 use crate::error::{Error, Result};
 use crate::experiment::Row;
 use crate::model::Freedom;
-use crate::numeric::{Axis, Block, Covariance, Linearised, Minimum, Objective, Stopping, minimise};
+use crate::numeric::{Axis, Block, Covariance, Linearised, Minimum, Objective, Stopping, minimise, units};
 
 /// While a positive unknown's error is above this share, its logarithm is held to `LOOSELY` of the start.
 pub(super) const VAGUE: f64 = 0.3;
@@ -75,8 +75,7 @@ impl Tracker {
     fn review_seen(&mut self, covariance: &Covariance) {
         if (0..self.seen.len()).any(|i| !self.seen[i] && covariance.std_error(i).is_some()) {
             let axes = self.axes();
-            let units: Vec<f64> =
-                axes.iter().zip(&self.values).map(|(axis, &value)| axis.unit(value)).collect();
+            let units = units(&axes, &self.values);
             if let Some(recent) = self.linearised(&[], &self.values, &units) {
                 let recent = Covariance::new(&recent, &axes, &self.values);
                 self.seen.iter_mut().enumerate().for_each(|(i, seen)| *seen |= recent.std_error(i).is_some());
@@ -94,7 +93,7 @@ impl Tracker {
         let mut residuals = Vec::new();
         self.visit(&self.values, |window, group, weight, equation| {
             sums[group] = [sums[group][0] + weight * equation.residual.powi(2), sums[group][1] + weight];
-            equation.slope_variances.iter().for_each(|variances| spurious.axpy(weight, variances, 1.0));
+            equation.sensitivity_variances.iter().for_each(|variances| spurious.axpy(weight, variances, 1.0));
             residuals
                 .extend(equation.reading.map(|reading| (window, equation.row, reading, equation.residual)));
         })?;
@@ -127,22 +126,24 @@ impl Tracker {
         (self.weights.group(variable), self.options.forgetting.powi((held - 1 - equation.row) as i32))
     }
 
-    /// The equations of `memories` and of the windows, with the slopes along the axes.
+    /// The equations of `memories` and of the windows, with the sensitivities along the axes.
     fn linearised(&self, memories: &[Memory], values: &[f64], units: &[f64]) -> Option<Linearised> {
         let count = values.len();
         let (mut block, mut cost) = (Block::new(&(0..count).collect::<Vec<_>>(), count), 0.0);
         let mut scaled = vec![0.0; count];
-        let mut add = |weight: f64, slopes: &[f64], residual: f64| {
-            (0..count).for_each(|i| scaled[i] = slopes[i] * units[i]);
+        let mut add = |weight: f64, sensitivities: &[f64], residual: f64| {
+            (0..count).for_each(|i| scaled[i] = sensitivities[i] * units[i]);
             block.push(weight, &scaled, weight * residual);
             cost += (weight * residual).powi(2);
         };
         for (group, memory) in memories.iter().enumerate() {
             let weight = self.weights.sd(group).recip();
-            memory.equations(values).for_each(|(slopes, residual)| add(weight, slopes.as_slice(), residual));
+            memory
+                .equations(values)
+                .for_each(|(sensitivities, residual)| add(weight, sensitivities.as_slice(), residual));
         }
         self.visit(values, |_, group, weight, equation| {
-            add(weight.sqrt() / self.weights.sd(group), equation.slopes.as_slice(), equation.residual);
+            add(weight.sqrt() / self.weights.sd(group), equation.sensitivities.as_slice(), equation.residual);
         })
         .ok()?;
         Linearised::new(cost, count, count, vec![block])

@@ -19,23 +19,23 @@ pub(super) struct Window {
     pub rows: Vec<Row>,
 }
 
-/// The species at one time as a linear function of the unknowns, offset + slopes·θ. It stands in for
+/// The species at one time as a linear function of the unknowns, offset + sensitivities·θ. It stands in for
 /// the part of the run that has left the window.
 #[derive(Clone)]
 pub(super) struct Origin {
     offset: DVector<f64>,
-    pub slopes: DMatrix<f64>,
+    pub sensitivities: DMatrix<f64>,
 }
 
-/// residual ≈ slopes·Δθ, divided by σ.
+/// residual ≈ sensitivities·Δθ, divided by σ.
 pub(super) struct Equation {
     pub row: usize,
     /// Which of the row's readings it is, unless it combines several.
     pub reading: Option<usize>,
     pub residual: f64,
-    pub slopes: DVector<f64>,
-    /// Where the slopes come from the readings, their variances.
-    pub slope_variances: Option<DVector<f64>>,
+    pub sensitivities: DVector<f64>,
+    /// Where the sensitivities come from the readings, their variances.
+    pub sensitivity_variances: Option<DVector<f64>>,
 }
 
 /// The equations of some rows, and the volume and the species at the last of them.
@@ -46,12 +46,12 @@ pub(super) struct Pass {
 }
 
 impl Origin {
-    pub fn through(state: DVector<f64>, slopes: DMatrix<f64>, values: &[f64]) -> Self {
-        Self { offset: state - &slopes * DVector::from_column_slice(values), slopes }
+    pub fn through(state: DVector<f64>, sensitivities: DMatrix<f64>, values: &[f64]) -> Self {
+        Self { offset: state - &sensitivities * DVector::from_column_slice(values), sensitivities }
     }
 
     pub fn at(&self, values: &[f64]) -> DVector<f64> {
-        &self.offset + &self.slopes * DVector::from_column_slice(values)
+        &self.offset + &self.sensitivities * DVector::from_column_slice(values)
     }
 }
 
@@ -60,7 +60,7 @@ impl Window {
         let (initial, unknowns) = (&problem.bindings[experiment].initial, problem.unknowns.len());
         let origin = Origin {
             offset: DVector::from_fn(initial.len(), |i, _| initial[i].value(&vec![0.0; unknowns])),
-            slopes: DMatrix::from_fn(initial.len(), unknowns, |i, j| {
+            sensitivities: DMatrix::from_fn(initial.len(), unknowns, |i, j| {
                 f64::from(initial[i].unknown() == Some(j))
             }),
         };
@@ -70,8 +70,8 @@ impl Window {
 
     /// Adds a row. Where the rows of a time course bring an input, it runs in straight lines between
     /// them; where they are `live`, they are the sampling times too.
-    pub fn push(&mut self, row: Row, live: bool, is_static: bool) {
-        if live && !is_static {
+    pub fn push(&mut self, row: Row, live: bool) {
+        if live && self.run.is_time_course() {
             let start = self.run.start;
             self.run.sampling_times.retain(|&time| time >= start && time < row.time);
             self.run.sampling_times.push(row.time);
@@ -83,15 +83,19 @@ impl Window {
             }
         }
         self.rows.push(row);
-        if is_static {
+        self.take_inputs_from_rows();
+    }
+
+    /// Samples that stand on their own bring their inputs.
+    fn take_inputs_from_rows(&mut self) {
+        if !self.run.is_time_course() {
             self.run.data = Data::static_table(self.rows.clone());
         }
     }
 
     /// The experiment with the rows as its data. It has no meaning once rows have left.
-    pub fn as_experiment(&self, is_static: bool) -> Experiment {
-        let data = if is_static { self.run.data.clone() } else { Data::time_course(self.rows.clone()) };
-        Experiment { data, ..self.run.clone() }
+    pub fn as_experiment(&self) -> Experiment {
+        self.run.with_rows(self.rows.clone())
     }
 
     pub fn equations(&self, problem: &Problem, target: &Target, values: &[f64]) -> Result<Vec<Equation>> {
@@ -111,9 +115,7 @@ impl Window {
         (self.run.start, self.run.volume, self.origin) = (start, volume, end);
         self.run.changes.iter_mut().for_each(|change| change.time = change.time.max(start));
         let released = self.rows.drain(..count).collect();
-        if problem.model.is_static() {
-            self.run.data = Data::static_table(self.rows.clone());
-        }
+        self.take_inputs_from_rows();
         Ok((released, equations))
     }
 
@@ -136,33 +138,37 @@ impl Window {
         let units: Vec<f64> = extended.iter().map(|x| if x.abs() > 1e-30 { x.abs() } else { 1.0 }).collect();
         let simulator = Simulator::new(&problem.kernels, &self.run, &bindings, times)?;
         let course = simulator.run(&extended, Some(&units), ACCURACY)?;
-        let slopes = |sample: usize, variable: usize| {
-            let mut slopes = DVector::zeros(unknowns);
-            for (&column, slope) in simulator.columns.iter().zip(course.slopes(sample, variable)) {
+        let sensitivities = |sample: usize, variable: usize| {
+            let mut sensitivities = DVector::zeros(unknowns);
+            for (&column, sensitivity) in simulator.columns.iter().zip(course.sensitivities(sample, variable))
+            {
                 match column.checked_sub(unknowns) {
-                    None => slopes[column] += slope / units[column],
-                    Some(i) => slopes += self.origin.slopes.row(i).transpose() * (slope / units[column]),
+                    None => sensitivities[column] += sensitivity / units[column],
+                    Some(i) => {
+                        sensitivities +=
+                            self.origin.sensitivities.row(i).transpose() * (sensitivity / units[column])
+                    }
                 }
             }
-            slopes
+            sensitivities
         };
         let mut equations = Vec::new();
         for (row, Row { readings, .. }) in self.rows[..times.len()].iter().enumerate() {
             for (index, reading) in readings.iter().enumerate() {
                 let sd = reading.sd.unwrap_or(1.0);
-                let residual = (reading.value - course.value(row, reading.variable)) / sd;
+                let residual = reading.residual(course.value(row, reading.variable)) / sd;
                 equations.push(Equation {
                     row,
                     reading: Some(index),
-                    slope_variances: None,
+                    sensitivity_variances: None,
                     residual,
-                    slopes: slopes(row, reading.variable) / sd,
+                    sensitivities: sensitivities(row, reading.variable) / sd,
                 });
             }
         }
         let last = times.len() - 1;
         let state = DVector::from_fn(species, |i, _| course.value(last, i));
-        let rows = (0..species).flat_map(|i| Vec::from(slopes(last, i).data));
+        let rows = (0..species).flat_map(|i| Vec::from(sensitivities(last, i).data));
         let end = Origin::through(state, DMatrix::from_row_iterator(species, unknowns, rows), values);
         Ok(Pass { equations, volume: course.volumes[last], end })
     }

@@ -18,10 +18,13 @@ use super::curves::Curves;
 use super::estimate::Estimate;
 use super::identifiability::determined;
 use super::problem::{Problem, Role};
-use super::survey::Survey;
+use super::summary::DataSummary;
 use super::typical::typical_values;
 use crate::error::{Error, Result};
 use crate::numeric::{Axis, Covariance, Minimum, Stopping, chi_squared_tail, minimise, quantile_95};
+
+/// A yield has no error if more than this share of the information on it is noise in the extents.
+const MOSTLY_NOISE: f64 = 0.6;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -54,24 +57,24 @@ pub(crate) struct YieldFit {
 
 /// `None` where no more species are measured than there are independent reactions.
 pub(crate) fn fit(problem: &Problem, method: Method) -> Result<Option<YieldFit>> {
-    let survey = Survey::new(problem);
+    let summary = DataSummary::new(problem);
     let curves: Vec<Curves> = (0..problem.experiments.len())
-        .map(|run| Curves::new(problem, &survey, run))
+        .map(|run| Curves::new(problem, &summary, run))
         .collect::<Result<_>>()?;
     let measured: Vec<bool> =
         (0..problem.model.slots.species).map(|i| curves.iter().any(|run| run.is_balanced(i))).collect();
     let yields = problem.yields();
     let start =
-        nudged(problem, &yields, &typical_values(problem, &survey, &vec![None; problem.unknowns.len()]), 0);
-    let partition = Partition::choose(problem, &survey, &measured, &start)?;
+        nudged(problem, &yields, &typical_values(problem, &summary, &vec![None; problem.unknowns.len()]), 0);
+    let partition = Partition::choose(problem, &summary, &measured, &start)?;
     if partition.b.is_empty() {
         return Ok(None);
     }
     let wanted = determined_yields(problem, &yields, &measured);
-    let setting = Setting { problem, survey: &survey, method, partition, yields, wanted, start };
+    let setting = Setting { problem, summary: &summary, method, partition, yields, wanted, start };
     let attempt = |interpolate| {
         let exact = if method == Method::Ols { setting.partition.a.as_slice() } else { &[] };
-        let samples = Samples { problem, survey: &survey, exact, interpolate, values: &setting.start };
+        let samples = Samples { problem, summary: &summary, exact, interpolate, values: &setting.start };
         setting.fit(&samples.gather(&curves)?, interpolate)
     };
     let plain = attempt(false)?;
@@ -112,7 +115,7 @@ fn nudged(problem: &Problem, yields: &[usize], values: &[f64], round: usize) -> 
 
 struct Setting<'a> {
     problem: &'a Problem,
-    survey: &'a Survey,
+    summary: &'a DataSummary,
     method: Method,
     partition: Partition,
     yields: Vec<usize>,
@@ -130,8 +133,7 @@ impl Setting<'_> {
         let minimum = self.search(&projection, &axes).ok_or_else(failed)?;
         let covariance = Covariance::new(&minimum.linearised, &axes, &minimum.values);
         let degrees_of_freedom = projection.constraints() as f64 - fitted_directions(&covariance, &axes);
-        let noise_known =
-            problem.readings().all(|reading| problem.noise.variables[reading.variable].is_stated());
+        let noise_known = problem.noise_is_stated();
         let estimated = (!noise_known || self.method == Method::Ols).then_some(degrees_of_freedom);
         let noise = estimated.map_or(1.0, |freedom| minimum.cost / freedom.max(0.0));
         let mut estimates = vec![None; count];
@@ -147,7 +149,8 @@ impl Setting<'_> {
                 }
                 Method::Ols => 0.0,
             };
-            let error = if spurious < 0.6 { error * noise.sqrt() / (1.0 - spurious) } else { f64::NAN };
+            let error =
+                if spurious < MOSTLY_NOISE { error * noise.sqrt() / (1.0 - spurious) } else { f64::NAN };
             estimates[j] =
                 Some(Estimate::normal(minimum.values[j], error, quantile_95(estimated), axes[j].is_log()));
         }
@@ -171,7 +174,7 @@ impl Setting<'_> {
         let axis = |j: usize| {
             let unknown = &self.problem.unknowns[j];
             let sd = match (unknown.role, unknown.experiment) {
-                (Role::Initial(species), Some(run)) => self.survey.usual_sd(run, species),
+                (Role::Initial(species), Some(run)) => self.summary.usual_sd(run, species),
                 _ => None,
             };
             match sd {

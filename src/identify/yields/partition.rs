@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use crate::error::{Error, Result};
 use crate::expr::Id;
 use crate::identify::problem::Problem;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 use crate::numeric::Range;
 
 /// Species whose rows K_a are independent and span all the others, and those others.
@@ -20,7 +20,7 @@ impl Partition {
     /// equals those that stand out most from their noise. Only `ols` depends on this choice.
     pub(super) fn choose(
         problem: &Problem,
-        survey: &Survey,
+        summary: &DataSummary,
         measured: &[bool],
         values: &[f64],
     ) -> Result<Self> {
@@ -32,7 +32,7 @@ impl Partition {
             let entries = model.reactions.iter().map(|reaction| reaction.yields[i]);
             (
                 entries.filter(|&entry| entry != Id::ZERO && is_known(entry)).count(),
-                survey.size[i] / survey.scatter[i],
+                summary.levels.size[i] / summary.levels.scatter[i],
             )
         };
         let mut order: Vec<(usize, (usize, f64))> =

@@ -1,16 +1,16 @@
 //! The likelihood of the yields, by variable projection (Golub and Pereyra, 1973).
 //!
 //! A whitened sample v = (ξ − u − ξ(0)/a)/σ is A·x plus unit noise, with A = K/σ and free extents x.
-//! The residual is e = (I − A·A⁺)·v, so that ‖e‖² is the eᵀ(GΣGᵀ)⁻¹e of any partition. Its slope is
+//! The residual is e = (I − A·A⁺)·v, so that ‖e‖² is the eᵀ(GΣGᵀ)⁻¹e of any partition. Its derivative is
 //! Kaufman's: (I − A·A⁺)·(∂A·x + ∂ξ(0)/(a·σ)).
 
 use nalgebra::{DMatrix, DVector};
 
 use super::samples::Pattern;
-use crate::identify::likelihood::tempered;
 use crate::identify::problem::Problem;
 use crate::identify::rank;
 use crate::numeric::{Linearised, Objective, Range};
+use crate::observe::tempered;
 
 #[derive(Clone)]
 pub(super) struct Projection<'a> {
@@ -20,10 +20,10 @@ pub(super) struct Projection<'a> {
     tempered: bool,
 }
 
-/// K in one experiment, and its slopes as (species, reaction, unknown, value).
+/// K in one experiment, and its derivatives as (species, reaction, unknown, value).
 struct Yields {
     matrix: DMatrix<f64>,
-    slopes: Vec<(usize, usize, usize, f64)>,
+    derivatives: Vec<(usize, usize, usize, f64)>,
 }
 
 impl<'a> Projection<'a> {
@@ -56,25 +56,27 @@ impl<'a> Projection<'a> {
 
     fn yields(&self, run: usize, values: &[f64]) -> Yields {
         let bindings = &self.problem.bindings[run];
-        let (matrix, slopes) = self.problem.kernels.yield_matrix(&bindings.parameter_values(values));
-        let slopes = slopes.iter().filter_map(|slope| {
+        let (matrix, derivatives) = self.problem.kernels.yield_matrix(&bindings.parameter_values(values));
+        let derivatives = derivatives.iter().filter_map(|derivative| {
             Some((
-                slope.species,
-                slope.reaction,
-                bindings.parameters[slope.parameter].unknown()?,
-                slope.value,
+                derivative.species,
+                derivative.reaction,
+                bindings.parameters[derivative.parameter].unknown()?,
+                derivative.value,
             ))
         });
-        Yields { matrix, slopes: slopes.collect() }
+        Yields { matrix, derivatives: derivatives.collect() }
     }
 
     /// What the noise in the fitted extents alone adds to the information along `direction`:
     /// Σ ‖(I − A·A⁺)·∂A·A⁺‖², since those extents have the covariance A⁺·A⁺ᵀ.
     pub fn noise_information(&self, values: &[f64], direction: &[f64]) -> f64 {
         let of_run = |patterns: &[Pattern]| -> f64 {
-            let Yields { matrix, slopes } = self.yields(patterns[0].run, values);
+            let Yields { matrix, derivatives } = self.yields(patterns[0].run, values);
             let mut change = DMatrix::zeros(matrix.nrows(), matrix.ncols());
-            slopes.iter().for_each(|&(i, j, unknown, slope)| change[(i, j)] += slope * direction[unknown]);
+            derivatives
+                .iter()
+                .for_each(|&(i, j, unknown, derivative)| change[(i, j)] += derivative * direction[unknown]);
             let of_pattern = |pattern: &Pattern| {
                 let range = Range::of(&pattern.whiten(&matrix), pattern.rank)?;
                 Some(
@@ -87,7 +89,7 @@ impl<'a> Projection<'a> {
         self.runs.iter().map(|run| of_run(run.0)).sum()
     }
 
-    /// Appends a pattern's rows [slopes, residual] to `rows`.
+    /// Appends a pattern's rows [derivatives, residual] to `rows`.
     fn add_rows(
         &self,
         pattern: &Pattern,
@@ -98,27 +100,30 @@ impl<'a> Projection<'a> {
     ) -> Option<()> {
         let ([values, units], initial) = (at, &self.problem.bindings[pattern.run].initial);
         let range = Range::of(&pattern.whiten(&yields.matrix), pattern.rank)?;
-        let (outside, inverse) = (pattern.unmixed(range.complement()), pattern.unmixed(range.inverse));
+        let (outside, inverse) =
+            (pattern.of_unwhitened(range.complement()), pattern.of_unwhitened(range.inverse));
         let start = DVector::from_fn(pattern.sd.len(), |k, _| {
             initial[pattern.species[k]].value(values) / pattern.sd[k]
         });
-        // Each slope as (row, column, the reaction whose extent it goes with, factor).
-        let place = |species: usize, unknown: usize, reaction: Option<usize>, slope: f64| {
+        // Each derivative as (row, column, the reaction whose extent it goes with, factor).
+        let place = |species: usize, unknown: usize, reaction: Option<usize>, derivative: f64| {
             let (row, column) =
                 (pattern.species.binary_search(&species).ok()?, columns.binary_search(&unknown).ok()?);
-            Some((row, column, reaction, slope * units[unknown] / pattern.sd[row]))
+            Some((row, column, reaction, derivative * units[unknown] / pattern.sd[row]))
         };
-        let of_yields =
-            yields.slopes.iter().filter_map(|&(i, j, unknown, slope)| place(i, unknown, Some(j), slope));
+        let of_yields = yields
+            .derivatives
+            .iter()
+            .filter_map(|&(i, j, unknown, derivative)| place(i, unknown, Some(j), derivative));
         let of_start = pattern.species.iter().filter_map(|&i| place(i, initial[i].unknown()?, None, 1.0));
-        let slopes: Vec<_> = of_yields.chain(of_start).collect();
+        let derivatives: Vec<_> = of_yields.chain(of_start).collect();
         for (remaining, net) in &pattern.samples {
             let v = net - &start * *remaining;
             let extents = &inverse * &v;
             for direction in outside.row_iter() {
                 let first = rows.len();
                 rows.resize(first + columns.len(), 0.0);
-                for &(row, column, reaction, factor) in &slopes {
+                for &(row, column, reaction, factor) in &derivatives {
                     rows[first + column] +=
                         direction[row] * factor * reaction.map_or(*remaining, |j| extents[j]);
                 }

@@ -4,7 +4,7 @@ use super::YieldFit;
 use crate::error::Result;
 use crate::identify::curves::Curves;
 use crate::identify::problem::Problem;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 
 /// With z = ξ − u − ξ(0)/a, what the reactions have made: z_b of one sample, and −C·z_a.
 #[derive(Debug, Clone, Copy)]
@@ -17,7 +17,7 @@ pub(crate) struct Reacted {
 impl YieldFit {
     /// For each b species, its samples in the runs that share this C.
     pub fn reacted(&self, problem: &Problem) -> Result<Vec<Vec<Reacted>>> {
-        let survey = Survey::new(problem);
+        let summary = DataSummary::new(problem);
         let yields = problem.model.yield_parameters();
         let mut rows = vec![Vec::new(); self.partition.b.len()];
         for (run, experiment) in problem.experiments.iter().enumerate() {
@@ -28,8 +28,8 @@ impl YieldFit {
             }
             let changes = experiment.changes.iter().filter(|change| yields.contains(&change.parameter));
             let until = changes.map(|change| change.time).fold(f64::INFINITY, f64::min);
-            let curves = Curves::new(problem, &survey, run)?;
-            let (series, transport) = (&survey.series[run], curves.transport(&experiment.data.times)?);
+            let curves = Curves::new(problem, &summary, run)?;
+            let (series, transport) = (&summary.series[run], curves.transport(&experiment.data.times)?);
             let made = |i: usize, sample: usize| {
                 let time = experiment.data.times[sample];
                 let level = match series[i].binary_search_by_key(&sample, |point| point.sample) {
@@ -63,7 +63,7 @@ impl YieldFit {
 /// The noise of a first sample would shift all others by a multiple of 1/a, which each point comes with.
 /// Like the regression, this takes the best such multiple off.
 fn fit_start(points: &mut [(Reacted, f64)]) {
-    let misses: f64 = points.iter().map(|(point, share)| share * (point.found - point.expected)).sum();
-    let shift = misses / points.iter().map(|(_, share)| share * share).sum::<f64>().max(f64::MIN_POSITIVE);
+    let residuals: f64 = points.iter().map(|(point, share)| share * (point.found - point.expected)).sum();
+    let shift = residuals / points.iter().map(|(_, share)| share * share).sum::<f64>().max(f64::MIN_POSITIVE);
     points.iter_mut().for_each(|(point, share)| point.found -= shift * *share);
 }

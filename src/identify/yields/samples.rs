@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use crate::error::Result;
 use crate::identify::curves::Curves;
 use crate::identify::problem::Problem;
-use crate::identify::survey::Survey;
+use crate::identify::summary::DataSummary;
 use crate::numeric::Range;
 
 /// Samples of one experiment that hold the same species with the same σ, and so share a projection.
@@ -15,7 +15,7 @@ pub(super) struct Pattern {
     pub species: Vec<usize>,
     pub sd: Vec<f64>,
     /// L⁻¹, where the errors of these species have the correlation matrix L·Lᵀ.
-    mixing: Option<DMatrix<f64>>,
+    whitening: Option<DMatrix<f64>>,
     /// That of these rows of K; 0 at t = 0, where nothing has reacted yet.
     pub rank: usize,
     /// 1/a and (ξ − u)/σ of each sample.
@@ -24,8 +24,8 @@ pub(super) struct Pattern {
 
 impl Pattern {
     /// A map of whitened samples as a map of (ξ − u)/σ.
-    pub fn unmixed(&self, map: DMatrix<f64>) -> DMatrix<f64> {
-        if let Some(mixing) = &self.mixing { map * mixing } else { map }
+    pub fn of_unwhitened(&self, map: DMatrix<f64>) -> DMatrix<f64> {
+        if let Some(whitening) = &self.whitening { map * whitening } else { map }
     }
 
     /// These rows of a matrix, in units in which the errors are independent and of size 1.
@@ -33,13 +33,13 @@ impl Pattern {
         let scaled = DMatrix::from_fn(self.species.len(), matrix.ncols(), |i, j| {
             matrix[(self.species[i], j)] / self.sd[i]
         });
-        if let Some(mixing) = &self.mixing { mixing * scaled } else { scaled }
+        if let Some(whitening) = &self.whitening { whitening * scaled } else { scaled }
     }
 }
 
 pub(super) struct Samples<'a> {
     pub problem: &'a Problem,
-    pub survey: &'a Survey,
+    pub summary: &'a DataSummary,
     /// The species that count as free of noise, as the regressors of `ols` do.
     pub exact: &'a [usize],
     /// Whether gaps are filled from the curves.
@@ -58,7 +58,7 @@ impl Samples<'_> {
             let (times, first) = (&curves.experiment.data.times, patterns.len());
             let (matrix, _) =
                 self.problem.kernels.yield_matrix(&self.problem.bindings[run].parameter_values(self.values));
-            let drift = curves.exchange_sd(|i| self.survey.usual_sd(run, i).unwrap_or(0.0));
+            let drift = curves.exchange_sd(|i| self.summary.usual_sd(run, i).unwrap_or(0.0));
             let until = self.first_change(curves);
             for ((cells, transport), &time) in
                 self.cells(run, curves).iter().zip(curves.transport(times)?).zip(times)
@@ -78,7 +78,7 @@ impl Samples<'_> {
                     Some(pattern) => pattern.samples.push((transport.remaining(), net)),
                     None => {
                         let mut pattern = Pattern {
-                            mixing: self.mixing(&species),
+                            whitening: self.whitening(&species),
                             run,
                             species,
                             sd,
@@ -98,10 +98,8 @@ impl Samples<'_> {
         Ok(patterns)
     }
 
-    fn mixing(&self, species: &[usize]) -> Option<DMatrix<f64>> {
-        let noise = Some(&self.problem.noise)
-            .filter(|noise| !noise.correlations.is_empty() && self.exact.is_empty())?;
-        noise.correlation_matrix(species).cholesky()?.l().try_inverse()
+    fn whitening(&self, species: &[usize]) -> Option<DMatrix<f64>> {
+        self.problem.noise.whitening(species).filter(|_| self.exact.is_empty())
     }
 
     /// When a yield is first set to another value. K holds only until then.
@@ -119,14 +117,14 @@ impl Samples<'_> {
         let times = &curves.experiment.data.times;
         let mut cells = vec![Vec::new(); times.len()];
         for i in (0..self.problem.model.slots.species).filter(|&i| curves.is_balanced(i)) {
-            let series = &self.survey.series[run][i];
+            let series = &self.summary.series[run][i];
             if !self.interpolate {
                 series.iter().filter(|p| !p.censored).for_each(|p| cells[p.sample].push((i, p.value, p.sd)));
                 continue;
             }
             let covered: Vec<usize> =
                 (0..times.len()).filter(|&sample| curves.covers(i, times[sample])).collect();
-            let sd = self.survey.usual_sd(run, i).unwrap_or(1.0)
+            let sd = self.summary.usual_sd(run, i).unwrap_or(1.0)
                 * (covered.len() as f64 / series.len() as f64).sqrt();
             for sample in covered {
                 cells[sample].extend(curves.at(i, times[sample]).map(|value| (i, value, sd)));

@@ -8,11 +8,10 @@ use serde::{Deserialize, Serialize};
 use crate::error::Error;
 use crate::identify::cramer_rao;
 use crate::identify::{Estimate, Problem, Status};
-use crate::model::Noise;
+use crate::observe::{Distribution, Noise};
 use crate::outcome::FitSummary;
 use crate::pipeline::Job;
 use crate::pipeline::step::Step;
-use crate::simulate::Distribution;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Record {

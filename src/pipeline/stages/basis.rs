@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-use crate::assess::Knowledge;
+use crate::assess::Uncertainty;
 use crate::config::FilePath;
 use crate::error::{Error, Result};
 use crate::identify::refine::Fit;
@@ -25,17 +25,17 @@ pub(super) fn is_usable(job: &Job, fit: &Fit) -> bool {
 }
 
 /// What the saved result says if there is one, and otherwise the job's fit.
-pub(super) fn knowledge(job: &mut Job, saved: Option<&FilePath>) -> Result<Option<Knowledge>> {
+pub(super) fn uncertainty(job: &mut Job, saved: Option<&FilePath>) -> Result<Option<Uncertainty>> {
     let Some(file) = saved else {
-        return Ok(current_fit(&job.history).map(|fit| Knowledge::of(&job.problem, fit)));
+        return Ok(current_fit(&job.history).map(|fit| Uncertainty::of(&job.problem, fit)));
     };
-    let knowledge = load(file)?;
+    let uncertainty = load(file)?;
     let (model, file) = (job.problem.model.clone(), || file.written.to_string());
-    if !knowledge.is_about(&model) {
+    if !uncertainty.is_about(&model) {
         job.warn(Warning::SavedFitOtherModel { file: file() });
     }
-    for (name, there, here) in knowledge.changed_constants(&model) {
-        let estimated = knowledge.value(name).is_some();
+    for (name, there, here) in uncertainty.changed_constants(&model) {
+        let estimated = uncertainty.value(name).is_some();
         job.warn(Warning::SavedFitOtherConstant {
             file: file(),
             parameter: name.into(),
@@ -44,10 +44,10 @@ pub(super) fn knowledge(job: &mut Job, saved: Option<&FilePath>) -> Result<Optio
             estimated,
         });
     }
-    Ok(Some(knowledge))
+    Ok(Some(uncertainty))
 }
 
-fn load(FilePath { path, written }: &FilePath) -> Result<Knowledge> {
+fn load(FilePath { path, written }: &FilePath) -> Result<Uncertainty> {
     let refuse = |cause: String| {
         written
             .error(format!("`{written}` {cause}"))
@@ -63,6 +63,6 @@ fn load(FilePath { path, written }: &FilePath) -> Result<Knowledge> {
     }
     let stages = result["stages"].as_object().into_iter().flat_map(|stages| stages.values().rev());
     let last = stages.filter_map(|stage| stage.get("uncertainty")).next();
-    let knowledge = Knowledge::deserialize(last.ok_or_else(|| refuse("holds no fit".into()))?);
-    knowledge.map_err(|cause| refuse(format!("has a damaged `uncertainty`: {cause}")))
+    let uncertainty = Uncertainty::deserialize(last.ok_or_else(|| refuse("holds no fit".into()))?);
+    uncertainty.map_err(|cause| refuse(format!("has a damaged `uncertainty`: {cause}")))
 }

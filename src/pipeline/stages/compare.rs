@@ -2,14 +2,14 @@
 
 use indexmap::IndexMap;
 
-use crate::assess::compare::{Law, Rival, TIE, Target, Trial, propose, weights};
+use crate::assess::compare::{Candidate, Law, TIE, Target, Trial, propose, weights};
 use crate::config::{FilePath, Included, ModelSection, Named, Node, read_model, section};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::expr::names_in;
-use crate::identify::{Criterion, Problem};
+use crate::identify::Problem;
 use crate::model::{Model, Value};
-use crate::numeric::chi_squared_tail;
+use crate::observe::Criterion;
 use crate::outcome::compare::{self, Ranking, Unranked};
 use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
@@ -20,8 +20,6 @@ use crate::table::Frame;
 const STATED: &str = "stated";
 /// Two fits whose −2 ln L differ by less than this have found the same optimum, to the optimiser's accuracy.
 const SAME_DEVIANCE: f64 = 0.01;
-/// The chance of calling a right model too poor for the stated noise.
-const LEVEL: f64 = 1e-3;
 
 section! {
     /// Fits candidate laws or models with no starting values, ranks them, and writes `comparison.csv`.
@@ -30,7 +28,7 @@ section! {
         reaction: Option<Text>,
         /// The output whose formula is in question, where a static law has several.
         output: Option<Text>,
-        /// Candidate formulas by name. A name in them that the model lacks is a positive unknown.
+        /// Proposal formulas by name. A name in them that the model lacks is a positive unknown.
         laws: Named<Text>,
         /// Options for the parameters of those formulas, as in `{c1: {signed: true}}`.
         parameters: Named<Value>,
@@ -48,7 +46,7 @@ section! {
     }
 }
 
-struct Candidate {
+struct Proposal {
     name: Text,
     formula: Option<Text>,
     model: Model,
@@ -56,8 +54,8 @@ struct Candidate {
 
 /// A candidate that could be fitted.
 struct Ranked<'a> {
-    candidate: &'a Candidate,
-    rival: Rival,
+    proposal: &'a Proposal,
+    candidate: Candidate,
     trial: Trial,
 }
 
@@ -75,19 +73,23 @@ impl Stage for Compare {
         let held_out: Vec<Experiment> =
             job.unfitted.iter().filter(|run| !run.data.readings.is_empty()).cloned().collect();
         let attempt = |index: usize| {
-            let candidate = &candidates[index];
-            let own = self.initial.iter().filter(|(name, _)| candidate.model.find_species(name).is_ok());
-            let rival =
-                Rival::new(&problem, &held_out, candidate.model.clone(), &own.cloned().collect::<Vec<_>>())?;
-            Ok(Trial::new(&rival, self.criterion, self.cross_validation).map(|trial| Ranked {
+            let proposal = &candidates[index];
+            let own = self.initial.iter().filter(|(name, _)| proposal.model.find_species(name).is_ok());
+            let candidate = Candidate::new(
+                &problem,
+                &held_out,
+                proposal.model.clone(),
+                &own.cloned().collect::<Vec<_>>(),
+            )?;
+            Ok(Trial::new(&candidate, self.criterion, self.cross_validation).map(|trial| Ranked {
+                proposal,
                 candidate,
-                rival,
                 trial,
             }))
         };
         let attempts: Vec<Result<Result<Ranked>>> = job.context.map(candidates.len(), attempt);
         let (mut ranking, mut failed) = (Vec::new(), IndexMap::new());
-        for (Candidate { name, .. }, attempt) in candidates.iter().zip(attempts) {
+        for (Proposal { name, .. }, attempt) in candidates.iter().zip(attempts) {
             match attempt.map_err(|error| error.context(format!("`{name}`")))? {
                 Ok(ranked)
                     if name.as_str() == STATED && ranking.iter().any(|other| ranked.is_twin_of(other)) => {}
@@ -105,15 +107,15 @@ impl Stage for Compare {
                 Error::computation("no candidate could be fitted with at least two readings to spare");
             return job.fail(Unranked { failed }, error);
         }
-        let (best, rows) = (ranking[0].candidate.name.to_string(), rows(&ranking));
+        let (best, rows) = (ranking[0].proposal.name.to_string(), rows(&ranking));
         let tied = rows[1..].iter().filter(|other| other.delta_aicc < TIE).map(|other| other.name.clone());
         let found = Ranking { best: best.clone(), tied: tied.collect(), ranking: rows, failed };
         let others = found.tied_with(false);
         if !others.is_empty() {
             job.warn(Warning::CandidatesTied { best: best.clone(), others });
         }
-        if let Some((chi_squared, expected)) = lack_of_fit(&ranking[0].trial) {
-            job.warn(Warning::NoCandidateFits { best, chi_squared, expected });
+        if let Some(test) = ranking[0].trial.fit.test.filter(|test| test.is_poor()) {
+            job.warn(Warning::NoCandidateFits { best, test });
         }
         job.write_table("comparison.csv", || table(&found.ranking));
         Ok(found.into())
@@ -122,22 +124,18 @@ impl Stage for Compare {
 
 impl Compare {
     /// The pipeline's own model comes last, if it has all its rates.
-    fn candidates(&self, model: &Model) -> Result<Vec<Candidate>> {
+    fn candidates(&self, model: &Model) -> Result<Vec<Proposal>> {
         let (mut candidates, mut stated) = (Vec::new(), None);
         if !self.laws.is_empty() || !self.species.is_empty() {
             let target = self.target(model)?;
             stated = target.formula(&model.definition).cloned();
             for Law { name, formula } in self.all_laws(model, target)? {
                 let model = target.with(model, &formula, &self.parameters)?;
-                candidates.push(Candidate { name, formula: Some(formula), model });
+                candidates.push(Proposal { name, formula: Some(formula), model });
             }
         }
         for (name, included) in self.models.iter() {
-            candidates.push(Candidate {
-                name: name.clone(),
-                formula: None,
-                model: whole_model(&included.0)?,
-            });
+            candidates.push(Proposal { name: name.clone(), formula: None, model: whole_model(&included.0)? });
         }
         if candidates.is_empty() {
             let error = Error::input("`compare` has no candidates");
@@ -146,7 +144,7 @@ impl Compare {
         self.check_names(&candidates)?;
         candidates.iter().try_for_each(|candidate| candidate.model.rates().map(drop))?;
         if model.rates().is_ok() {
-            candidates.push(Candidate { name: STATED.into(), formula: stated, model: model.clone() });
+            candidates.push(Proposal { name: STATED.into(), formula: stated, model: model.clone() });
         }
         Ok(candidates)
     }
@@ -159,8 +157,8 @@ impl Compare {
         Ok(written.chain(proposed.transpose()?.into_iter().flatten()).collect())
     }
 
-    fn check_names(&self, candidates: &[Candidate]) -> Result<()> {
-        for (at, Candidate { name, .. }) in candidates.iter().enumerate() {
+    fn check_names(&self, candidates: &[Proposal]) -> Result<()> {
+        for (at, Proposal { name, .. }) in candidates.iter().enumerate() {
             if name.as_str() == STATED || candidates[at + 1..].iter().any(|other| other.name == *name) {
                 return Err(name
                     .error(format!("another candidate is called `{name}` too"))
@@ -225,16 +223,16 @@ fn rows(ranking: &[Ranked]) -> Vec<compare::Candidate> {
     let best = &ranking[0].trial;
     let weights = weights(&ranking.iter().map(|ranked| ranked.trial.aicc).collect::<Vec<_>>());
     let least_bic = ranking.iter().map(|ranked| ranked.trial.bic).fold(f64::INFINITY, f64::min);
-    let row = |(Ranked { candidate, rival, trial }, weight): (&Ranked, f64)| {
+    let row = |(Ranked { proposal, candidate, trial }, weight): (&Ranked, f64)| {
         let [leave_one_out_error, held_out_error] = trial.errors(best);
-        let parameters = rival.problem.unknowns.iter().zip(&trial.fit.estimates);
+        let parameters = candidate.problem.unknowns.iter().zip(&trial.fit.estimates);
         compare::Candidate {
-            name: candidate.name.to_string(),
-            formula: candidate.formula.as_ref().map(Text::to_string),
+            name: proposal.name.to_string(),
+            formula: proposal.formula.as_ref().map(Text::to_string),
             unknowns: trial.unknowns,
             converged: trial.converged,
-            chi_squared: trial.fit.chi_squared,
-            sum_of_squares: trial.fit.sum_of_squares,
+            chi_squared: trial.fit.residuals.chi_squared(),
+            sum_of_squares: trial.fit.residuals.sum_of_squares(),
             aicc: trial.aicc,
             delta_aicc: trial.aicc - best.aicc,
             weight,
@@ -246,13 +244,6 @@ fn rows(ranking: &[Ranked]) -> Vec<compare::Candidate> {
         }
     };
     ranking.iter().zip(weights).map(row).collect()
-}
-
-/// The χ² and its expected value, if it is too large for the stated noise.
-fn lack_of_fit(Trial { fit, unknowns, .. }: &Trial) -> Option<(f64, f64)> {
-    let freedom = fit.predicted.len() as f64 - *unknowns as f64;
-    let is_tested = fit.degrees_of_freedom.is_none() && fit.criterion == Criterion::Gaussian;
-    (is_tested && chi_squared_tail(fit.chi_squared, freedom) < LEVEL).then_some((fit.chi_squared, freedom))
 }
 
 fn table(ranking: &[compare::Candidate]) -> Frame {

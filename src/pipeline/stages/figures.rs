@@ -1,13 +1,13 @@
 //! Works out what the page shows beyond the stages' outcomes. It is no stage of its own.
 
 use crate::assess::rates::check_rates;
-use crate::assess::{Band, Bands, Extremes, bands_at, fine_grid};
+use crate::assess::{Band, Bands, Extremes, bands_at};
 use crate::experiment::{Data, Experiment};
+use crate::identify::Problem;
 use crate::identify::refine::Fit;
 use crate::identify::yields::{Reacted, YieldFit};
-use crate::identify::{Criterion, Problem};
-use crate::numeric::{chi_squared_tail, median};
-use crate::outcome::figures::{Course, EstimateCourse, Figures, Origin, Residual, TestOfFit};
+use crate::numeric::median;
+use crate::outcome::figures::{Course, EstimateCourse, Figures, Origin, Residual};
 use crate::outcome::kinetics::Kinetics;
 use crate::outcome::synthetic::Simulated;
 use crate::outcome::track::{TrackStep, Tracked};
@@ -17,8 +17,6 @@ use crate::pipeline::Job;
 use crate::report::plot::{CURVE_POINTS, extent, spaced, spans_decades};
 use crate::simulate::{Accuracy, Simulator, Trajectory};
 
-/// The chance of calling a right model too poor for the stated noise.
-const LEVEL: f64 = 1e-3;
 /// A tracked estimate has settled once its error is within this many times the median. The first,
 /// wild estimates must not set the scale of a figure.
 const SETTLED: f64 = 3.0;
@@ -52,7 +50,6 @@ pub(super) fn of(job: &Job, most_runs: usize) -> Figures {
         check_rates(problem, values, rebuilt, &drawn.clone().map(modelled).collect::<Vec<_>>())
     });
     Figures {
-        test: fit.and_then(|fit| test_of_fit(problem, fit)),
         courses: drawn.filter_map(course).collect(),
         residuals: fit.map(|fit| residuals(problem, fit)).unwrap_or_default(),
         reacted: latest::<Yields>(&job.history)
@@ -63,20 +60,10 @@ pub(super) fn of(job: &Job, most_runs: usize) -> Figures {
     }
 }
 
-fn test_of_fit(problem: &Problem, fit: &Fit) -> Option<TestOfFit> {
-    let stated = problem.readings().any(|reading| problem.noise.variables[reading.variable].is_stated());
-    let (chi_squared, expected) = (fit.chi_squared, problem.points() as f64 - fit.values.len() as f64);
-    (stated && fit.criterion == Criterion::Gaussian && expected > 0.0).then(|| TestOfFit {
-        chi_squared,
-        expected,
-        is_poor: chi_squared_tail(chi_squared, expected) < LEVEL,
-    })
-}
-
 /// The samples at which a run's curves are drawn, even along the x axis.
 fn grid(problem: &Problem, run: usize) -> Data {
     let experiment = &problem.experiments[run];
-    let mut grid = fine_grid(&problem.model, experiment, CURVE_POINTS);
+    let mut grid = experiment.fine_grid(CURVE_POINTS);
     let is_own =
         [grid.inputs.len(), grid.times.len()] == [CURVE_POINTS; 2] && grid.inputs != experiment.data.inputs;
     if is_own && spans_decades(grid.inputs.iter().copied()) {
@@ -106,14 +93,14 @@ fn without_bands(problem: &Problem, samples: Data, trajectory: &Trajectory) -> B
 fn residuals(problem: &Problem, fit: &Fit) -> Vec<Residual> {
     let runs = problem.experiments.iter().map(|run| &run.data).enumerate();
     let readings = runs.flat_map(|(run, data)| data.readings.iter().map(move |reading| (run, data, reading)));
-    (readings.zip(fit.predicted.iter().zip(&fit.noise.sd)))
+    (readings.zip(&fit.residuals.each))
         .filter(|((.., reading), _)| !reading.below_limit)
-        .map(|((run, data, reading), (&predicted, sd))| Residual {
+        .map(|((run, data, reading), residual)| Residual {
             run,
             variable: reading.variable,
             time: data.times[reading.sample],
-            predicted,
-            value: (reading.value - predicted) / sd,
+            predicted: residual.predicted,
+            value: residual.standardised(),
         })
         .collect()
 }

@@ -3,13 +3,13 @@
 use super::samples::sample_columns;
 use crate::config::{MAX_SAMPLES, Named, NoiseSection, NonNegative, Placed, ShortOr, section, words};
 use crate::error::{Error, Result};
-use crate::experiment::{Data, Experiment, Row};
+use crate::experiment::{Experiment, Row};
 use crate::identify::Problem;
-use crate::model::{Model, Noise};
+use crate::model::Model;
+use crate::observe::{Assay, Distribution, Noise, Protocol};
 use crate::outcome::synthetic::{Measured, Simulated};
 use crate::outcome::{Outcome, latest};
 use crate::pipeline::{Job, Stage};
-use crate::simulate::{Assay, Distribution, Protocol};
 use crate::source::Text;
 use crate::table::{Entry, Frame};
 
@@ -60,8 +60,7 @@ impl Stage for Measure {
         });
         let runs: Vec<(Experiment, Vec<Row>)> = runs.collect::<Result<_>>()?;
         job.write_table("measurements.csv", || table(&problem.model, &protocol.assays, &runs));
-        let gather = if problem.model.is_static() { Data::static_table } else { Data::time_course };
-        let measured = runs.into_iter().map(|(run, rows)| Experiment { data: gather(rows), ..run });
+        let measured = runs.into_iter().map(|(run, rows)| run.with_rows(rows));
         job.replace_data(measured.collect());
         job.truth.noise = Some(noise.clone());
         job.truth.distribution = self.distribution;

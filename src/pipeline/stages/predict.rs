@@ -2,9 +2,9 @@
 
 use indexmap::IndexMap;
 
-use super::basis::knowledge;
+use super::basis::uncertainty;
 use super::samples::sample_columns;
-use crate::assess::{Band, Bands, Extremes, Forecast, bands_at, fine_grid};
+use crate::assess::{Band, Bands, Extremes, Forecast, bands_at};
 use crate::config::{FilePath, Grid, Named, Placed, section};
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment};
@@ -55,15 +55,15 @@ impl Stage for Predict {
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
         let problem = job.problem.clone();
-        let mut knowledge = knowledge(job, self.from.as_ref())?.ok_or_else(|| {
+        let mut uncertainty = uncertainty(job, self.from.as_ref())?.ok_or_else(|| {
             Error::input("there is no fit to predict from").remedy(
                 "put `refine` before this stage, or name a saved result as in `from: fit/result.json`",
             )
         })?;
         let fit = current_fit(&job.history).cloned().filter(|_| self.from.is_none());
         let extremes = fit.as_deref().map_or(Extremes(None), |fit| Extremes::of(&problem, fit));
-        knowledge = knowledge.with(&extremes);
-        if let Some(file) = self.from.as_ref().filter(|_| knowledge.lacks_extremes) {
+        uncertainty = uncertainty.with(&extremes);
+        if let Some(file) = self.from.as_ref().filter(|_| uncertainty.lacks_extremes) {
             job.warn(Warning::SavedFitNeedsProfile { file: file.written.to_string() });
         }
         let mut experiments = IndexMap::new();
@@ -73,7 +73,7 @@ impl Stage for Predict {
             let (bands, score) = match fit.as_deref().zip(fitted) {
                 Some((fit, index)) => (bands_at(&problem, fit, &extremes, index, samples)?, None),
                 None => {
-                    let forecast = Forecast::new(&problem, &knowledge, &run)?;
+                    let forecast = Forecast::new(&problem, &uncertainty, &run)?;
                     (forecast.bands(samples)?, score(job, &forecast)?)
                 }
             };
@@ -98,7 +98,7 @@ impl Predict {
     }
 
     fn samples(&self, model: &Model, run: &Experiment) -> Result<Data> {
-        let samples = self.stated_samples(model)?.unwrap_or_else(|| fine_grid(model, run, POINTS));
+        let samples = self.stated_samples(model)?.unwrap_or_else(|| run.fine_grid(POINTS));
         if !samples.times.is_empty() {
             return Ok(samples);
         }
@@ -158,17 +158,22 @@ fn score(job: &mut Job, forecast: &Forecast) -> Result<Option<Score>> {
     }
     let bands = forecast.bands(Data { readings: Vec::new(), ..run.data.clone() })?;
     let agreement = |variable: Option<usize>| {
-        let own = forecast.misses().filter(|(reading, ..)| variable.is_none_or(|v| v == reading.variable));
+        let own = run
+            .data
+            .readings
+            .iter()
+            .zip(&forecast.residuals.each)
+            .filter(|(reading, ..)| variable.is_none_or(|v| v == reading.variable));
         let (mut points, mut squares, mut chi_squared, mut inside) = (0, 0.0, 0.0, Coverage::default());
-        for (reading, residual, sd) in own {
+        for (reading, residual) in own {
             points += 1;
-            squares += residual * residual;
-            chi_squared += (residual / sd).powi(2);
+            squares += residual.value.powi(2);
+            chi_squared += residual.whitened.powi(2);
             let band = &bands.variables[reading.variable];
             if let Some([low, high]) = band.prediction[reading.sample] {
                 inside.banded += 1;
                 inside.inside +=
-                    usize::from((low..=high).contains(&(band.values[reading.sample] + residual)));
+                    usize::from((low..=high).contains(&(band.values[reading.sample] + residual.value)));
             }
         }
         Agreement { points, rms_error: (squares / points as f64).sqrt(), chi_squared, inside }

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::basis::{is_usable, required_fit};
 use super::refine::adopt;
 use crate::assess::profile::{self, End, Profiler, Walk};
-use crate::assess::{Extremes, Knowledge, loose_parameters};
+use crate::assess::{Extremes, Uncertainty, loose_parameters};
 use crate::config::section;
 use crate::error::{Error, Result};
+use crate::identify::Problem;
 use crate::identify::refine::{Fit, Fitter};
-use crate::identify::{Criterion, Estimate, Problem};
+use crate::observe::Criterion;
 use crate::outcome::fit::{self, Profiled};
 use crate::outcome::{Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
@@ -70,14 +71,15 @@ impl Stage for Profile {
         let name = |curve: &profile::Profile| problem.unknowns[curve.unknown].name.clone();
         for curve in &curves {
             let estimate = curve.estimate(&fit);
-            revise(&problem, &mut fit, curve.unknown, estimate, &mut warnings);
+            fit.revise(&problem, curve.unknown, estimate);
             job.record(curve.unknown, estimate);
             for end in curve.ends {
                 let End::Lost(beyond) = end else { continue };
                 warnings.push(Warning::ProfileLost { unknown: name(curve), beyond });
             }
         }
-        warnings.into_iter().for_each(|warning| job.warn(warning));
+        warnings.retain(|warning| !matches!(warning, Warning::Fit(_)));
+        fit.doubts.iter().cloned().map(Warning::Fit).chain(warnings).for_each(|warning| job.warn(warning));
         job.write_table("profiles.csv", || {
             let points =
                 || curves.iter().flat_map(|curve| curve.points.iter().map(move |point| (curve, point)));
@@ -110,7 +112,7 @@ impl Profile {
 }
 
 /// What a later `predict` needs of this fit. `walks` has two for each of the `chosen`.
-fn uncertainty(problem: &Problem, fit: &Fit, chosen: &[usize], walks: Vec<Walk>) -> Knowledge {
+fn uncertainty(problem: &Problem, fit: &Fit, chosen: &[usize], walks: Vec<Walk>) -> Uncertainty {
     let loose = loose_parameters(problem, fit);
     let extremes = if loose.iter().all(|j| chosen.contains(j)) {
         let needed = walks.into_iter().enumerate().filter(|(k, _)| loose.contains(&chosen[k / 2]));
@@ -118,7 +120,7 @@ fn uncertainty(problem: &Problem, fit: &Fit, chosen: &[usize], walks: Vec<Walk>)
     } else {
         Extremes::of(problem, fit)
     };
-    Knowledge::of(problem, fit).with(&extremes)
+    Uncertainty::of(problem, fit).with(&extremes)
 }
 
 fn unfit() -> Error {
@@ -134,15 +136,4 @@ fn best_of(fitter: &Fitter, fit: &Fit, walks: &[Walk]) -> Result<Fit> {
     };
     let best = walks.iter().filter_map(polish).min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
     best.ok_or_else(unfit).and_then(|(minimum, axes)| Fit::at(fitter, &axes, &minimum.values))
-}
-
-/// Replaces an estimate, and the warning about its limits.
-fn revise(problem: &Problem, fit: &mut Fit, j: usize, estimate: Estimate, warnings: &mut Vec<Warning>) {
-    // An adopted fit has handed its warnings over, so it holds only the one that `revise` adds.
-    let [stale, fresh] = [fit.estimates[j], estimate].map(|estimate| {
-        fit.revise(problem, j, estimate);
-        fit.warnings.pop()
-    });
-    warnings.retain(|warning| !matches!(warning, Warning::Fit(text) if Some(text) == stale.as_ref()));
-    warnings.extend(fresh.map(Warning::Fit));
 }

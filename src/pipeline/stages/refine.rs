@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::assess::Knowledge;
+use crate::assess::Uncertainty;
 use crate::config::{section, words};
 use crate::error::Result;
+use crate::identify::Problem;
 use crate::identify::refine::{Fit, Fitter, search};
-use crate::identify::{Criterion, Problem, Spread};
+use crate::observe::Criterion;
 use crate::outcome::diagnosis::{Diagnosis, Matrix};
 use crate::outcome::fit::Refined;
 use crate::outcome::{NoiseResult, Outcome, Warning};
@@ -57,7 +58,7 @@ impl Stage for Refine {
                 search(&fitter, &warm, self.restarts, &|done, total| context.progress.advance(done, total))?;
             Fit::at(&fitter, &found.axes, &found.minimum.values).map(|fit| (found, fit))
         })?;
-        if let Some(second) = found.rival {
+        if let Some(second) = found.second {
             let unknown = problem.unknowns[second.unknown].name.clone();
             job.warn(Warning::SecondOptimum { unknown, value: second.value, worse_by: second.worse_by });
         }
@@ -71,7 +72,7 @@ impl Stage for Refine {
             evaluations: fitter.evaluations(),
             noise_covariance: noise_covariance(&problem, &fit),
             diagnosis,
-            uncertainty: Knowledge::of(&problem, &fit),
+            uncertainty: Uncertainty::of(&problem, &fit),
             fit: Arc::new(fit),
         };
         Ok(refined.into())
@@ -79,12 +80,15 @@ impl Stage for Refine {
 }
 
 fn noise_covariance(problem: &Problem, fit: &Fit) -> Option<Matrix> {
-    let covariance = fit.noise.covariance.as_ref()?;
-    let measured: Vec<usize> =
-        (0..covariance.nrows()).filter(|&v| problem.readings().any(|r| r.variable == v)).collect();
-    let name = |v: usize| problem.model.variable(v).name.to_string();
-    let row = |&i: &usize| (name(i), measured.iter().map(|&j| (name(j), covariance[(i, j)])).collect());
-    Some(measured.iter().map(row).collect())
+    let measured = problem
+        .likelihood(fit.criterion)
+        .ok()
+        .filter(|_| fit.criterion == Criterion::Determinant)?
+        .measured();
+    let (covariance, name) =
+        (fit.noise.covariance(&measured), |at: usize| problem.model.variable(measured[at]).name.to_string());
+    let row = |i: usize| (name(i), (0..measured.len()).map(|j| (name(j), covariance[(i, j)])).collect());
+    Some((0..measured.len()).map(row).collect())
 }
 
 /// Makes a fit the job's result. Returns its diagnosis, and all warnings about its estimates.
@@ -93,20 +97,13 @@ pub(super) fn adopt(job: &mut Job, fit: &mut Fit, converged: bool) -> (Diagnosis
         job.warn(Warning::NotConverged);
         fit.distrust(|_| true);
     }
-    let mut warnings = fit.warnings.drain(..).map(Warning::Fit).collect();
+    let mut warnings = fit.doubts.iter().cloned().map(Warning::Fit).collect();
     let diagnosis = super::diagnosis::of(&job.problem, fit, &mut warnings);
     fit.estimates.iter().enumerate().for_each(|(j, estimate)| job.record(j, *estimate));
     job.set_converged(converged);
-    job.fit.sum_of_squares = Some(fit.sum_of_squares);
-    job.fit.chi_squared = Some(fit.chi_squared);
+    job.fit.sum_of_squares = Some(fit.residuals.sum_of_squares());
+    job.fit.chi_squared = Some(fit.residuals.chi_squared());
     job.fit.neg_log_likelihood = Some(fit.neg_log_likelihood()).filter(|value| value.is_finite());
-    for (noise, spread) in job.noise.iter_mut().zip(&fit.noise.spreads) {
-        *noise = match *spread {
-            Spread::Mixed { absolute, relative: 0.0 } => NoiseResult::Constant { sd: Some(absolute) },
-            Spread::Mixed { absolute, relative } => NoiseResult::Mixed { absolute, relative },
-            Spread::Power { a, b } => NoiseResult::Power { a: Some(a), b: Some(b) },
-            Spread::Column => *noise,
-        };
-    }
+    job.noise = fit.residuals.noise.variables.iter().map(NoiseResult::of).collect();
     (diagnosis, warnings)
 }

@@ -6,7 +6,7 @@ use crate::assess::scheme::{Composition, Content, Recovery, Support, recovery_in
 use crate::config::section;
 use crate::error::Result;
 use crate::identify::yields::{self, Method, YieldFit};
-use crate::identify::{Curves, Problem, Status, Survey};
+use crate::identify::{Curves, DataSummary, Problem, Status};
 use crate::model::Model;
 use crate::numeric::chi_squared_tail;
 use crate::outcome::scheme::{BALANCES, BalanceTest, Elements, ReactionCount, Recoveries, SchemeTests};
@@ -41,14 +41,14 @@ impl Stage for Scheme {
         if problem.model.is_static() {
             return Ok(Skip::StaticLawHasNoScheme.into());
         }
-        let survey = Survey::new(&problem);
-        let curves = (0..problem.experiments.len()).map(|run| Curves::new(&problem, &survey, run));
+        let summary = DataSummary::new(&problem);
+        let curves = (0..problem.experiments.len()).map(|run| Curves::new(&problem, &summary, run));
         let curves: Vec<Curves> = curves.collect::<Result<_>>()?;
         let fit = yields::fit(&problem, Method::Ml)?;
         let reactions =
-            support(&problem, &survey, &curves)?.map(|support| reactions(job, support, fit.as_ref()));
+            support(&problem, &summary, &curves)?.map(|support| reactions(job, support, fit.as_ref()));
         let balances = fit.as_ref().and_then(|fit| balances(job, fit));
-        let elements = elements(job, &survey, &curves, fit.as_ref())?;
+        let elements = elements(job, &summary, &curves, fit.as_ref())?;
         Ok(SchemeTests { reactions, balances, elements }.into())
     }
 }
@@ -109,7 +109,7 @@ fn contents(model: &Model) -> Result<Vec<(usize, Content)>> {
 
 fn elements(
     job: &mut Job,
-    survey: &Survey,
+    summary: &DataSummary,
     curves: &[Curves],
     fit: Option<&YieldFit>,
 ) -> Result<Option<Elements>> {
@@ -122,7 +122,7 @@ fn elements(
     let mut experiments = IndexMap::new();
     for (run, curves) in curves.iter().enumerate() {
         let (name, found) =
-            (&curves.experiment.name, named(recovery_in_run(curves, survey, run, &contents)?));
+            (&curves.experiment.name, named(recovery_in_run(curves, summary, run, &contents)?));
         for (&balance, recovery) in &found {
             let Some(recovery) = recovery.filter(is_open) else { continue };
             job.warn(Warning::ElementBalanceOpen { experiment: name.to_string(), balance, recovery });

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Row};
 use crate::identify::track::{Options, Tracker};
 use crate::identify::{Estimate, Problem, Status};
-use crate::model::NoiseLaw;
+use crate::observe::Scale;
 use crate::outcome::track::{Subject, TrackStep, Tracked};
 use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
@@ -74,7 +74,7 @@ impl Stage for Track {
         if self.stdin && problem.experiments.len() > 1 {
             return Err(Error::input("standard input is one run, but the pipeline has several experiments"));
         }
-        if self.stdin && problem.noise.variables.contains(&NoiseLaw::Column) {
+        if self.stdin && problem.noise.variables.iter().any(|law| law.scale == Scale::Column) {
             return Err(Error::input("a σ cannot come from a column of standard input")
                 .remedy("state it as a number"));
         }

@@ -3,13 +3,10 @@
 use crate::config::{section, words};
 use crate::error::Result;
 use crate::identify::yields::{self, Method};
-use crate::numeric::chi_squared_tail;
+use crate::observe::TestOfFit;
 use crate::outcome::yields::Partition;
 use crate::outcome::{self, Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
-
-/// The chance of warning that the balances of a right scheme do not close.
-const LEVEL: f64 = 1e-3;
 
 words!(impl Method {
     /// Maximum likelihood, with noise on every species.
@@ -46,8 +43,9 @@ impl Stage for Yields {
             job.warn(Warning::InterpolatedSamples);
         }
         let (chi_squared, degrees_of_freedom) = (fit.chi_squared, fit.degrees_of_freedom);
-        if fit.noise_known && chi_squared_tail(chi_squared, degrees_of_freedom) < LEVEL {
-            job.warn(Warning::BalancesOpen { chi_squared, degrees_of_freedom });
+        let test = TestOfFit { chi_squared, degrees_of_freedom };
+        if fit.noise_known && test.is_poor() {
+            job.warn(Warning::BalancesOpen(test));
         }
         let species = |list: &[usize]| list.iter().map(|&i| model.species()[i].name.to_string()).collect();
         let left = open.iter().filter(|&&j| fit.estimates[j].is_none());

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::parts::Section;
 use super::run::Report;
-use crate::identify::Criterion;
+use crate::observe::Criterion;
 use crate::outcome::figures::Residual;
 use crate::report::plot::{Axis, INK, Layer, Plot, spaced};
 

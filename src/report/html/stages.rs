@@ -37,7 +37,8 @@ pub(super) fn sensitivities(report: &Report) -> Option<Section> {
     let plot = |run: &SimulatedRun, variable: usize| {
         let (x, places) = super::courses::abscissa(report, &run.experiment.data);
         let course = |column: usize| -> Vec<Point> {
-            let point = |(sample, &x): (usize, &f64)| [x, run.trajectory.slopes(sample, variable)[column]];
+            let point =
+                |(sample, &x): (usize, &f64)| [x, run.trajectory.sensitivities(sample, variable)[column]];
             let mut points: Vec<Point> = places.iter().enumerate().map(point).collect();
             points.sort_by(|a, b| a[0].total_cmp(&b[0]));
             points

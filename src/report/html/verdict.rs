@@ -2,14 +2,15 @@
 
 use super::parts::{Tone, Verdict, counted};
 use super::run::Report;
-use crate::identify::{Criterion, Estimate, Role, Status};
+use crate::identify::{Estimate, Role, Status};
+use crate::observe::{Criterion, TestOfFit};
 use crate::outcome::compare::Ranking;
 use crate::outcome::design::Designed;
-use crate::outcome::figures::TestOfFit;
 use crate::outcome::fit::Refined;
 use crate::outcome::pqr::Pqr;
 use crate::outcome::predict::Predicted;
 use crate::outcome::synthetic::{Measured, Simulated};
+use crate::report::doubts::against_expected;
 use crate::report::terminal::{interval, noise_in_words, significant};
 
 /// The ratio of an interval's ends beyond which the verdict names it: not even its first digit is certain.
@@ -45,7 +46,7 @@ fn judge(report: &Report) -> (Tone, String) {
     let tone = if is_sound { Tone::Sound } else { Tone::Doubtful };
     match result.fit.converged {
         Some(false) => (Tone::Failed, "The fit did not converge, so its values cannot be trusted.".into()),
-        Some(true) if report.figures.test.is_some_and(|test| test.is_poor) => (
+        Some(true) if report.fit().and_then(|fit| fit.test).is_some_and(TestOfFit::is_poor) => (
             Tone::Failed,
             "The fit converged, but the model misses the data by more than their noise.".into(),
         ),
@@ -121,10 +122,10 @@ fn facts(report: &Report) -> Vec<(&'static str, String)> {
         let origin = if report.latest::<Measured>().is_some() { ", synthetic" } else { "" };
         facts.push(("data", format!("{readings} in {runs}{origin}")));
     }
-    match (report.figures.test, result.fit.sum_of_squares) {
-        (Some(TestOfFit { chi_squared, expected, .. }), _) => {
-            facts
-                .push(("χ²", format!("{}, where about {expected} is expected", significant(chi_squared, 4))));
+    match (report.fit().and_then(|fit| fit.test), result.fit.sum_of_squares) {
+        (Some(test), _) => {
+            let heading = if problem.noise_is_stated() { "χ²" } else { "χ², where the noise is stated" };
+            facts.push((heading, against_expected(test)));
         }
         (None, Some(sum)) => facts.push(("sum of squares", significant(sum, 4))),
         (None, None) => {}

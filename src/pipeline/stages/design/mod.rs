@@ -7,8 +7,8 @@ use indexmap::IndexMap;
 
 pub(super) use self::space::Design;
 use self::written::Written;
-use super::basis::knowledge;
-use crate::assess::Knowledge;
+use super::basis::uncertainty;
+use crate::assess::Uncertainty;
 use crate::assess::design::{Designer, Goal, Plan};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
@@ -36,14 +36,14 @@ impl Stage for Design {
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
-        let (space, knowledge) =
-            (self.space(&job.problem.model)?, knowledge(job, self.from.as_ref())?.unwrap_or_default());
+        let (space, uncertainty) =
+            (self.space(&job.problem.model)?, uncertainty(job, self.from.as_ref())?.unwrap_or_default());
         if self.from.is_none() && job.problem.points() > 0 && current_fit(&job.history).is_none() {
             job.warn(Warning::DesignIgnoresRuns);
         }
         let problem = job.problem.with_experiments(vec![space.experiment(&space.plain())]);
-        let (nominal, goal) = (self.nominal(&problem, &knowledge)?, self.goal(&problem, &knowledge)?);
-        let mut designer = Designer::new(&problem, &space, goal.clone(), &knowledge, nominal.clone());
+        let (nominal, goal) = (self.nominal(&problem, &uncertainty)?, self.goal(&problem, &uncertainty)?);
+        let mut designer = Designer::new(&problem, &space, goal.clone(), &uncertainty, nominal.clone());
         if self.robust {
             designer.add_scenarios(&mut job.rng);
         }
@@ -53,10 +53,10 @@ impl Stage for Design {
             problem: &problem,
             space: &space,
             goal: &goal,
-            knowledge: &knowledge,
+            uncertainty: &uncertainty,
             nominal: &nominal,
         };
-        let known = knowledge.covariance(&problem);
+        let known = uncertainty.covariance(&problem);
         let now = (0..nominal.len()).map(|j| if j < problem.shared() { known.std_error(j) } else { None });
         let errors = [now.collect(), designer.errors(&plain), designer.errors(&plan)];
         let std_errors = self.expected_errors(job, &problem, &nominal, &errors);
@@ -77,7 +77,7 @@ impl Stage for Design {
 
 impl Design {
     /// A value for each unknown of the new experiment. Those of initial values are never read.
-    fn nominal(&self, problem: &Problem, knowledge: &Knowledge) -> Result<Vec<f64>> {
+    fn nominal(&self, problem: &Problem, uncertainty: &Uncertainty) -> Result<Vec<f64>> {
         let value = |j: usize| {
             let Role::Parameter(index) = problem.unknowns[j].role else { return Ok(1.0) };
             let name = &problem.model.parameters()[index].name;
@@ -87,11 +87,11 @@ impl Design {
             {
                 return Err(name.error(format!("`{name}` is positive, but this value is not")));
             }
-            stated.map(|(_, value)| *value).or(knowledge.value(name)).ok_or_else(|| {
+            stated.map(|(_, value)| *value).or(uncertainty.value(name)).ok_or_else(|| {
                 let error = name.error(format!("`design` has no value for `{name}`"));
                 error.remedy(if j >= problem.shared() {
                     "each experiment has its own, so give the new one's under the stage's `parameters`"
-                } else if knowledge.is_empty() {
+                } else if uncertainty.is_empty() {
                     "put `refine` before it, name a saved result in `from`, or give a guess under its `parameters`"
                 } else {
                     "the fit has no value that all runs share, so give a guess under the stage's `parameters`"
@@ -101,19 +101,21 @@ impl Design {
         (0..problem.unknowns.len()).map(value).collect()
     }
 
-    fn goal(&self, problem: &Problem, knowledge: &Knowledge) -> Result<Goal> {
-        let (model, laws) = (&problem.model, knowledge.scatter(problem).laws);
-        let mut measured: Vec<usize> = (0..laws.len()).filter(|&v| laws[v].is_some()).collect();
-        if let Some(name) =
-            self.variables.iter().find(|name| model.find_variable(name).is_ok_and(|v| laws[v].is_none()))
+    fn goal(&self, problem: &Problem, uncertainty: &Uncertainty) -> Result<Goal> {
+        let (model, laws) = (&problem.model, uncertainty.noise(problem).variables);
+        let mut measured: Vec<usize> = (0..laws.len()).filter(|&v| laws[v].sd(1.0).is_some()).collect();
+        if let Some(name) = self
+            .variables
+            .iter()
+            .find(|name| model.find_variable(name).is_ok_and(|v| laws[v].sd(1.0).is_none()))
         {
             return Err(name.error(format!("`{name}` has no σ")).remedy("state it under `noise`"));
         }
         let name = |v: usize| &model.variable(v).name;
         if !self.variables.is_empty() {
             measured.retain(|&v| self.variables.contains(name(v)));
-        } else if measured.iter().any(|&v| knowledge.has_measured(name(v))) {
-            measured.retain(|&v| knowledge.has_measured(name(v)));
+        } else if measured.iter().any(|&v| uncertainty.has_measured(name(v))) {
+            measured.retain(|&v| uncertainty.has_measured(name(v)));
         }
         let listed: Vec<usize> =
             self.focus.iter().map(|name| model.find_parameter(name)).collect::<Result<_>>()?;

@@ -3,12 +3,13 @@
 use indexmap::IndexMap;
 use serde_json::{Value as Json, json};
 
-use crate::assess::Knowledge;
+use crate::assess::Uncertainty;
 use crate::assess::design::{Goal, Plan, Space};
 use crate::error::{Error, Result};
 use crate::experiment::{Feed, Flow};
-use crate::identify::{Problem, Role, Spread};
+use crate::identify::{Problem, Role};
 use crate::model::{Definition, Parameter, Value, Variable};
+use crate::observe::Scale;
 use crate::outcome::design::{Planned, PlannedFeed, PlannedRun};
 use crate::source::Text;
 
@@ -16,7 +17,7 @@ pub(super) struct Written<'a> {
     pub problem: &'a Problem,
     pub space: &'a Space,
     pub goal: &'a Goal,
-    pub knowledge: &'a Knowledge,
+    pub uncertainty: &'a Uncertainty,
     pub nominal: &'a [f64],
 }
 
@@ -79,14 +80,14 @@ impl Written<'_> {
     }
 
     fn noise(&self) -> Json {
-        let (laws, model) = (self.knowledge.scatter(self.problem).laws, &self.problem.model);
+        let (noise, model) = (self.uncertainty.noise(self.problem), &self.problem.model);
         let name = |v: usize| model.variable(v).name.as_str();
         let law = |&v: &usize| {
-            let law = match laws[v]?.0 {
-                Spread::Mixed { absolute, relative: 0.0 } => json!(absolute),
-                Spread::Mixed { absolute, relative } => json!({"absolute": absolute, "relative": relative}),
-                Spread::Power { a, b } => json!({"a": a, "b": b}),
-                Spread::Column => return None,
+            let law = match noise.variables[v].scale {
+                Scale::Mixed { absolute, relative: Some(0.0) } => json!(absolute),
+                Scale::Mixed { absolute, relative } => json!({"absolute": absolute, "relative": relative}),
+                Scale::Power { a, b } => json!({"a": a, "b": b}),
+                Scale::Column => return None,
             };
             Some((name(v), law))
         };
@@ -97,9 +98,7 @@ impl Written<'_> {
         let tied =
             |v: &usize| self.problem.noise.correlations.iter().any(|pair| [pair.0, pair.1].contains(v));
         let (tied, free): (Vec<usize>, Vec<usize>) = measured.iter().copied().partition(tied);
-        let sd = |at: usize| laws[tied[at]].and_then(|(law, _)| law.at(0.0, 0.0)).map_or(0.0, |(sd, _)| sd);
-        let matrix =
-            self.problem.noise.correlation_matrix(&tied).map_with_location(|i, j, r| r * (sd(i) * sd(j)));
+        let matrix = noise.covariance(&tied);
         let rows: Json = matrix.row_iter().map(|row| row.iter().copied().collect::<Json>()).collect();
         let covariance =
             json!({"variables": tied.iter().map(|&v| name(v)).collect::<Json>(), "matrix": rows});

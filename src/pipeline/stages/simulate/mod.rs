@@ -13,6 +13,7 @@ use truth::TrueRun;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::Problem;
+use crate::identify::refine::Doubt;
 use crate::outcome::synthetic::{Simulated, SimulatedRun};
 use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
@@ -49,10 +50,9 @@ impl Stage for Simulate {
             let simulator = Simulator::new(&problem.kernels, &experiment, &bindings, &experiment.data.times)?;
             let trajectory = simulator.run(&values, Some(&units), accuracy)?;
             check_finite(&problem, &experiment, &trajectory)?;
-            trajectory
-                .warnings(&problem.model, &experiment.name)
-                .into_iter()
-                .for_each(|warning| job.warn(Warning::Fit(warning)));
+            for overdrawn in trajectory.overdrawn(&problem.model, &experiment.name) {
+                job.warn(Warning::Fit(Doubt::Overdrawn(overdrawn)));
+            }
             let run = SimulatedRun {
                 samples: trajectory.samples(),
                 explicit_steps: trajectory.effort.explicit_steps,

@@ -28,7 +28,7 @@ pub(super) fn trajectories(model: &Model, simulated: &Simulated) -> Frame {
 pub(super) fn sensitivities(model: &Model, simulated: &Simulated) -> Frame {
     let rows = samples(simulated).flat_map(|(run, sample)| {
         (0..model.variable_count()).flat_map(move |v| {
-            let columns = run.columns.iter().zip(run.trajectory.slopes(sample, v));
+            let columns = run.columns.iter().zip(run.trajectory.sensitivities(sample, v));
             columns.map(move |((name, unit), scaled)| (head(run, sample), v, name.as_str(), scaled / unit))
         })
     });

@@ -5,20 +5,20 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::bands::{Scatter, has_errors};
 use super::extremes::{Extremes, loose_parameters};
+use crate::identify::Problem;
 use crate::identify::refine::Fit;
-use crate::identify::{Problem, Spread};
-use crate::model::{Model, NoiseLaw};
+use crate::model::Model;
 use crate::numeric::Covariance;
+use crate::observe::{Law, Noise, Scale};
 
 /// The unknowns that all experiments share, their covariance, and the noise; all by name.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Knowledge {
-    unknowns: Vec<Known>,
+pub(crate) struct Uncertainty {
+    unknowns: Vec<Shared>,
     /// Each measured variable's law, and the floor under its |y|.
-    noise: BTreeMap<String, (Spread, f64)>,
-    degrees_of_freedom: Option<f64>,
+    noise: BTreeMap<String, (Law, f64)>,
+    pub degrees_of_freedom: Option<f64>,
     /// A hash of the model's formulas.
     model: String,
     /// The parameters that the fit took as known.
@@ -30,7 +30,7 @@ pub(crate) struct Knowledge {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Known {
+struct Shared {
     name: String,
     estimate: f64,
     /// Its error if all others were known; `None` if the fit says nothing of it.
@@ -42,13 +42,13 @@ struct Known {
     extremes: Vec<f64>,
 }
 
-impl Knowledge {
+impl Uncertainty {
     pub fn of(problem: &Problem, fit: &Fit) -> Self {
-        let trusted = has_errors(fit);
+        let trusted = fit.has_errors();
         let known = |j: usize| {
             let (factor, alone) = fit.covariance.shared_row(j);
             let alone = Some(alone).filter(|alone| alone.is_finite() && trusted);
-            Known {
+            Shared {
                 name: problem.unknowns[j].name.clone(),
                 estimate: fit.values[j],
                 alone,
@@ -56,12 +56,12 @@ impl Knowledge {
                 extremes: Vec::new(),
             }
         };
-        let laws = problem.model.variables().zip(Scatter::of(problem, fit).laws).enumerate();
+        let laws = problem.model.variables().zip(&fit.noise.variables).enumerate();
         let measured = laws.filter(|(v, _)| problem.experiments.iter().any(|run| run.data.measures(*v)));
         Self {
             unknowns: (0..problem.shared()).map(known).collect(),
             noise: measured
-                .filter_map(|(_, (variable, law))| Some((variable.name.to_string(), law?)))
+                .map(|(_, (variable, law))| (variable.name.to_string(), (*law, law.floor)))
                 .collect(),
             degrees_of_freedom: fit.degrees_of_freedom,
             model: fingerprint(&problem.model),
@@ -113,7 +113,7 @@ impl Knowledge {
         self.model.is_empty()
     }
 
-    fn find(&self, name: &str) -> Option<&Known> {
+    fn find(&self, name: &str) -> Option<&Shared> {
         self.unknowns.iter().find(|known| known.name == name)
     }
 
@@ -128,25 +128,20 @@ impl Knowledge {
     /// Of the shared unknowns of `problem`. One that the fit did not have counts as not seen.
     pub fn covariance(&self, problem: &Problem) -> Covariance {
         let row = |j: usize| match self.find(&problem.unknowns[j].name) {
-            Some(Known { factor, alone: Some(alone), .. }) => (factor.clone(), *alone),
+            Some(Shared { factor, alone: Some(alone), .. }) => (factor.clone(), *alone),
             _ => (Vec::new(), f64::INFINITY),
         };
         Covariance::from_shared_rows((0..problem.shared()).map(row))
     }
 
     /// The noise that `problem` states, and otherwise that of the fit.
-    pub fn scatter(&self, problem: &Problem) -> Scatter {
-        let law = |(v, stated): (usize, &NoiseLaw)| {
-            let fitted = self.noise.get(problem.model.variable(v).name.as_str()).copied();
-            let floor = fitted.map_or(0.0, |(_, floor)| floor);
-            match *stated {
-                NoiseLaw::Known { absolute, relative } => Some((Spread::Mixed { absolute, relative }, floor)),
-                NoiseLaw::KnownPower { a, b } => Some((Spread::Power { a, b }, floor)),
-                _ => fitted,
-            }
-        };
-        let laws = problem.noise.variables.iter().enumerate().map(law).collect();
-        Scatter { laws, degrees_of_freedom: self.degrees_of_freedom }
+    pub fn noise(&self, problem: &Problem) -> Noise {
+        let mut noise = problem.noise.clone();
+        for (law, variable) in noise.variables.iter_mut().zip(problem.model.variables()) {
+            let Some(&(fitted, floor)) = self.noise.get(variable.name.as_str()) else { continue };
+            *law = Law { floor, ..if law.is_stated() && law.scale != Scale::Column { *law } else { fitted } };
+        }
+        noise
     }
 }
 
@@ -161,7 +156,7 @@ fn fingerprint(model: &Model) -> String {
     let written = &model.definition;
     let reactions = written.reactions.iter().flat_map(|r| [Some(&r.scheme), r.rate.as_ref()]).flatten();
     let terms = written.lets.iter().chain(&written.exchange).flat_map(|(name, formula)| [name, formula]);
-    let outputs = written.outputs.iter().map(|(_, formula)| formula).filter(|_| model.is_static());
+    let outputs = written.outputs.iter().map(|(_, formula)| formula).filter(|_| model.species().is_empty());
     let formulas: Vec<String> =
         reactions.chain(terms).chain(outputs).map(|text| text.replace(' ', "")).collect();
     Sha256::digest(formulas.join("\n"))[..8].iter().map(|byte| format!("{byte:02x}")).collect()

@@ -6,7 +6,8 @@ use crate::error::Result;
 use crate::experiment::{Change, Experiment, Setting};
 use crate::expr::{Id, names_in};
 use crate::identify::Problem;
-use crate::model::{Definition, Freedom, Model, Noise, NoiseLaw, Parameter, Value};
+use crate::model::{Definition, Freedom, Model, Parameter, Value};
+use crate::observe::{self, Noise};
 use crate::simulate::Kernels;
 use crate::source::Text;
 
@@ -23,8 +24,9 @@ pub(crate) struct Law {
     pub formula: Text,
 }
 
+/// A candidate model with the data.
 #[derive(Debug, Clone)]
-pub(crate) struct Rival {
+pub(crate) struct Candidate {
     pub problem: Problem,
     pub held_out: Vec<Experiment>,
 }
@@ -85,7 +87,7 @@ fn is_called(formula: &str, name: &str) -> bool {
     formula[end..].trim_start().starts_with('(')
 }
 
-impl Rival {
+impl Candidate {
     /// Carries the experiments and the noise over to `model` by name. `initial` holds the values of
     /// species that only it has. Parameters that it does not use are not counted as unknowns.
     pub fn new(
@@ -176,7 +178,7 @@ impl Carrier<'_> {
 
     fn noise(&self, noise: &Noise) -> Noise {
         let (from, to) = (self.from, self.to);
-        let law = |name| from.find_variable(name).map_or(NoiseLaw::Estimated, |v| noise.variables[v]);
+        let law = |name| from.find_variable(name).map_or(observe::Law::ESTIMATED, |v| noise.variables[v]);
         let carried = |v: usize| to.find_variable(&from.variables().nth(v)?.name).ok();
         Noise {
             variables: to.variables().map(|variable| law(&variable.name)).collect(),

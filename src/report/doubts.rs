@@ -1,0 +1,84 @@
+//! The doubts about a fit in words: what was found, and what to do about it.
+
+use super::remarks::quoted;
+use super::terminal::plain;
+use crate::identify::refine::{Combination, Doubt};
+use crate::observe::TestOfFit;
+use crate::simulate::Overdrawn;
+
+pub(super) fn in_words(doubt: &Doubt) -> String {
+    use Doubt::*;
+    match doubt {
+        TooFewData { points, unknowns } => {
+            format!("there are too few data: {points} points cannot test a model with {unknowns} unknowns")
+        }
+        NoChange => "the data show no growth or other change beyond their noise, so they cannot determine \
+                     rates or yields"
+            .into(),
+        PoorFit { test, variable } => format!(
+            "the fit is too poor for the stated noise (χ² = {}), most of all for `{variable}`: either the \
+             model misses something, or the noise is {:.1} times as large and so are the standard errors",
+            against_expected(*test),
+            test.excess(),
+        ),
+        InflatedNoise { variable, excess } => format!(
+            "the model misses `{variable}` by {excess:.0} times the scatter between its neighbouring readings, so \
+             the estimates may be far off: check the feeds, the units and the model, and look for stray readings"
+        ),
+        LightTails => "the standard errors hold for Laplace noise, but the residuals look more like normal noise, \
+                       for which they are up to 1.8 times too small; `bootstrap` gives intervals that do not assume this"
+            .into(),
+        NoEffect { name } => format!("`{name}` is unidentifiable: it has no effect on anything that was measured"),
+        Confounded { names, seen } => format!(
+            "{} are unidentifiable: the data see {}; give one of them a known value, or measure more",
+            quoted(names),
+            match (seen, &names[..]) {
+                (Combination::Product, [a, b]) => format!("only the product {a}·{b}"),
+                (Combination::Ratio, [a, b]) => format!("only the ratio {a}/{b}"),
+                (Combination::Powers(power), [a, b]) => {
+                    format!("no change when `{a}` grows by 1 % and `{b}` by {power:.2} %")
+                }
+                _ => "only combinations of them".into(),
+            }
+        ),
+        AtBound { name, bound } => format!("`{name}` is at its bound of {bound}: the data would take it further"),
+        OnlyUpperLimit { name, limit } => {
+            format!("`{name}` has only an upper limit: any value below about {} fits", rounded(*limit))
+        }
+        OnlyLowerLimit { name, limit } => {
+            format!("`{name}` has only a lower limit: any value above about {} fits", rounded(*limit))
+        }
+        NoLimit { name } => format!("`{name}` is unidentifiable: the data set no limit to it on either side"),
+        MissingSd { variable, sd } => format!(
+            "some σ of `{variable}` are zero or missing; they were given a floor of {}, its least other σ",
+            rounded(*sd)
+        ),
+        NoiseFloor { variable, sd } => format!(
+            "the noise of `{variable}` would vanish where it nears zero, so σ has a floor of {} there; \
+             an `absolute` part would settle this",
+            rounded(*sd)
+        ),
+        FewReadings { variable, count } => format!(
+            "the noise of `{variable}` is estimated from so few readings ({count}) that the fit may follow them \
+             too closely; state it under `noise` if you know it"
+        ),
+        NoisyInputs => {
+            "this fit takes the inputs as exact, so their noise biases it; `kinetics: {method: ctls}` allows for it".into()
+        }
+        Minimax => "`minimax` has no standard errors: uniform noise has no finite Fisher matrix".into(),
+        Doubt::Overdrawn(self::Overdrawn { experiment, species, reaction, time }) => format!(
+            "in `{experiment}`, reaction `{reaction}` goes on using `{species}` after it runs out near t = {time:.3}, \
+             so `{species}` turns negative; a factor such as monod({species}, K) would stop it"
+        ),
+    }
+}
+
+/// The figures of a test of fit, the same wherever it is shown.
+pub(super) fn against_expected(TestOfFit { chi_squared, degrees_of_freedom }: TestOfFit) -> String {
+    format!("{chi_squared:.1} where about {degrees_of_freedom:.0} is expected")
+}
+
+/// To three significant digits, with no zeros at the end.
+fn rounded(value: f64) -> String {
+    plain(format!("{value:.2e}").parse().unwrap_or(value))
+}
