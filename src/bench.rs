@@ -43,8 +43,9 @@ impl Case {
         fitter.simulators = self.problem.simulators()?;
         Ok(move || {
             let trajectories = fitter.simulate(&self.optimum, Some(&self.optimum), tolerance);
-            let predicted = trajectories.map(|all| fitter.likelihood.predictions(&all)).unwrap_or_default();
-            black_box(fitter.likelihood.residuals(&predicted, Purpose::Descent { rounding: 0.0 }));
+            let predictions = trajectories.map(|all| fitter.likelihood.predictions(&all)).unwrap_or_default();
+            let noise = fitter.likelihood.estimate(&predictions, None);
+            black_box(fitter.likelihood.residuals(&predictions, noise, Purpose::Descent { rounding: 0.0 }));
         })
     }
 

@@ -46,7 +46,7 @@ mod testing;
 pub use cli::main;
 pub use error::{Error, ErrorKind, Result};
 pub use identify::{Estimate, Status};
-pub use outcome::{FitSummary, NoiseResult};
+pub use outcome::{DriftResult, FitSummary, NoiseResult};
 pub use pipeline::{Output, Pipeline};
 pub use report::RunResult;
 pub use table::{Column, DataTable};

@@ -49,7 +49,7 @@ pub(crate) fn bands_at(
     let units = fit.units();
     let trajectory = simulator.run(&fit.values, Some(&units), ACCURACY)?;
     let others = extremes.curves(&simulator, ACCURACY);
-    let (columns, trusted) = (simulator.columns, fit.has_errors() && others.is_some());
+    let (columns, trusted) = (simulator.columns, !fit.withheld && others.is_some());
     let error = |sensitivities: &[f64]| {
         let sensitivities: Vec<f64> =
             sensitivities.iter().zip(&columns).map(|(sensitivity, &j)| sensitivity / units[j]).collect();
@@ -85,9 +85,11 @@ impl Bands {
                 let least = if variable < model.slots.species { y.min(0.0) } else { f64::NEG_INFINITY };
                 band.values.push(y);
                 band.confidence.push(reach.map(|[down, up]| [(y - down).max(least), y + up]));
-                band.prediction.push(
-                    reach.and_then(|reach| noise.variables[variable].prediction_interval(y, reach, quantile)),
-                );
+                band.prediction.push(reach.and_then(|reach| {
+                    noise.variables[variable]
+                        .at_sample(trajectory, sample)
+                        .prediction_interval(y, reach, quantile)
+                }));
             }
             band
         };

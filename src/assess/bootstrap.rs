@@ -1,12 +1,13 @@
 //! The bootstrap: new data from the fitted model and its noise, and the same fit to each set.
 
-use rand::Rng;
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::error::Result;
 use crate::identify::refine::{Fit, Fitter, search};
-use crate::identify::{Estimate, Problem, Status};
-use crate::numeric::quantile_95;
+use crate::identify::{About, Estimate, Problem, Status};
+use crate::numeric::{Axis, mean_and_sd, percentile, quantile_95};
 use crate::observe::Resampling;
 
 /// Where the new errors come from.
@@ -18,33 +19,65 @@ pub(crate) enum Method {
 }
 
 pub(crate) struct Resampler<'a> {
-    problem: &'a Problem,
+    fitter: &'a Fitter<'a>,
     fit: &'a Fit,
     resampling: Resampling<'a>,
 }
 
 impl<'a> Resampler<'a> {
-    pub fn new(problem: &'a Problem, fit: &'a Fit, method: Method) -> Result<Self> {
-        let likelihood = problem.likelihood(fit.criterion)?;
+    pub fn new(fitter: &'a Fitter<'a>, fit: &'a Fit, method: Method) -> Result<Self> {
         let resampling = match method {
-            Method::Parametric => Resampling::parametric(likelihood, &fit.residuals),
-            Method::Residuals => Resampling::of_residuals(likelihood, &fit.residuals, fit.values.len())?,
+            Method::Parametric => Resampling::parametric(&fitter.likelihood, &fit.residuals),
+            Method::Residuals => {
+                Resampling::of_residuals(&fitter.likelihood, &fit.residuals, fit.effective_unknowns)?
+            }
         };
-        Ok(Self { problem, fit, resampling })
+        Ok(Self { fitter, fit, resampling })
     }
 
-    /// The estimates from one new set of data; `None` if their fit fails.
+    /// The estimates from one new set of data; `None` if their fit fails. Runs that vary draw new
+    /// values. A prior counts as one more reading, so its centre is drawn anew about the estimate.
     pub fn refit(&self, rng: &mut impl Rng) -> Option<Vec<f64>> {
-        let problem = self.problem.with_experiments(self.resampling.draw(rng).ok()?);
-        let fitter = Fitter::new(&problem, self.fit.criterion).ok()?;
+        let (original, fit) = (self.fitter.problem, self.fit);
+        let (mut truth, mut penalties) = (fit.values.clone(), original.penalties.clone());
+        for penalty in &mut penalties {
+            let (j, z) = (penalty.unknown, rng.sample::<f64, _>(StandardNormal));
+            match &mut penalty.about {
+                About::Prior { centre, sd } => *centre = penalty.scale.shifted(truth[j], *sd * z),
+                About::Population { centre, spread } => {
+                    truth[j] =
+                        fit.axes[j].clamp(penalty.scale.shifted(truth[*centre], fit.corrected[*spread] * z));
+                }
+            }
+        }
+        let redrawn = original
+            .has_variation()
+            .then(|| self.fitter.evaluate(&truth, None, self.fitter.tolerance, Some(&fit.held.noise)));
+        let redrawn = redrawn.transpose().ok()?;
+        let experiments =
+            self.resampling.draw(redrawn.as_ref().map_or(&fit.predictions, |at| &at.predictions), rng);
+        let problem = Problem { penalties, ..original.with_experiments(experiments) };
+        let fitter = Fitter::new(&problem, fit.criterion).ok()?;
         // An estimate that has run off would stay there whatever the new data say.
-        let minimum = if self.fit.estimates.iter().all(|estimate| estimate.status == Status::Ok) {
-            fitter.polish(&self.fit.axes, &self.fit.values)?
+        let is_firm = |(estimate, axis): (&Estimate, &Axis)| estimate.status == Status::Ok || axis.is_fixed();
+        let (minimum, axes) = if fit.estimates.iter().zip(&fit.axes).all(is_firm) {
+            (fitter.polish(&fit.axes, &truth)?, fit.axes.clone())
         } else {
-            let warm: Vec<Option<f64>> = self.fit.values.iter().copied().map(Some).collect();
-            search(&fitter, &warm, Some(2), &|_, _| {}).ok()?.minimum
+            let warm: Vec<Option<f64>> = truth.iter().copied().map(Some).collect();
+            search(&fitter, &warm, Some(2), &|_, _| {}).map(|found| (found.minimum, found.axes)).ok()?
         };
-        minimum.converged.then_some(minimum.values)
+        if !fitter.has_latent_values() {
+            return minimum.converged.then_some(minimum.values);
+        }
+        let mut optimum =
+            fitter.conclude(&axes, &minimum.values, minimum.converged).filter(|it| it.converged)?;
+        for (j, unknown) in problem.unknowns.iter().enumerate() {
+            // What counts of a run's own value is its error, and not where it was drawn.
+            let Some((scale, _)) = unknown.population else { continue };
+            optimum.values[j] = scale
+                .shifted(fit.values[j], scale.coordinate(optimum.values[j]) - scale.coordinate(truth[j]));
+        }
+        Some(optimum.values)
     }
 }
 
@@ -58,9 +91,7 @@ pub(crate) fn estimate(fit: &Fit, j: usize, refits: &[Vec<f64>]) -> Estimate {
     }
     let mut values: Vec<f64> = refits.iter().map(|refit| refit[j]).collect();
     values.sort_unstable_by(f64::total_cmp);
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count;
-    let deviation = (values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt();
+    let (_, deviation) = mean_and_sd(&values);
     let tail = Normal::standard().sf(quantile_95(fit.degrees_of_freedom));
     let end = |side: usize| {
         let open = before.ci95[side].is_none() && before.ci95[1 - side].is_some();
@@ -68,11 +99,4 @@ pub(crate) fn estimate(fit: &Fit, j: usize, refits: &[Vec<f64>]) -> Estimate {
     };
     let ci95 = [end(0), end(1)];
     Estimate { std_error: ci95[1].and(Some(deviation)), ci95, ..before }
-}
-
-/// Of rising values, of which the k-th of n stands at k/(n + 1).
-fn percentile(values: &[f64], share: f64) -> f64 {
-    let at = (share * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
-    let (below, above) = (values[at.floor() as usize], values[at.ceil() as usize]);
-    below + (above - below) * at.fract()
 }

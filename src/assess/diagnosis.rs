@@ -6,13 +6,14 @@ use crate::error::Result;
 use crate::experiment::Reading;
 use crate::identify::Problem;
 use crate::identify::refine::Fit;
+use crate::observe::TestOfFit;
 use crate::simulate::Accuracy;
 
 /// The chance of a false alarm in a fit of the right model, for trends and for suspect points each.
 const FALSE_ALARMS: f64 = 0.005;
 /// Correlations from this size on are listed.
 const STRONG: f64 = 0.95;
-/// Examined below this share of the readings may be the integrator's error.
+/// Residuals below this share of the readings may be the integrator's error.
 const RESOLUTION: f64 = 1e-5;
 /// Squares that add up to less than this share of what the noise promises are those of exact data.
 const EXACT: f64 = 0.1;
@@ -20,6 +21,12 @@ const EXACT: f64 = 0.1;
 const FEWEST_FOR_TREND: f64 = 4.0;
 /// The fit passes through a reading with a higher leverage, whatever its error.
 const FOLLOWED: f64 = 0.95;
+/// A further suspect takes this many readings. With fewer, the scatter of the rest is too often far too small.
+const PER_SUSPECT: usize = 16;
+/// A fit misses throughout if the readings that are not suspect are still this many σ off.
+const THROUGHOUT: f64 = 2.0;
+/// Where the model is at fault, at most this many readings are suspects, and only if they are most of the misfit.
+const STRAYS: usize = 2;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Diagnosis {
@@ -28,6 +35,8 @@ pub(crate) struct Diagnosis {
     pub trends: Vec<Trend>,
     /// The furthest off first.
     pub suspects: Vec<Suspect>,
+    /// Whether the fit would pass its test without them.
+    pub suspects_explain: bool,
 }
 
 /// Neighbouring residuals of a variable are more alike than chance allows.
@@ -49,6 +58,8 @@ pub(crate) struct Suspect {
     pub residual: f64,
     /// How many σ it lies from what the other readings predict, by their scatter.
     pub deviation: f64,
+    /// By how much χ² would fall without it.
+    square: f64,
 }
 
 /// A reading with its standardised residual.
@@ -84,15 +95,36 @@ pub(crate) fn diagnose(problem: &Problem, fit: &Fit) -> Result<Diagnosis> {
         let tests = orders.iter().filter_map(|&input| residuals.trend(variable, input));
         tests.min_by(|a, b| a.p_value.total_cmp(&b.p_value)).filter(|trend| trend.p_value < level)
     };
-    let mut suspects: Vec<Suspect> = variables.iter().flat_map(|&v| residuals.suspects(v)).collect();
+    let trends: Vec<Trend> = variables.iter().filter_map(trend).collect();
+    // The readings that a wrong model misses most are no outliers, and excluding them cures nothing.
+    let are_strays = |suspects: &[Suspect], squares: f64| {
+        suspects.len() <= STRAYS && suspects.iter().map(|it| it.square).sum::<f64>() > 0.5 * squares
+    };
+    let of_variable = |&variable: &usize| {
+        let (suspects, points) = (residuals.suspects(variable), &residuals.by_variable[variable]);
+        let has_trend = trends.iter().any(|trend| trend.variable == variable);
+        (!has_trend || are_strays(&suspects, points.iter().map(|it| it.z * it.z).sum())).then_some(suspects)
+    };
+    let mut suspects: Vec<Suspect> = variables.iter().filter_map(of_variable).flatten().collect();
     suspects.sort_by(|a, b| b.deviation.abs().total_cmp(&a.deviation.abs()));
-    let trends = variables.iter().filter_map(trend).collect();
-    Ok(Diagnosis { correlations: correlations(problem, fit), trends, suspects })
+    let stated = || suspects.iter().filter(|it| problem.noise.variables[it.reading.variable].is_stated());
+    let rest = fit.test.map(|test| TestOfFit {
+        chi_squared: (test.chi_squared - stated().map(|it| it.square).sum::<f64>()).max(0.0),
+        degrees_of_freedom: test.degrees_of_freedom - stated().count() as f64,
+    });
+    let suspects_explain = stated().count() > 0 && rest.is_some_and(|rest| !rest.is_poor());
+    let misses_throughout = rest.is_some_and(|rest| rest.is_poor() && rest.excess() > THROUGHOUT);
+    if misses_throughout && !(trends.is_empty() && are_strays(&suspects, fit.residuals.chi_squared())) {
+        suspects.clear();
+    }
+    Ok(Diagnosis { correlations: correlations(problem, fit), trends, suspects, suspects_explain })
 }
 
 /// Among the unknowns that the data see. Those of different runs are tied only through shared ones.
 fn correlations(problem: &Problem, fit: &Fit) -> Vec<(usize, usize, f64)> {
-    let seen: Vec<usize> = (0..fit.values.len()).filter(|&j| fit.estimates[j].std_error.is_some()).collect();
+    let seen: Vec<usize> = (0..fit.values.len())
+        .filter(|&j| fit.estimates[j].std_error.is_some() && !fit.axes[j].is_fixed())
+        .collect();
     let run = |j: usize| problem.unknowns[j].experiment;
     let mut pairs = Vec::new();
     for (at, &i) in seen.iter().enumerate() {
@@ -109,25 +141,17 @@ impl<'a> Examined<'a> {
         let units = fit.units();
         let by_variable = (0..problem.model.variable_count()).map(|_| Vec::new()).collect();
         let mut this = Self { problem, fit, columns: Vec::new(), by_variable };
-        let mut fitted = fit.residuals.each.iter();
+        let (likelihood, mut fitted) = (problem.likelihood(fit.criterion)?, fit.residuals.each.iter());
         for (run, simulator) in problem.simulators()?.into_iter().enumerate() {
             let trajectory = simulator.run(&fit.values, Some(&units), Accuracy::Fitting(1e-4))?;
             this.columns.push(simulator.columns);
-            let readings = problem.experiments[run].data.readings.iter().zip(&mut fitted);
-            for (&reading, residual) in readings.filter(|(reading, _)| !reading.below_limit) {
-                let sensitivities =
-                    trajectory.sensitivities(reading.sample, reading.variable).iter().zip(&this.columns[run]);
-                let sensitivities: Vec<f64> =
-                    sensitivities.map(|(sensitivity, &j)| sensitivity / (units[j] * residual.sd)).collect();
-                let (z, leverage) = (residual.standardised(), this.variance(run, &sensitivities).min(1.0));
-                this.by_variable[reading.variable].push(Point {
-                    run,
-                    reading,
-                    predicted: residual.predicted,
-                    z,
-                    sensitivities,
-                    leverage,
-                });
+            let all = likelihood.standardised_sensitivities(&fit.residuals, run, &trajectory);
+            let readings = problem.experiments[run].data.readings.iter().zip(all).zip(&mut fitted);
+            for ((&reading, mut sensitivities), residual) in readings.filter(|it| it.0.0.limit.is_none()) {
+                sensitivities.iter_mut().zip(&this.columns[run]).for_each(|(entry, &j)| *entry /= units[j]);
+                let (z, leverage) = (residual.standardised, this.variance(run, &sensitivities).min(1.0));
+                let point = Point { run, reading, predicted: residual.predicted, z, sensitivities, leverage };
+                this.by_variable[reading.variable].push(point);
             }
         }
         Ok(this)
@@ -195,7 +219,7 @@ impl<'a> Examined<'a> {
         let mut squares: f64 = residuals.iter().map(|residual| residual.z * residual.z).sum();
         let mut freedom: f64 = residuals.iter().map(|residual| 1.0 - residual.leverage).sum();
         let (level, mut found) = (0.5 * FALSE_ALARMS / self.problem.points() as f64, (0, 1.0));
-        for (rank, residual) in ranked.iter().enumerate().take(1 + (ranked.len() / 10).min(50)) {
+        for (rank, residual) in ranked.iter().enumerate().take(1 + (ranked.len() / PER_SUSPECT).min(50)) {
             let deviation = studentised(residual).abs();
             (squares, freedom) = (squares - deviation * deviation, freedom - 1.0);
             let scatter = (squares.max(0.0) / freedom.max(1.0)).sqrt();
@@ -211,7 +235,14 @@ impl<'a> Examined<'a> {
         }
         let suspect = |residual: &&Point| {
             let Point { run, reading, predicted, z, .. } = **residual;
-            Suspect { run, reading, predicted, residual: z, deviation: studentised(residual) / found.1 }
+            Suspect {
+                run,
+                reading,
+                predicted,
+                residual: z,
+                deviation: studentised(residual) / found.1,
+                square: studentised(residual).powi(2),
+            }
         };
         ranked[..found.0].iter().map(suspect).collect()
     }

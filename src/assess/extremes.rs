@@ -3,7 +3,7 @@
 //! A Ks that has run off to zero has no effect, although any value up to some limit fits as well. So
 //! the profile of each such parameter is followed to both ends, and a band must hold the curves there.
 
-use super::profile::{Profiler, Walk};
+use super::profile::{Pace, Profiler, Walk};
 use crate::identify::refine::{Fit, Fitter};
 use crate::identify::{Problem, Role, Status};
 use crate::simulate::{Accuracy, Simulator, Trajectory};
@@ -16,17 +16,18 @@ const MOST_LOOSE: usize = 16;
 pub(crate) struct Extremes(pub Option<Vec<Vec<f64>>>);
 
 impl Extremes {
+    /// Those that the fit's profiles have found, and those of any further loose parameters.
     pub fn of(problem: &Problem, fit: &Fit) -> Self {
-        let loose = loose_parameters(problem, fit);
+        let (known, loose) =
+            (fit.extremes.iter().map(|(_, values)| values.clone()), unexplored(problem, fit));
         if loose.is_empty() {
-            return Self(Some(Vec::new()));
+            return Self(Some(known.collect()));
         }
         let follow = || {
             let fitter = Fitter::new(problem, fit.criterion).ok()?;
-            let mut profiler = Profiler::new(&fitter, fit)?;
-            profiler.watchful = false;
+            let profiler = Profiler::new(&fitter, fit, Pace::ToTheEnds, false)?;
             let walks = loose.iter().flat_map(|&j| [-1.0, 1.0].map(|side| profiler.walk(j, side)));
-            Some(walks.map(Walk::into_values).collect())
+            Some(known.chain(walks.map(Walk::into_values)).collect())
         };
         Self(follow())
     }
@@ -37,13 +38,15 @@ impl Extremes {
     }
 }
 
-/// Those that are weak, at a bound or unidentifiable, the shared ones first.
-pub(crate) fn loose_parameters(problem: &Problem, fit: &Fit) -> Vec<usize> {
-    if !fit.has_errors() {
-        return Vec::new();
-    }
+/// The parameters that are weak, at a bound or unidentifiable and have no extremes yet, the shared ones first.
+pub(super) fn unexplored(problem: &Problem, fit: &Fit) -> Vec<usize> {
     let is_loose = |&j: &usize| {
-        matches!(problem.unknowns[j].role, Role::Parameter(_)) && fit.estimates[j].status != Status::Ok
+        let unknown = &problem.unknowns[j];
+        !fit.withheld
+            && matches!(unknown.role, Role::Parameter(_))
+            && unknown.population.is_none()
+            && fit.estimates[j].status != Status::Ok
     };
-    (0..fit.values.len()).filter(is_loose).take(MOST_LOOSE).collect()
+    let is_new = |j: &usize| fit.extremes.iter().all(|(other, _)| other != j);
+    (0..fit.values.len()).filter(is_loose).take(MOST_LOOSE).filter(is_new).collect()
 }

@@ -2,6 +2,7 @@
 //!
 //! What is unknown in this run alone, such as its inoculum, is fitted to its own readings with the
 //! shared unknowns held. Its error then has two parts: its own, and what it inherits from those.
+//! A parameter that varies between runs has the fit's centre and spread as its prior.
 
 use nalgebra::DMatrix;
 
@@ -39,7 +40,7 @@ impl Forecast {
         state_noise(&mut problem, &noise);
         problem.check_initial_values()?;
         let hints = shared_values(&problem, uncertainty)?;
-        let values: Vec<f64> = hints.iter().flatten().copied().collect();
+        let values: Vec<f64> = hints[..problem.shared()].iter().flatten().copied().collect();
         let units = values.iter().map(|value| if value.is_normal() { value.abs() } else { 1.0 }).collect();
         let shared = uncertainty.covariance(&problem);
         let mut forecast = Self {
@@ -52,7 +53,7 @@ impl Forecast {
             extremes: Extremes(None),
             own: None,
         };
-        if !run.data.readings.is_empty() {
+        if !run.data.readings.is_empty() || forecast.problem.has_variation() {
             forecast.meet_readings(&hints)?;
         }
         forecast.extremes = uncertainty.extremes(&forecast.problem, &forecast.values);
@@ -71,18 +72,22 @@ impl Forecast {
         let failed = || Error::computation(format!("`{name}` cannot be simulated with the fitted values"));
         let minimum = fitter.polish(&axes, &near).ok_or_else(failed)?;
         self.units = units(&axes, &minimum.values);
-        let trajectories = fitter.simulate(&minimum.values, Some(&self.units), fitter.tolerance)?;
-        let predicted = fitter.likelihood.predictions(&trajectories);
-        let residuals = fitter.likelihood.residuals(&predicted, Purpose::Information { correction: 1.0 });
-        let (count, covariance) = (axes.len(), Covariance::new(&minimum.linearised, &axes, &minimum.values));
-        let mut rows = Vec::new();
-        residuals.rows(0, &problem.experiments[0].data, &trajectories[0], |weight, row, _| {
-            rows.extend(row.iter().zip(&self.units).map(|(sensitivity, unit)| weight * sensitivity / unit));
-        });
-        let jacobian = DMatrix::from_row_slice(rows.len() / count.max(1), count, &rows);
+        let (likelihood, count) = (&fitter.likelihood, axes.len());
+        let at =
+            fitter.evaluate(&minimum.values, None, fitter.tolerance, Some(&likelihood.guessed_noise()))?;
+        let noise = likelihood.estimate(&at.predictions, None);
+        let residuals = likelihood.residuals(&at.predictions, noise, Purpose::Information);
+        let (covariance, mut fisher) =
+            (Covariance::new(&minimum.linearised, &axes, &minimum.values), DMatrix::zeros(count, count));
+        for (columns, part) in minimum.linearised.by_block() {
+            for (a, &i) in columns.iter().enumerate() {
+                let pairs = columns.iter().enumerate();
+                pairs.for_each(|(b, &j)| fisher[(i, j)] += part[(a, b)] / (self.units[i] * self.units[j]));
+            }
+        }
         let own = count - shared;
         let spread = DMatrix::from_fn(own, own, |i, j| covariance.between(shared + i, shared + j));
-        let follows = -spread * jacobian.columns(shared, own).tr_mul(&jacobian.columns(0, shared));
+        let follows = -spread * fisher.view((shared, 0), (own, shared));
         self.own = Some((covariance, follows));
         self.residuals = residuals;
         self.values = minimum.values;
@@ -97,22 +102,26 @@ impl Forecast {
         }
         let simulator = Simulator::new(kernels, &run, &bindings[0], &run.data.times)?;
         let trajectory = simulator.run(&self.values, Some(&self.units), ACCURACY)?;
-        let (own, shared) = (simulator.columns.split_at(self.problem.shared()).1, self.problem.shared());
+        let (all, shared): (Vec<usize>, _) = ((0..self.values.len()).collect(), self.problem.shared());
         let others = self.extremes.curves(&simulator, ACCURACY);
         let error = |sensitivities: &[f64]| {
             others.as_ref()?;
-            let mut sensitivities: Vec<f64> =
-                sensitivities.iter().zip(&self.units).map(|(sensitivity, unit)| sensitivity / unit).collect();
-            let (of_shared, of_own) = sensitivities.split_at_mut(shared);
+            let mut by_unknown = vec![0.0; all.len()];
+            simulator
+                .columns
+                .iter()
+                .zip(sensitivities)
+                .for_each(|(&j, entry)| by_unknown[j] = entry / self.units[j]);
+            let (of_shared, of_own) = by_unknown.split_at_mut(shared);
             let mut own_error = 0.0;
             if let Some((covariance, follows)) = &self.own {
-                own_error = covariance.error_along(own, of_own)?;
+                own_error = covariance.error_along(&all[shared..], of_own)?;
                 for (sensitivity, follows) in of_shared.iter_mut().zip(follows.column_iter()) {
                     *sensitivity +=
                         of_own.iter().zip(follows.iter()).map(|(own, follows)| own * follows).sum::<f64>();
                 }
             }
-            Some(self.shared.error_along(&simulator.columns[..shared], of_shared)?.hypot(own_error))
+            Some(self.shared.error_along(&all[..shared], of_shared)?.hypot(own_error))
         };
         Ok(Bands::new(
             model,
@@ -134,12 +143,15 @@ fn state_noise(problem: &mut Problem, fitted: &Noise) {
     }
 }
 
-/// The fit's value of each shared unknown, and `None` for the run's own.
+/// The fit's value of each shared unknown, and `None` for the run's own. One that varies starts at its centre.
 fn shared_values(problem: &Problem, uncertainty: &Uncertainty) -> Result<Vec<Option<f64>>> {
     let run = &problem.experiments[0];
     let value = |j: usize| {
         let name = &problem.unknowns[j].name;
         match uncertainty.value(name) {
+            _ if let Some((_, centre)) = problem.unknowns[j].population => {
+                Ok(uncertainty.value(&problem.unknowns[centre].name))
+            }
             _ if j >= problem.shared() && run.data.readings.is_empty() => {
                 let error =
                     run.name.error(format!("`{name}` is unknown, and `{}` has no data to tell it", run.name));

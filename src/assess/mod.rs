@@ -7,12 +7,16 @@ pub(crate) mod design;
 pub(crate) mod diagnosis;
 mod extremes;
 mod forecast;
+mod intervals;
+pub(crate) mod posterior;
 pub(crate) mod profile;
 pub(crate) mod rates;
+pub(crate) mod refinement;
 pub(crate) mod scheme;
 mod uncertainty;
 
 pub(crate) use bands::{Band, Bands, bands_at};
-pub(crate) use extremes::{Extremes, loose_parameters};
+pub(crate) use extremes::Extremes;
 pub(crate) use forecast::Forecast;
+pub(crate) use intervals::improved;
 pub(crate) use uncertainty::Uncertainty;

@@ -1,23 +1,38 @@
 //! Profile-likelihood intervals (Venzon and Moolgavkar, 1988).
 //!
 //! One unknown is walked away from its estimate while all others are fitted again. Its interval ends
-//! where −2 ln L has risen by a threshold. The walk and the search for that end work on ζ = √rise,
+//! where −2 ln L, with the noise held, has risen by that unknown's threshold. The walk and the search for that end work on ζ = √rise,
 //! which is a straight line for a linear model.
 
-use crate::identify::refine::{Fit, Fitter};
-use crate::identify::{Estimate, Status, typical_values};
-use crate::numeric::{Axis, Covariance, Minimum, quantile_95};
+use crate::identify::refine::{Evaluation, Fit, Fitter};
+use crate::identify::{Estimate, Problem, Role, Status, typical_values};
+use crate::numeric::{Axis, Bottom, Covariance, Minimum, quantile_95};
 
 /// A fall of −2 ln L by more than this is another optimum, and not the solver's tolerance.
 const BETTER: f64 = 0.03;
 /// The steps that a walk aims to take to the threshold.
 const PACES: f64 = 2.8;
-/// A point whose ζ is this near that of the threshold counts as a crossing.
-const NEAR: f64 = 0.1;
+/// A point whose ζ is within this share of the threshold's counts as a crossing.
+const NEAR: f64 = 0.06;
 const MOST_STEPS: usize = 60;
 const MOST_RETREATS: usize = 8;
 /// The longest step in a logarithm.
 const STRIDE: f64 = 2.3;
+/// A symmetric end holds if ζ there is within this share of the threshold's. Its tail then has 1.5 to
+/// 3.9 % in place of 2.5, and the other side's mostly makes up for that.
+const STRAIGHT: f64 = 0.1;
+/// A chord step is believed while it gains less than this many thresholds, and moves no logarithm further than this.
+const BENT: f64 = 0.25;
+const SHORT: f64 = 0.1;
+
+/// What a walk is for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Pace {
+    /// A curve to look at, with exact ends.
+    Even,
+    /// The ends alone. It starts with the symmetric interval's end, and stops there if that holds.
+    ToTheEnds,
+}
 
 /// The profile of one unknown.
 #[derive(Debug, Clone)]
@@ -26,6 +41,8 @@ pub(crate) struct Profile {
     /// Rising values of the unknown, each with its rise of −2 ln L.
     pub points: Vec<[f64; 2]>,
     pub ends: [End; 2],
+    /// The values of all unknowns at each end.
+    farthest: [Vec<f64>; 2],
 }
 
 /// Why a walk stopped.
@@ -55,6 +72,10 @@ pub(crate) enum Walk {
 }
 
 impl Walk {
+    pub fn better(&self) -> Option<&[f64]> {
+        if let Self::Improved(values) = self { Some(values) } else { None }
+    }
+
     /// The values of all unknowns where it stopped.
     pub fn into_values(self) -> Vec<f64> {
         let (Self::Ended { farthest: values, .. } | Self::Improved(values)) = self;
@@ -79,34 +100,41 @@ pub(crate) struct Profiler<'f, 'a> {
     fit: &'f Fit,
     typical: Vec<f64>,
     lowest: f64,
-    /// The rise of −2 ln L at the ends of a 95 % interval.
-    pub threshold: f64,
+    /// The model at the estimates with its sensitivities, where those are dear enough to be used again.
+    centre: Option<Evaluation>,
+    pace: Pace,
     /// Whether a walk stops at a better optimum.
-    pub watchful: bool,
+    watchful: bool,
 }
 
 impl<'f, 'a> Profiler<'f, 'a> {
-    /// With σ known the threshold is χ²(1). With σ estimated from M points it is M·ln(1 + F(1, ν)/ν),
-    /// which is the F test of the sum of squares. `None` if the fit cannot be evaluated.
-    pub fn new(fitter: &'f Fitter<'a>, fit: &'f Fit) -> Option<Self> {
-        let square = quantile_95(fit.degrees_of_freedom).powi(2);
-        let points = fitter.problem.points() as f64;
-        let threshold = fit.degrees_of_freedom.map_or(square, |freedom| points * (square / freedom).ln_1p());
+    /// `None` if the fit cannot be evaluated.
+    pub fn new(fitter: &'f Fitter<'a>, fit: &'f Fit, pace: Pace, watchful: bool) -> Option<Self> {
         let pinned: Vec<Axis> = fit.axes.iter().zip(&fit.values).map(|(axis, &v)| axis.fixed_at(v)).collect();
-        let lowest = fitter.polish(&pinned, &fit.values)?.cost;
+        let (units, is_dear) = (fit.units(), pace == Pace::ToTheEnds && !fitter.problem.kernels.is_exact());
+        let centre = is_dear
+            .then(|| fitter.evaluate(&fit.values, Some(&units), fitter.tolerance, None).ok())
+            .flatten();
+        let lowest =
+            match centre.as_ref().and_then(|centre| fitter.chord(&fit.held, centre, &units, &fit.values)) {
+                Some(linearised) => linearised.cost,
+                None => fitter.polish_held(&fit.held, &pinned, &fit.values, 1.0, 1)?.cost,
+            };
         let typical = typical_values(fitter.problem, &fitter.summary, &vec![None; pinned.len()]);
-        Some(Self { fitter, fit, typical, lowest, threshold, watchful: true })
+        Some(Self { fitter, fit, typical, lowest, centre, pace, watchful })
     }
 
     /// Walks unknown `j` down (`side` = −1) or up (+1).
     pub fn walk(&self, j: usize, side: f64) -> Walk {
-        let mut path = vec![Point { values: self.fit.values.clone(), rise: 0.0 }];
+        let mut path = vec![self.origin()];
         let end = self.follow(j, side, &mut path);
         path.sort_by(|a, b| (side * a.values[j]).total_cmp(&(side * b.values[j])));
         match self.watchful.then(|| self.better_optimum(&path)).flatten() {
             Some(point) => Walk::Improved(point.values),
             None => {
-                let fits = |point: &&Point| point.root() < self.threshold.sqrt() + NEAR;
+                let fits = |point: &&Point| {
+                    point.root() < self.fit.thresholds[j].sqrt() * (1.0 + NEAR.max(STRAIGHT))
+                };
                 let farthest =
                     path.iter().rfind(fits).map_or(&self.fit.values, |point| &point.values).clone();
                 let points = path.iter().map(|point| [point.values[j], point.rise]).collect();
@@ -117,9 +145,16 @@ impl<'f, 'a> Profiler<'f, 'a> {
 
     /// Adds points to `path` until the profile ends on this side.
     fn follow(&self, j: usize, side: f64, path: &mut Vec<Point>) -> End {
-        let (mut axis, target) = (self.fit.axes[j], self.threshold.sqrt());
+        let (mut axis, target) = (self.fit.axes[j], self.fit.thresholds[j].sqrt());
+        let (estimate, is_quick) = (self.fit.estimates[j], self.pace == Pace::ToTheEnds);
+        let symmetric =
+            estimate.ci95[usize::from(side > 0.0)].filter(|&end| is_quick && end != estimate.estimate);
         let error = self.fit.covariance.std_error(j).map(|error| error / axis.unit(self.fit.values[j]));
-        let mut step = error.map_or(0.5, |error| (error * target / PACES).min(0.5));
+        let mut step = match symmetric {
+            Some(end) => axis.distance(estimate.estimate, end).abs(),
+            None if is_quick => error.map_or(0.5, |error| (error * target).min(1.5)),
+            None => error.map_or(0.5, |error| (error * target / PACES).min(0.5)),
+        };
         let mut retreats = 0;
         for _ in 0..MOST_STEPS {
             let last = &path[path.len() - 1];
@@ -129,8 +164,10 @@ impl<'f, 'a> Profiler<'f, 'a> {
             }
             step = axis.distance(last.values[j], value).abs();
             // A leap may have left the valley, so it is believed only once shorter steps leap too.
-            let is_near =
-                |point: &Point| point.root() < last.root() + 0.8 * target || retreats >= MOST_RETREATS;
+            let is_near = |point: &Point| {
+                point.root() < last.root() + if is_quick { 2.5 } else { 0.8 } * target
+                    || retreats >= MOST_RETREATS
+            };
             let Some(mut point) = self.fit_at(j, value, &self.extrapolate(j, path, value)).filter(is_near)
             else {
                 (step, retreats) = (0.3 * step, retreats + 1);
@@ -143,16 +180,37 @@ impl<'f, 'a> Profiler<'f, 'a> {
                 }
                 continue;
             };
-            if point.rise > self.threshold {
+            if let Some(end) = symmetric
+                .filter(|_| path.len() == 1 && retreats == 0 && value != axis.lower && value != axis.upper)
+                && (point.root() / target - 1.0).abs() < STRAIGHT
+            {
+                path.push(point);
+                return End::Crossed(end);
+            }
+            if point.rise > self.fit.thresholds[j] {
                 let other = self.second_opinion(j, &point);
                 let switched = other.is_some();
                 point = other.unwrap_or(point);
-                if point.rise > self.threshold {
-                    return self.close_in(j, axis, path, point, switched);
+                if point.rise > self.fit.thresholds[j] {
+                    let (known, beyond) = (path.len(), point.values[j]);
+                    let end = self.close_in(j, axis, path, point, switched);
+                    // The point beyond a jump may lie in a worse valley than the one that leads up to it.
+                    let End::Lost(edge) = end else { return end };
+                    let inside = path.iter().find(|it| it.values[j] == edge).map(|it| it.values.clone());
+                    let again = inside.and_then(|inside| self.fit_at(j, beyond, &inside));
+                    let Some(again) = again.filter(|it| it.rise < self.fit.thresholds[j]) else { return end };
+                    path.truncate(known);
+                    path.push(again);
+                    continue;
                 }
             }
-            let growth = target / PACES / (point.root() - last.root()).abs().max(1e-9);
-            step = (step * growth.clamp(0.5, 3.0)).min(if axis.is_log() { STRIDE } else { f64::INFINITY });
+            let aim = if is_quick { 1.1 * target - point.root() } else { target / PACES };
+            let growth = aim / (point.root() - last.root()).abs().max(1e-9);
+            step = (step * growth.clamp(if is_quick { 0.1 } else { 0.5 }, 3.0)).min(if axis.is_log() {
+                STRIDE
+            } else {
+                f64::INFINITY
+            });
             let improves = point.rise < -BETTER && self.watchful;
             path.push(point);
             if improves || self.has_levelled_off(j, axis, side, path) {
@@ -160,6 +218,28 @@ impl<'f, 'a> Profiler<'f, 'a> {
             }
         }
         End::Lost(path[path.len() - 1].values[j])
+    }
+
+    fn origin(&self) -> Point {
+        Point { values: self.fit.values.clone(), rise: 0.0 }
+    }
+
+    /// Whether one chord step shows that this `end` of the symmetric interval holds. It costs less than
+    /// a walk, but cannot see a reading that has lost its say, as after a depletion.
+    pub fn is_straight_to(&self, j: usize, end: f64) -> Option<bool> {
+        let (Fit { axes, held, thresholds, .. }, mut values) =
+            (self.fit, self.extrapolate(j, &[self.origin()], end));
+        values[j] = end;
+        let linearised = self.fitter.chord(held, self.centre.as_ref()?, &self.fit.units(), &values)?;
+        let Bottom { decrease, step, .. } = linearised.bottom(|i| i != j && !axes[i].is_fixed());
+        let is_short = |i: usize| {
+            let moved = axes[i].moved(values[i], step[i]);
+            (!axes[i].is_log() || step[i].abs() < SHORT)
+                && (step[i] == 0.0 || axes[i].lower < moved && moved < axes[i].upper)
+        };
+        let root = ((linearised.cost - decrease - self.lowest) / thresholds[j]).sqrt();
+        let is_inside = axes[j].lower < end && end < axes[j].upper && (0..axes.len()).all(is_short);
+        Some(is_inside && decrease < BENT * thresholds[j] && (root - 1.0).abs() < STRAIGHT)
     }
 
     /// A point that fits better than the estimates, or the bottom of a dip that the steps may have straddled.
@@ -175,7 +255,8 @@ impl<'f, 'a> Profiler<'f, 'a> {
     /// The fit's axes, with those of initial values scaled to suit these.
     fn axes_at(&self, values: &[f64]) -> Vec<Axis> {
         let axes = self.fitter.axes(values, &self.typical).into_iter().zip(&self.fit.axes);
-        axes.map(|(here, fitted)| if fitted.is_log() { here } else { *fitted }).collect()
+        axes.map(|(here, fitted)| if fitted.is_log() && !fitted.is_fixed() { here } else { *fitted })
+            .collect()
     }
 
     fn pinned(&self, j: usize, value: f64, near: &[f64]) -> Vec<Axis> {
@@ -184,9 +265,10 @@ impl<'f, 'a> Profiler<'f, 'a> {
         axes
     }
 
-    /// Less closely than a fit, since only the cost matters, and that to a thousandth of the threshold.
+    /// Less closely than a fit, since only the cost matters, and that to a small share of the threshold.
     fn descend(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
-        self.fitter.polish_to(axes, start, 3e-3, 50)
+        let decrease = if self.pace == Pace::Even { 3e-3 } else { 0.05 };
+        self.fitter.polish_held(&self.fit.held, axes, start, decrease, 50)
     }
 
     fn point(&self, minimum: Minimum) -> Point {
@@ -265,9 +347,13 @@ impl<'f, 'a> Profiler<'f, 'a> {
         mut outside: Point,
         switched: bool,
     ) -> End {
-        let target = self.threshold.sqrt();
+        let target = self.fit.thresholds[j].sqrt();
         let gap = |inside: &Point, outside: &Point| (target - inside.root()).min(outside.root() - target);
-        let tolerance = if self.fitter.problem.kernels.is_exact() { 1e-3 } else { 0.02 };
+        let tolerance = match self.pace {
+            _ if self.fitter.problem.kernels.is_exact() => 5e-4,
+            Pace::Even => 0.01,
+            Pace::ToTheEnds => 0.045,
+        } * target;
         let mut inside = path[path.len() - 1].clone();
         let at = |inside: &Point, outside: &Point, margin: f64| {
             let share = (target - inside.root()) / (outside.root() - inside.root());
@@ -288,10 +374,10 @@ impl<'f, 'a> Profiler<'f, 'a> {
                 break;
             };
             path.push(point.clone());
-            if point.rise > self.threshold { outside = point } else { inside = point }
+            if point.rise > self.fit.thresholds[j] { outside = point } else { inside = point }
         }
         // A profile that jumps over the threshold shows where the solver fails, not where the data end.
-        if gap(&inside, &outside) < NEAR {
+        if gap(&inside, &outside) < NEAR * target {
             End::Crossed(at(&inside, &outside, 0.0))
         } else {
             End::Lost(inside.values[j])
@@ -310,7 +396,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
         let converges = decades > 2.0
             && earlier > 0.01
             && later < 0.3 * earlier
-            && later < 0.1 * (self.threshold - third.rise);
+            && later < 0.1 * (self.fit.thresholds[j] - third.rise);
         let is_level = converges || (decades > 3.0 && later < 3e-3);
         (is_level && beyond(second.values[j]) > 1.0) || (decades > 6.0 && later < 2.0 * earlier.max(3e-3))
     }
@@ -323,17 +409,64 @@ fn lowest(points: impl Iterator<Item = Point>) -> Option<Point> {
 impl Profile {
     /// Joins the walks down and up. `None` if either found a better optimum.
     pub fn new(unknown: usize, walks: &[Walk]) -> Option<Self> {
-        let [Walk::Ended { points: down, end: low, .. }, Walk::Ended { points: up, end: high, .. }] = walks
+        let [
+            Walk::Ended { points: down, end: low, farthest: first },
+            Walk::Ended { points: up, end: high, farthest: last },
+        ] = walks
         else {
             return None;
         };
         let mut points = [&down[1..], up].concat();
         points.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        Some(Self { unknown, points, ends: [*low, *high] })
+        Some(Self { unknown, points, ends: [*low, *high], farthest: [first.clone(), last.clone()] })
+    }
+
+    /// Whether its ends are those of the estimate's own interval.
+    pub fn confirms(&self, estimate: &Estimate) -> bool {
+        let end =
+            |end: End| if let End::Crossed(value) | End::Bound(value) = end { Some(value) } else { None };
+        let at_zero = self.ends[0] == End::Bound(0.0) && estimate.ci95[0].is_none();
+        (at_zero || end(self.ends[0]).is_some_and(|low| Some(low) == estimate.ci95[0]))
+            && end(self.ends[1]).is_some_and(|high| Some(high) == estimate.ci95[1])
+    }
+
+    /// The rise of −2 ln L at the ends of an interval, as it is shown. With the noise known that is
+    /// χ²(1). With it estimated from M readings it is M·ln(1 + F(1, ν)/ν), the F test of a sum of squares.
+    pub fn shown_threshold(fit: &Fit) -> f64 {
+        Self::shown(fit, 1.0)
+    }
+
+    /// Its points, with each rise on the scale of that threshold.
+    pub fn shown_points(&self, fit: &Fit) -> Vec<[f64; 2]> {
+        self.points
+            .iter()
+            .map(|&[value, rise]| [value, Self::shown(fit, rise / fit.thresholds[self.unknown])])
+            .collect()
+    }
+
+    fn shown(fit: &Fit, share: f64) -> f64 {
+        let (square, points) =
+            (share * quantile_95(fit.degrees_of_freedom).powi(2), fit.residuals.each.len() as f64);
+        fit.degrees_of_freedom.map_or(square, |freedom| points.max(freedom) * (square / freedom).ln_1p())
+    }
+
+    /// Gives the fit this interval, and for a parameter the values at its ends.
+    pub fn revise(&self, problem: &Problem, fit: &mut Fit) {
+        fit.estimates[self.unknown] = self.estimate(fit);
+        fit.lost.retain(|(j, _)| *j != self.unknown);
+        for end in self.ends {
+            let End::Lost(beyond) = end else { continue };
+            fit.lost.push((self.unknown, beyond));
+        }
+        fit.extremes.retain(|(j, _)| *j != self.unknown);
+        let is_parameter = !matches!(problem.unknowns[self.unknown].role, Role::Initial(_));
+        if is_parameter && (fit.estimates[self.unknown].status != Status::Ok) {
+            fit.extremes.extend(self.farthest.iter().map(|values| (self.unknown, values.clone())));
+        }
     }
 
     /// The fit's estimate with this interval, and the status that follows from it.
-    pub fn estimate(&self, fit: &Fit) -> Estimate {
+    fn estimate(&self, fit: &Fit) -> Estimate {
         let (before, axis) = (fit.estimates[self.unknown], fit.axes[self.unknown]);
         let ci95 = self.ends.map(|end| match end {
             End::Crossed(value) => Some(value),
@@ -343,13 +476,19 @@ impl Profile {
         let on_bound = before.estimate <= axis.lower || before.estimate >= axis.upper;
         let status = match self.ends {
             [End::Crossed(low), End::Crossed(high)] => {
-                // As for a symmetric interval: wider than the value itself to either side.
-                let wide = if axis.is_log() { (high / low).ln() > 2.0 } else { low * high <= 0.0 };
+                let wide = if axis.is_log() { !Estimate::is_narrow(low, high) } else { low * high <= 0.0 };
                 if wide || before.std_error.is_none() { Status::Weak } else { Status::Ok }
             }
             [End::Crossed(_), _] | [_, End::Crossed(_)] => match fit.covariance.std_error(self.unknown) {
                 None => Status::Unidentifiable,
-                Some(_) if on_bound || before.status == Status::AtBound => Status::AtBound,
+                Some(_)
+                    if on_bound
+                        || axis.is_log()
+                            && ci95[0].is_none()
+                            && ci95[1].is_some_and(|high| Estimate::is_zero(before.estimate, high)) =>
+                {
+                    Status::AtBound
+                }
                 Some(_) => Status::Weak,
             },
             // Stated bounds may be closer together than the limits that the data would set.
@@ -358,7 +497,11 @@ impl Profile {
             [End::Lost(_), _] | [_, End::Lost(_)] if before.status != Status::Unidentifiable => Status::Weak,
             _ => Status::Unidentifiable,
         };
-        let std_error = before.std_error.filter(|_| status != Status::Unidentifiable);
+        let std_error = match status {
+            Status::Unidentifiable => None,
+            Status::AtBound => fit.covariance.std_error(self.unknown),
+            _ => before.std_error,
+        };
         Estimate { estimate: before.estimate, std_error, ci95, status }
     }
 }

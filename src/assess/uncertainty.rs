@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::extremes::{Extremes, loose_parameters};
+use super::extremes::{Extremes, unexplored};
 use crate::identify::Problem;
 use crate::identify::refine::Fit;
 use crate::model::Model;
@@ -44,7 +44,7 @@ struct Shared {
 
 impl Uncertainty {
     pub fn of(problem: &Problem, fit: &Fit) -> Self {
-        let trusted = fit.has_errors();
+        let trusted = !fit.withheld;
         let known = |j: usize| {
             let (factor, alone) = fit.covariance.shared_row(j);
             let alone = Some(alone).filter(|alone| alone.is_finite() && trusted);
@@ -53,7 +53,7 @@ impl Uncertainty {
                 estimate: fit.values[j],
                 alone,
                 factor: factor.to_vec(),
-                extremes: Vec::new(),
+                extremes: fit.extremes.iter().map(|(_, values)| values[j]).collect(),
             }
         };
         let laws = problem.model.variables().zip(&fit.noise.variables).enumerate();
@@ -66,7 +66,7 @@ impl Uncertainty {
             degrees_of_freedom: fit.degrees_of_freedom,
             model: fingerprint(&problem.model),
             constants: constants(&problem.model).map(|(name, value)| (name.to_owned(), value)).collect(),
-            lacks_extremes: loose_parameters(problem, fit).iter().any(|&j| j < problem.shared()),
+            lacks_extremes: unexplored(problem, fit).iter().any(|&j| j < problem.shared()),
         }
     }
 
@@ -139,7 +139,9 @@ impl Uncertainty {
         let mut noise = problem.noise.clone();
         for (law, variable) in noise.variables.iter_mut().zip(problem.model.variables()) {
             let Some(&(fitted, floor)) = self.noise.get(variable.name.as_str()) else { continue };
-            *law = Law { floor, ..if law.is_stated() && law.scale != Scale::Column { *law } else { fitted } };
+            // A formula is known only by its place in the model, so it must come from this pipeline.
+            let scale = if let Scale::Formula { .. } = fitted.scale { law.scale } else { fitted.scale };
+            *law = Law { floor, ..if law.is_complete() { *law } else { Law { scale, ..fitted } } };
         }
         noise
     }

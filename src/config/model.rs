@@ -4,7 +4,9 @@ use serde_json::json;
 
 use super::{Named, Node, Placed, Read, Schema, ShortOr, schema, section};
 use crate::error::Result;
-use crate::model::{Definition, Freedom, Model, Parameter, ReactionDefinition, Value, Variable};
+use crate::model::{
+    Definition, Freedom, Model, Parameter, Prior, ReactionDefinition, Value, Variable, Variation,
+};
 use crate::source::Text;
 
 section! {
@@ -58,6 +60,10 @@ section! {
         signed: bool = false,
         /// Whether each experiment gets its own estimate.
         per_experiment: bool = false,
+        /// What is known of it from elsewhere, as in `{log_normal: [5, 0.7]}`.
+        prior: Option<Prior>,
+        /// Each run draws its own value about one centre, with a spread that is estimated too.
+        varies: Option<Variation>,
     }
 }
 
@@ -113,7 +119,7 @@ impl Read for Value {
     fn read(node: &Node) -> Result<Self> {
         if node.is_map() {
             let options: Placed<ParameterSection> = node.read()?;
-            if let Some(misplaced) = node.get("unit").or(node.get("per_experiment")) {
+            if let Some(misplaced) = node.get("unit").or(node.get("per_experiment")).or(node.get("varies")) {
                 let error = misplaced.error("this option has no meaning inside an experiment");
                 return Err(error.remedy("state it in the model"));
             }
@@ -142,11 +148,16 @@ impl Read for Value {
 }
 
 fn value_of(options: &Placed<ParameterSection>) -> Result<Value> {
-    let ParameterSection { value, start, min, max, signed, per_experiment, .. } = **options;
-    let freedom = Freedom { start, min, max, signed: signed || min.is_some_and(|min| min < 0.0) };
+    let ParameterSection { value, start, min, max, signed, per_experiment, prior, varies, .. } = **options;
+    let range = prior.and_then(Prior::range);
+    let min = min.into_iter().chain(range.map(|range| range[0])).reduce(f64::max);
+    let max = max.into_iter().chain(range.map(|range| range[1])).reduce(f64::min);
+    let freedom = Freedom { start, min, max, signed: signed || min.is_some_and(|min| min < 0.0), prior };
+    let is_log = matches!(prior, Some(Prior::LogNormal(_) | Prior::LogUniform(_)))
+        || varies == Some(Variation::LogNormal);
     let refuse = |cause: &str, remedy: &str| Err(options.error(cause).remedy(remedy));
     if let Some(value) = value {
-        if freedom == Freedom::default() && !per_experiment {
+        if freedom == Freedom::default() && !per_experiment && varies.is_none() {
             return Ok(Value::Known(value));
         }
         return refuse(
@@ -155,7 +166,21 @@ fn value_of(options: &Placed<ParameterSection>) -> Result<Value> {
         );
     }
     let (low, high) = (min.unwrap_or(f64::NEG_INFINITY), max.unwrap_or(f64::INFINITY));
-    if low >= high {
+    if per_experiment && varies.is_some() {
+        refuse("`varies` already gives each experiment its own value", "remove `per_experiment`")
+    } else if is_log && freedom.signed {
+        refuse(
+            "a log-normal or log-uniform value is positive, but this one is `signed`",
+            "use `normal` or `uniform`",
+        )
+    } else if !freedom.signed && matches!(prior, Some(Prior::Normal([mean, _])) if mean < 0.0) {
+        refuse("an unknown is positive, but the mean of this prior is not", "add `signed: true`")
+    } else if low >= high && range.is_some() {
+        refuse(
+            "`min` and `max` leave nothing of the prior's range",
+            "remove them; a uniform prior is a bound too",
+        )
+    } else if low >= high {
         refuse("`min` is not below `max`", "a plain number fixes the value")
     } else if start.is_some_and(|start| start < low || start > high) {
         refuse("`start` lies outside `min` and `max`", "move it between them, or leave it out")
@@ -168,11 +193,12 @@ fn value_of(options: &Placed<ParameterSection>) -> Result<Value> {
 
 fn parameter((name, written): (Text, ShortOr<Value, Placed<ParameterSection>>)) -> Result<Parameter> {
     Ok(match written {
-        ShortOr::Short(value) => Parameter { name, unit: None, value, per_experiment: false },
+        ShortOr::Short(value) => Parameter { name, unit: None, value, per_experiment: false, varies: None },
         ShortOr::Full(options) => Parameter {
             name,
             value: value_of(&options)?,
             per_experiment: options.per_experiment,
+            varies: options.varies,
             unit: options.value.unit,
         },
     })
@@ -193,6 +219,7 @@ pub(crate) fn read_model(node: &Node) -> Result<Model> {
         |(species, formula): &(Variable, Option<Text>)| Some((species.name.clone(), formula.clone()?));
     let definition = Definition {
         formulas: section.species.0.iter().filter_map(formula).collect(),
+        noise_formulas: Vec::new(),
         time_unit: section.time_unit,
         volume_unit: section.volume_unit,
         species: section.species.0.into_iter().map(|(species, _)| species).collect(),

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 use serde_json::json;
 
-use super::{Named, Node, NonNegative, Placed, Positive, Read, Schema, Shape, schema, section};
+use super::law::Written;
+use super::{Named, Node, Placed, Read, Schema, Shape, schema, section};
 use crate::error::Result;
 use crate::model::Model;
 use crate::observe::{Law, Noise, Scale};
@@ -26,69 +27,6 @@ section! {
         variables: Vec<Text>,
         /// Row by row, with the variances on the diagonal.
         matrix: Vec<Vec<f64>>,
-    }
-}
-
-#[derive(Debug, Clone)]
-struct Written {
-    law: Law,
-    column: Option<Text>,
-}
-
-section! {
-    struct LawSection {
-        /// The a of σ² = a² + (r·y)².
-        absolute: Option<NonNegative>,
-        /// The r of σ² = a² + (r·y)², with y from the model. 3 % is 0.03.
-        relative: Option<NonNegative>,
-        /// The header of a data column that holds each reading's σ.
-        column: Option<Text>,
-        /// The a of σ² = a·|y|^b, where that law is known.
-        a: Option<Positive>,
-        /// The b of σ² = a·|y|^b.
-        b: Option<NonNegative>,
-    }
-}
-
-impl Read for Written {
-    fn read(node: &Node) -> Result<Self> {
-        let size = |part: Option<NonNegative>| Some(part.map_or(0.0, |part| part.0));
-        let scale = match node.scalar() {
-            Some("power") => Scale::Power { a: None, b: None },
-            Some("unknown") => Scale::constant(None),
-            _ if node.is_map() => match node.read()? {
-                LawSection { absolute: None, relative: None, column: column @ Some(_), a: None, b: None } => {
-                    return Ok(Self { law: Law::new(Scale::Column), column });
-                }
-                LawSection { absolute: None, relative: None, column: None, a: Some(a), b: Some(b) } => {
-                    Scale::Power { a: Some(a.0), b: Some(b.0) }
-                }
-                LawSection { absolute, relative, column: None, a: None, b: None }
-                    if absolute.or(relative).is_some() =>
-                {
-                    Scale::Mixed { absolute: size(absolute), relative: size(relative) }
-                }
-                _ => {
-                    return Err(
-                        node.error("give either `column`, or `absolute` and `relative`, or `a` and `b`")
-                    );
-                }
-            },
-            _ => match node.read() {
-                Ok(NonNegative(absolute)) => Scale::constant(Some(absolute)),
-                Err(_) => {
-                    return Err(node.expected("a standard deviation").remedy(
-                        "write a number, `{absolute: 0.1, relative: 0.03}`, `{column: HEADER}`, `power` \
-                         or `unknown`",
-                    ));
-                }
-            },
-        };
-        Ok(Self { law: Law::new(scale), column: None })
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([NonNegative::schema(), json!({"enum": ["power", "unknown"]}), LawSection::schema()])
     }
 }
 
@@ -125,16 +63,19 @@ impl Read for NoiseSection {
 impl NoiseSection {
     /// The noise for a fit. A variable that is left out gets one estimated σ.
     pub fn for_fitting(&self, model: &Model) -> Result<Noise> {
-        let exact = Law::constant(0.0);
-        let is_input = |name| model.find_input(name).is_ok();
-        if let Some((name, law)) = self.laws.iter().find(|(name, law)| law.law == exact && !is_input(name)) {
+        let is_exact = |(name, written): &&(Text, Placed<Written>)| {
+            written.law.scale == Scale::constant(Some(0.0))
+                && written.formula.is_none()
+                && model.find_input(name).is_err()
+        };
+        if let Some((name, law)) = self.laws.iter().find(is_exact) {
             let error = law.error(format!("a σ of 0 would give `{name}` infinite weight in the fit"));
             return Err(
                 error.remedy("give the instrument's resolution, or leave it out to have it estimated")
             );
         }
         let estimated = Noise {
-            variables: vec![Law::ESTIMATED; model.variable_count()],
+            variables: vec![Law::LEFT_OUT; model.variable_count()],
             inputs: vec![0.0; model.inputs().len()],
             pooled: self.pooled,
             correlations: Vec::new(),
@@ -145,12 +86,10 @@ impl NoiseSection {
     /// `noise` with the laws that are stated here in place of its own. A σ may be 0.
     pub fn laid_over(&self, mut noise: Noise, model: &Model) -> Result<Noise> {
         for (name, law) in self.laws.iter() {
-            match (model.find_input(name), law.law.scale) {
-                (Ok(input), Scale::Mixed { absolute: Some(sd), relative: Some(0.0) }) => {
-                    noise.inputs[input] = sd
-                }
+            match (model.find_input(name), law.law.sd(0.0)) {
+                (Ok(input), Some(sd)) if law.law == Law::constant(sd) => noise.inputs[input] = sd,
                 (Ok(_), _) => return Err(law.error("the noise of an input is one standard deviation")),
-                (Err(_), _) => noise.variables[model.find_variable(name)?] = law.law,
+                (Err(_), _) => noise.variables[model.find_variable(name)?] = law.for_model(model),
             }
         }
         if let Some(covariance) = &self.covariance {
@@ -194,9 +133,32 @@ impl NoiseSection {
         Ok(())
     }
 
-    /// For each variable, the header of the column that holds its σ.
-    pub fn sd_columns(&self, model: &Model) -> Vec<Option<Text>> {
-        let column = |name| self.laws.iter().find(|(other, _)| other == name)?.1.column.clone();
-        model.variables().map(|variable| column(&variable.name)).collect()
+    /// The formulas for σ, which the model must work out.
+    pub fn formulas(&self) -> impl Iterator<Item = &Text> {
+        self.laws.iter().filter_map(|(_, law)| law.formula.as_ref())
     }
+
+    /// What the noise asks of each variable's cells.
+    pub fn cells(&self, model: &Model) -> Vec<CellRule> {
+        let rule = |name| {
+            let (_, written) = self.laws.iter().find(|(other, _)| other == name)?;
+            Some(CellRule {
+                sd_column: written.column.clone(),
+                positive: written.law.log,
+                timed: written.law.drift.is_some(),
+            })
+        };
+        model.variables().map(|variable| rule(&variable.name).unwrap_or_default()).collect()
+    }
+}
+
+/// What the noise asks of one variable's cells in a table.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct CellRule {
+    /// The header of the column that holds its σ.
+    pub sd_column: Option<Text>,
+    /// Whether its logarithm is taken.
+    pub positive: bool,
+    /// Whether the times of its readings matter, even if the model has no use for them.
+    pub timed: bool,
 }

@@ -25,8 +25,14 @@ pub(crate) struct Reading {
     pub value: f64,
     /// This reading's own σ, where the noise is stated as a column.
     pub sd: Option<f64>,
-    /// The truth is only known to lie below `value`, a detection limit.
-    pub below_limit: bool,
+    /// Where `value` is a limit of the instrument: the side of it on which the reading lay.
+    pub limit: Option<Limit>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Limit {
+    Below,
+    Above,
 }
 
 /// A row of a data table, before the rows are merged. Its readings' `sample` is filled in then.
@@ -39,7 +45,7 @@ pub(crate) struct Row {
 
 impl Reading {
     pub fn new(variable: usize, value: f64) -> Self {
-        Self { sample: 0, variable, value, sd: None, below_limit: false }
+        Self { sample: 0, variable, value, sd: None, limit: None }
     }
 }
 

@@ -5,7 +5,7 @@ mod operation;
 mod signal;
 mod transport;
 
-pub(crate) use data::{Data, Reading, Row};
+pub(crate) use data::{Data, Limit, Reading, Row};
 pub(crate) use operation::{Instant, Stretch, not_after};
 pub(crate) use signal::Signal;
 pub(crate) use transport::Transport;

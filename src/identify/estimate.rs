@@ -49,6 +49,17 @@ impl Estimate {
         Self { estimate, std_error: None, ci95: [None, None], status: Status::Weak }
     }
 
+    /// Whether the interval of a positive quantity is narrow enough for `ok`. The limit is that of a
+    /// symmetric interval: it reaches less far to either side than the value itself, in logarithms.
+    pub(crate) fn is_narrow(low: f64, high: f64) -> bool {
+        (high / low).ln() <= 2.0
+    }
+
+    /// Whether a positive value is zero for all that the data can tell: a fiftieth of its upper limit, or less.
+    pub(crate) fn is_zero(value: f64, upper_limit: f64) -> bool {
+        value <= 0.02 * upper_limit
+    }
+
     /// A value whose error is close to normal, with `quantile` standard errors to each end of its
     /// interval. The interval of a positive quantity is symmetric in its logarithm.
     pub(crate) fn normal(estimate: f64, std_error: f64, quantile: f64, positive: bool) -> Self {

@@ -6,7 +6,9 @@ pub(crate) mod identifiability;
 pub(crate) mod kinetics;
 mod locations;
 pub(crate) mod lsrat;
+mod penalties;
 pub(crate) mod pqr;
+mod priors;
 mod problem;
 mod rank;
 pub(crate) mod refine;
@@ -17,6 +19,7 @@ pub(crate) mod yields;
 
 pub(crate) use curves::Curves;
 pub use estimate::{Estimate, Status};
+pub(crate) use penalties::About;
 pub(crate) use problem::{Problem, Role, Unknown};
 pub(crate) use refine::cramer_rao;
 pub(crate) use summary::DataSummary;

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::penalties::Penalty;
 use crate::error::Result;
 use crate::experiment::{Experiment, Reading};
-use crate::model::{Freedom, Model, Value};
+use crate::model::{Freedom, Model, Parameter, Value, Variation};
 use crate::numeric::Axis;
-use crate::observe::{Criterion, Likelihood, Noise};
+use crate::observe::{Criterion, Likelihood, Noise, Scale};
 use crate::simulate::{Binding, Bindings, Kernels, Simulator};
 
 /// A model, experiments and noise, with the list of unknowns that follows from them.
@@ -22,6 +23,7 @@ pub(crate) struct Problem {
     pub unknowns: Vec<Unknown>,
     /// For each experiment, where its parameters and initial values come from.
     pub bindings: Vec<Bindings>,
+    pub penalties: Vec<Penalty>,
 }
 
 #[derive(Debug, Clone)]
@@ -33,13 +35,25 @@ pub(crate) struct Unknown {
     /// The experiment that it belongs to, unless all share it.
     pub experiment: Option<usize>,
     pub freedom: Freedom,
+    /// For a run's own value of a parameter that varies: how, and the unknown that is the centre.
+    pub population: Option<(Variation, usize)>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Role {
     Parameter(usize),
     /// The initial value of a species.
     Initial(usize),
+    /// What the runs' values of a parameter vary about. Its spread is the next unknown.
+    Centre(usize),
+    Spread(usize),
+}
+
+impl Role {
+    /// Whether the readings depend on it directly.
+    pub fn is_simulated(self) -> bool {
+        matches!(self, Self::Parameter(_) | Self::Initial(_))
+    }
 }
 
 impl Unknown {
@@ -56,31 +70,27 @@ impl Problem {
     pub fn new(kernels: Arc<Kernels>, experiments: Vec<Experiment>, noise: Noise) -> Self {
         let model = kernels.model.clone();
         let mut unknowns = Vec::new();
-        let mut bind = |value: Value, role: Role, experiment: Option<usize>| match value {
+        let mut bind = |value: Value, role: Role, experiment: Option<usize>, population| match value {
             Value::Known(value) => Binding::Known(value),
             Value::Unknown(freedom) => {
-                let (name, unit) = match role {
-                    Role::Parameter(i) => {
-                        (model.parameters()[i].name.to_string(), &model.parameters()[i].unit)
-                    }
-                    Role::Initial(i) => (format!("{}(0)", model.species()[i].name), &model.species()[i].unit),
-                };
+                let (name, unit) = name_and_unit(&model, role);
                 let name = experiment.map_or(name.clone(), |e| format!("{}.{name}", experiments[e].name));
-                let unit = unit.as_ref().map(ToString::to_string);
-                unknowns.push(Unknown { name, unit, role, experiment, freedom });
+                unknowns.push(Unknown { name, unit, role, experiment, freedom, population });
                 Binding::Unknown(unknowns.len() - 1)
             }
         };
-        let own = |experiment: &Experiment, index: usize| {
-            let parameter = &model.parameters()[index];
-            let stated = experiment.parameters.iter().find(|(other, _)| *other == index);
-            stated.map(|(_, value)| *value).or(parameter.per_experiment.then_some(parameter.value))
+        let stated = |experiment: &Experiment, index: usize| {
+            experiment.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value)
         };
         let shared: Vec<Binding> = (model.parameters().iter().enumerate())
             .map(|(index, parameter)| {
-                let used = experiments.is_empty() || experiments.iter().any(|e| own(e, index).is_none());
-                if used {
-                    bind(parameter.value, Role::Parameter(index), None)
+                let used = experiments.is_empty() || experiments.iter().any(|e| stated(e, index).is_none());
+                if used && parameter.varies.is_some() {
+                    let centre = bind(parameter.value, Role::Centre(index), None, None);
+                    bind(Value::Unknown(Freedom::default()), Role::Spread(index), None, None);
+                    centre
+                } else if used && (experiments.is_empty() || !parameter.per_experiment) {
+                    bind(parameter.value, Role::Parameter(index), None, None)
                 } else {
                     Binding::Known(f64::NAN)
                 }
@@ -88,19 +98,33 @@ impl Problem {
             .collect();
         let mut bindings = Vec::new();
         for (e, experiment) in experiments.iter().enumerate() {
-            let parameters = (0..shared.len())
-                .map(|i| {
-                    own(experiment, i).map_or(shared[i], |value| bind(value, Role::Parameter(i), Some(e)))
-                })
-                .collect();
+            let parameter =
+                |(i, parameter): (usize, &Parameter)| match (stated(experiment, i), parameter.value) {
+                    (Some(value), _) => bind(value, Role::Parameter(i), Some(e), None),
+                    (None, Value::Unknown(freedom))
+                        if let Some(population) = parameter.varies.zip(shared[i].unknown()) =>
+                    {
+                        // A prior is that of the centre.
+                        let own = Value::Unknown(freedom.without_prior());
+                        bind(own, Role::Parameter(i), Some(e), Some(population))
+                    }
+                    (None, value) if parameter.per_experiment => {
+                        bind(value, Role::Parameter(i), Some(e), None)
+                    }
+                    _ => shared[i],
+                };
+            let parameters = model.parameters().iter().enumerate().map(parameter).collect();
             let initial = (experiment.initial.iter().enumerate())
                 .map(|(i, value)| {
-                    bind(value.unwrap_or(Value::Unknown(Freedom::default())), Role::Initial(i), Some(e))
+                    bind(value.unwrap_or(Value::Unknown(Freedom::default())), Role::Initial(i), Some(e), None)
                 })
                 .collect();
             bindings.push(Bindings { parameters, initial });
         }
-        Self { model, kernels, experiments, noise, unknowns, bindings }
+        let mut problem =
+            Self { model, kernels, experiments, noise, unknowns, bindings, penalties: Vec::new() };
+        problem.penalties = problem.list_penalties();
+        problem
     }
 
     /// The same model and noise with other experiments, or with other data.
@@ -164,9 +188,13 @@ impl Problem {
         Likelihood::new(&self.experiments, &self.noise, criterion, flexibility, self.kernels.resolution())
     }
 
-    /// Whether the noise of every reading is stated.
+    /// Whether every reading has a σ that is stated, and that is all there is to its error.
     pub fn noise_is_stated(&self) -> bool {
-        self.readings().all(|reading| self.noise.variables[reading.variable].is_stated())
+        let mut laws = self.readings().map(|reading| &self.noise.variables[reading.variable]);
+        laws.all(|law| {
+            law.sd(1.0).is_some() && law.drift.is_none() && law.student.is_none()
+                || law.scale == Scale::Column && law.is_plain()
+        })
     }
 
     pub fn has_time_courses(&self) -> bool {
@@ -176,4 +204,18 @@ impl Problem {
     pub fn find_unknown(&self, name: &str) -> Option<usize> {
         self.unknowns.iter().position(|unknown| unknown.name == name)
     }
+}
+
+fn name_and_unit(model: &Model, role: Role) -> (String, Option<String>) {
+    let (name, unit) = match role {
+        Role::Parameter(i) | Role::Centre(i) => {
+            (model.parameters()[i].name.to_string(), &model.parameters()[i].unit)
+        }
+        Role::Initial(i) => (format!("{}(0)", model.species()[i].name), &model.species()[i].unit),
+        Role::Spread(i) => {
+            let Parameter { name, unit, varies, .. } = &model.parameters()[i];
+            (format!("{name}.spread"), if *varies == Some(Variation::Normal) { unit } else { &None })
+        }
+    };
+    (name, unit.as_ref().map(ToString::to_string))
 }

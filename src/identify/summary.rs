@@ -25,7 +25,7 @@ pub(crate) struct Point {
     pub time: f64,
     pub value: f64,
     pub sd: f64,
-    /// Some were below a detection limit, and count as half of it.
+    /// Some lay beyond a limit, and a number stands in for them.
     pub censored: bool,
 }
 
@@ -56,7 +56,7 @@ impl DataSummary {
                 value: replicates.iter().map(Reading::stand_in).sum::<f64>() / count,
                 sd: replicates.iter().map(|reading| self.levels.sd(reading).powi(2)).sum::<f64>().sqrt()
                     / count,
-                censored: replicates.iter().any(|reading| reading.below_limit),
+                censored: replicates.iter().any(|reading| reading.limit.is_some()),
             });
         }
         let species = problem.model.slots.species;

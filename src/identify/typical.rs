@@ -15,22 +15,29 @@ use super::locations::{locations, values_of};
 use super::problem::{Problem, Role};
 use super::summary::DataSummary;
 use crate::expr::{Binary, Id, Node, Unary};
-use crate::model::Symbol;
+use crate::model::{Symbol, Variation};
 use crate::numeric::median;
+use crate::observe::Scale;
 use crate::simulate::Binding;
+
+/// Runs are first taken to differ by this share: enough to let each follow its readings.
+const FIRST_SPREAD: f64 = 0.5;
 
 /// A positive size for each unknown that is not `signed`, within its bounds. `hints` and stated
 /// starts are taken as they are, and the rest is sized to suit them.
 pub(crate) fn typical_values(problem: &Problem, summary: &DataSummary, hints: &[Option<f64>]) -> Vec<f64> {
     let hint = |j: usize| {
         let freedom = problem.unknowns[j].freedom;
-        hints[j].filter(|&hint| hint > 0.0 || (freedom.signed && hint.is_finite())).or(freedom.start)
+        let hint = hints[j].filter(|&hint| hint > 0.0 || (freedom.signed && hint.is_finite()));
+        hint.or(freedom.start).or_else(|| freedom.prior?.start())
     };
     let mut sizes = Sizes::new(problem, summary, hint);
     sizes.balance_formulas();
     let logs = sizes.solve();
     let value = |j: usize| match problem.unknowns[j].role {
-        Role::Parameter(p) => sizes.value(Symbol::Parameter(p), &logs),
+        Role::Parameter(p) | Role::Centre(p) => sizes.value(Symbol::Parameter(p), &logs),
+        Role::Spread(p) if problem.model.parameters()[p].varies == Some(Variation::LogNormal) => FIRST_SPREAD,
+        Role::Spread(p) => FIRST_SPREAD * sizes.value(Symbol::Parameter(p), &logs),
         Role::Initial(i) => {
             match problem.unknowns[j].experiment.and_then(|run| summary.series[run][i].first()) {
                 Some(first) if problem.unknowns[j].freedom.signed && first.value != 0.0 => first.value,
@@ -119,7 +126,7 @@ impl<'a> Sizes<'a> {
         let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
         let roots: Vec<Id> = rates
             .chain(model.yield_entries())
-            .chain(model.exchange.iter().chain(&model.outputs).copied())
+            .chain(model.exchange.iter().chain(&model.outputs).chain(&model.noise_formulas).copied())
             .collect();
         let (mut forms, locations): (HashMap<Id, Form>, _) = (HashMap::new(), locations(self.problem));
         for id in model.graph.reachable(&roots) {
@@ -153,6 +160,13 @@ impl<'a> Sizes<'a> {
             let readings =
                 level(self.summary, model.slots.species + output).and_then(|level| self.constant(level));
             self.demand(&forms[id], &readings, 1.0);
+        }
+        for (measured, law) in self.problem.noise.variables.iter().enumerate() {
+            let Scale::Formula { variable, .. } = law.scale else { continue };
+            let levels = &self.summary.levels;
+            let scatter =
+                self.constant(levels.scatter[measured] / if law.log { levels.size[measured] } else { 1.0 });
+            self.demand(&forms[&model.noise_formulas[variable - model.variable_count()]], &scatter, 1.0);
         }
     }
 

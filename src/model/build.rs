@@ -28,6 +28,7 @@ impl Model {
             reactions: Vec::new(),
             exchange: vec![Id::ZERO; slots.species],
             outputs: Vec::new(),
+            noise_formulas: Vec::new(),
             scope: Scope::new(),
         };
         // In slot order, so that a user's own `volume` takes the place of the vessel's.
@@ -46,6 +47,8 @@ impl Model {
             let species = model.find_species(species)?;
             model.exchange[species] = model.parse(term)?;
         }
+        model.noise_formulas =
+            definition.noise_formulas.iter().map(|sd| model.parse(sd)).collect::<Result<_>>()?;
         Ok(model)
     }
 

@@ -1,5 +1,6 @@
 //! A model as its author wrote it: names and formulas, not yet checked.
 
+use super::prior::{Prior, Variation};
 use crate::source::Text;
 
 /// The input of [`Model::new`](super::Model::new).
@@ -14,6 +15,8 @@ pub(crate) struct Definition {
     /// A species, and the term that is added to its balance.
     pub exchange: Vec<(Text, Text)>,
     pub outputs: Vec<(Variable, Text)>,
+    /// The formulas for σ that the pipeline's noise uses.
+    pub noise_formulas: Vec<Text>,
     /// A species, and its elemental formula.
     pub formulas: Vec<(Text, Text)>,
     /// The rank of the yield matrix, where it is lower than its pattern suggests.
@@ -37,6 +40,8 @@ pub(crate) struct Parameter {
     pub value: Value,
     /// Whether each experiment estimates its own.
     pub per_experiment: bool,
+    /// How those own values are distributed about a centre, if they are.
+    pub varies: Option<Variation>,
 }
 
 /// A parameter's value or an initial value.
@@ -53,6 +58,7 @@ pub(crate) struct Freedom {
     pub min: Option<f64>,
     pub max: Option<f64>,
     pub signed: bool,
+    pub prior: Option<Prior>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -62,6 +68,19 @@ pub(crate) struct ReactionDefinition {
     pub scheme: Text,
     /// May be left out where only the yields are wanted.
     pub rate: Option<Text>,
+}
+
+impl Freedom {
+    /// Also without the bounds that a uniform prior has brought.
+    pub fn without_prior(self) -> Self {
+        let [low, high] = self.prior.and_then(Prior::range).map_or([None; 2], |range| range.map(Some));
+        Self {
+            prior: None,
+            min: self.min.filter(|_| self.min != low),
+            max: self.max.filter(|_| self.max != high),
+            ..self
+        }
+    }
 }
 
 impl Value {

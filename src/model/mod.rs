@@ -2,12 +2,14 @@
 
 mod build;
 mod definition;
+mod prior;
 mod scheme;
 
 use std::sync::Arc;
 
 pub(crate) use definition::{Definition, Freedom, Parameter, ReactionDefinition, Value, Variable};
 use nalgebra::DMatrix;
+pub(crate) use prior::{Prior, Variation};
 
 use crate::error::Result;
 use crate::expr::{self, Graph, Id, Scope, Tape};
@@ -25,6 +27,8 @@ pub(crate) struct Model {
     /// The term q of each species; `Id::ZERO` where there is none.
     pub exchange: Vec<Id>,
     pub outputs: Vec<Id>,
+    /// In a trajectory they follow the outputs.
+    pub noise_formulas: Vec<Id>,
     scope: Scope,
 }
 

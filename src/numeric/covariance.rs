@@ -1,11 +1,8 @@
 //! The inverse of a Fisher matrix F = JᵀJ, also where that is singular.
 
 use super::axis::Axis;
-use super::linearised::{Eliminated, Linearised, Side};
+use super::linearised::{Eliminated, Linearised, RIDGE, Side};
 
-/// Each column of J gets a further row with this share of its norm. That changes no variance that
-/// means anything, and gives every direction that J cannot see a finite, huge one.
-const RIDGE: f64 = 1e-9;
 /// An unknown is unseen if its error is this many times what it would be with all others known.
 const UNSEEN: f64 = 3e6;
 
@@ -28,11 +25,7 @@ impl Covariance {
     /// For a problem that was linearised at `values` along `axes`. Fixed unknowns get no variance.
     pub fn new(problem: &Linearised, axes: &[Axis], values: &[f64]) -> Self {
         let norms = problem.column_norms();
-        let side = |(axis, &norm): (&Axis, &f64)| match axis.is_fixed() || norm < 1e-130 {
-            true => Side::Fixed(0.0),
-            false => Side::Pulled { weight: RIDGE * norm, target: 0.0 },
-        };
-        let sides: Vec<Side> = axes.iter().zip(&norms).map(side).collect();
+        let sides = Side::ridged(&norms, |j| !axes[j].is_fixed());
         let mut rows = inverse_rows(&problem.eliminate(&sides), problem.shared(), axes.len());
         let mut alone = Vec::new();
         for (j, row) in rows.iter_mut().enumerate() {

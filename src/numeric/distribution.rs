@@ -42,6 +42,19 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     Some(0.5 * (values.get(values.len() / 2)? + values[(values.len() - 1) / 2]))
 }
 
+/// Of rising values, of which the k-th of n stands at k/(n + 1).
+pub(crate) fn percentile(values: &[f64], share: f64) -> f64 {
+    let at = (share * (values.len() + 1) as f64 - 1.0).clamp(0.0, (values.len() - 1) as f64);
+    let (below, above) = (values[at.floor() as usize], values[at.ceil() as usize]);
+    below + (above - below) * at.fract()
+}
+
+pub(crate) fn mean_and_sd(draws: &[f64]) -> (f64, f64) {
+    let count = draws.len() as f64;
+    let mean = draws.iter().sum::<f64>() / count;
+    (mean, (draws.iter().map(|draw| (draw - mean).powi(2)).sum::<f64>() / (count - 1.0)).sqrt())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

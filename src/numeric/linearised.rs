@@ -1,7 +1,13 @@
 //! A least-squares problem to first order, stored by blocks so that its cost grows in proportion to
 //! their number.
 
+use nalgebra::DMatrix;
+
 use super::triangle::Triangle;
+
+/// A column of J can get a further row with this share of its norm. That changes no variance that
+/// means anything, and gives every direction that J cannot see a finite, huge one.
+pub(super) const RIDGE: f64 = 1e-9;
 
 /// cost(x + δ) ≈ cost + ‖Jδ − e‖² − ‖e‖².
 ///
@@ -20,6 +26,8 @@ pub(crate) struct Block {
     /// The unknown of each column: the block's own, then shared ones.
     columns: Vec<usize>,
     own: usize,
+    /// The columns that a full row has.
+    dense: usize,
     factor: Triangle,
 }
 
@@ -40,21 +48,48 @@ pub(super) struct Eliminated {
     pub shared: Triangle,
 }
 
+/// The least cost of a linearised problem over some of its unknowns.
+pub(crate) struct Bottom {
+    pub step: Vec<f64>,
+    pub decrease: f64,
+    /// Of JᵀJ over those unknowns.
+    pub log_determinant: f64,
+}
+
 impl Block {
     /// An empty block over `unknowns`, which are in rising order; those below `shared` are shared.
     pub fn new(unknowns: &[usize], shared: usize) -> Self {
+        Self::with_further(unknowns, shared, &[])
+    }
+
+    /// With `further` shared unknowns, which occur only in rows given to [`Block::push_sparse`].
+    pub fn with_further(unknowns: &[usize], shared: usize, further: &[usize]) -> Self {
         let mut columns = unknowns.to_vec();
         let in_common = unknowns.partition_point(|&unknown| unknown < shared);
         columns.rotate_left(in_common);
-        Self { own: columns.len() - in_common, factor: Triangle::new(columns.len() + 1), columns }
+        columns.extend(further);
+        Self {
+            own: unknowns.len() - in_common,
+            dense: unknowns.len(),
+            factor: Triangle::new(columns.len() + 1),
+            columns,
+        }
     }
 
     /// Adds the row [weight·sensitivities, residual], with the sensitivities in the order of the unknowns.
     #[inline]
     pub fn push(&mut self, weight: f64, sensitivities: &[f64], residual: f64) {
-        let (shared, own) = sensitivities[..self.columns.len()].split_at(self.columns.len() - self.own);
+        let (shared, own) = sensitivities[..self.dense].split_at(self.dense - self.own);
         let row = own.iter().chain(shared).map(|sensitivity| weight * sensitivity);
-        self.factor.push(row.chain([residual]).enumerate());
+        self.factor.push(row.enumerate().chain([(self.columns.len(), residual)]));
+    }
+
+    /// Adds a row that is given as (unknown, entry).
+    pub fn push_sparse(&mut self, entries: &[(usize, f64)], residual: f64) {
+        let column = |&(unknown, entry): &(usize, f64)| {
+            Some((self.columns.iter().position(|&j| j == unknown)?, entry))
+        };
+        self.factor.push(entries.iter().filter_map(column).chain([(self.columns.len(), residual)]));
     }
 
     pub(super) fn own_columns(&self) -> &[usize] {
@@ -96,6 +131,15 @@ impl Block {
 }
 
 impl Side {
+    /// The ridge for each unknown that is `free` and has an effect; the others stay.
+    pub fn ridged(norms: &[f64], free: impl Fn(usize) -> bool) -> Vec<Self> {
+        let side = |(j, &norm): (usize, &f64)| match free(j) && norm >= 1e-130 {
+            true => Self::Pulled { weight: RIDGE * norm, target: 0.0 },
+            false => Self::Fixed(0.0),
+        };
+        norms.iter().enumerate().map(side).collect()
+    }
+
     fn row(self, column: usize, last: usize) -> [(usize, f64); 2] {
         match self {
             Self::Pulled { weight, target } => [(column, weight), (last, weight * target)],
@@ -195,10 +239,35 @@ impl Linearised {
 
     /// The δ that minimises ‖Jδ − e‖² together with what `sides` ask.
     pub(super) fn solve(&self, sides: &[Side]) -> Vec<f64> {
-        let Eliminated { blocks, shared } = self.eliminate(sides);
+        self.back_substitute(&self.eliminate(sides))
+    }
+
+    /// With the unknowns that are not `free` held.
+    pub fn bottom(&self, free: impl Fn(usize) -> bool) -> Bottom {
+        let eliminated = self.eliminate(&Side::ridged(&self.column_norms(), free));
+        let own = eliminated.blocks.iter().flat_map(|block| (0..block.own).map(|i| block.factor.row(i)[i]));
+        let diagonal = own.chain((0..self.shared).map(|i| eliminated.shared.row(i)[i]));
+        let step = self.back_substitute(&eliminated);
+        Bottom {
+            decrease: self.decrease(&step),
+            log_determinant: diagonal.map(|it| 2.0 * it.abs().ln()).sum(),
+            step,
+        }
+    }
+
+    /// Each block's unknowns, and its JᵀJ.
+    pub fn by_block(&self) -> impl Iterator<Item = (&[usize], DMatrix<f64>)> {
+        self.blocks.iter().map(|block| {
+            let factor =
+                DMatrix::from_fn(block.columns.len(), block.columns.len(), |i, j| block.factor.row(i)[j]);
+            (block.columns.as_slice(), factor.tr_mul(&factor))
+        })
+    }
+
+    fn back_substitute(&self, Eliminated { blocks, shared }: &Eliminated) -> Vec<f64> {
         let mut step = vec![0.0; self.count];
         shared.back_substitute(self.shared, |i| shared.row(i)[self.shared], &mut step[..self.shared]);
-        for block in &blocks {
+        for block in blocks {
             let own = block.complete(|i| block.factor.row(i)[block.columns.len()], |j| step[j]);
             block.columns.iter().zip(own).for_each(|(&j, value)| step[j] = value);
         }

@@ -7,14 +7,18 @@ mod distribution;
 mod interpolate;
 mod levenberg_marquardt;
 mod linearised;
+mod newton;
 mod range;
 mod triangle;
 
 pub(crate) use axis::{Axis, units};
 pub(crate) use columns::independent_columns;
 pub(crate) use covariance::Covariance;
-pub(crate) use distribution::{chi_squared_tail, log_normal_cdf, median, quantile_95};
+pub(crate) use distribution::{
+    chi_squared_tail, log_normal_cdf, mean_and_sd, median, percentile, quantile_95,
+};
 pub(crate) use interpolate::Pchip;
 pub(crate) use levenberg_marquardt::{Minimum, Objective, Stopping, minimise};
-pub(crate) use linearised::{Block, Linearised};
+pub(crate) use linearised::{Block, Bottom, Linearised};
+pub(crate) use newton::{Bowl, newton};
 pub(crate) use range::Range;

@@ -62,13 +62,22 @@ impl Levels {
         self.sd_above(reading, ROUGH_FLOOR * self.size[reading.variable])
     }
 
+    /// The σ in a reading's column. One that is zero or missing gives way to the least of the others.
+    pub(super) fn own_sd(&self, reading: &Reading) -> f64 {
+        let variable = reading.variable;
+        let least =
+            || self.scatter[variable] / if self.laws[variable].log { self.size[variable] } else { 1.0 };
+        reading.sd.filter(|&sd| sd > 0.0).unwrap_or_else(least)
+    }
+
     fn sd_above(&self, reading: &Reading, least: f64) -> f64 {
-        let law = self.laws[reading.variable];
+        let (law, variable) = (&self.laws[reading.variable], reading.variable);
+        let level = reading.value.abs().max(least).max(law.floor);
         let sd = match law.scale {
-            Scale::Column => reading.sd.filter(|&sd| sd > 0.0),
-            _ => law.sd(reading.value.abs().max(least).max(law.floor)),
+            Scale::Column => law.with_drift(self.own_sd(reading)),
+            _ => law.sd(level),
         };
-        sd.unwrap_or(self.scatter[reading.variable])
+        sd.unwrap_or(self.scatter[variable] * if law.log { level / self.size[variable] } else { 1.0 })
     }
 
     /// The share of its peak down to which a variable's σ keeps shrinking, so that predictions must
@@ -89,9 +98,10 @@ impl Levels {
         let readings = experiments.iter().flat_map(|run| run.data.of(variable));
         let guess = match law.scale {
             Scale::Column => readings.filter_map(|r| r.sd).filter(|&sd| sd > 0.0).reduce(f64::min),
-            _ if law.is_stated() => law.sd(size),
+            _ if let Some(sd) = law.sd(size) => Some(sd),
+            _ if law.log => local_scatter(experiments, variable, f64::ln).map(|sd| (sd * size).max(least)),
             _ if !self.has_neighbours => Some(least),
-            _ => local_scatter(experiments, variable).map(|sd| sd.clamp(least, most)),
+            _ => local_scatter(experiments, variable, |y| y).map(|sd| sd.clamp(least, most)),
         };
         guess.unwrap_or(USUAL_SD * size)
     }
@@ -99,13 +109,13 @@ impl Levels {
 
 /// σ from replicates, and from how far each four readings in a row are from a parabola. The median
 /// of a |normal| is 0.6745 σ, and it overlooks the few places where the course itself bends sharply.
-fn local_scatter(experiments: &[Experiment], variable: usize) -> Option<f64> {
+fn local_scatter(experiments: &[Experiment], variable: usize, scale: fn(f64) -> f64) -> Option<f64> {
     let mut deviations = Vec::new();
     for data in experiments.iter().map(|run| &run.data) {
-        let readings = data.of(variable).filter(|reading| !reading.below_limit);
+        let readings = data.of(variable).filter(|reading| reading.limit.is_none());
         let position = |sample: usize| data.inputs_at(sample).first().copied().unwrap_or(data.times[sample]);
         let mut points: Vec<(f64, f64)> =
-            readings.map(|reading| (position(reading.sample), reading.value)).collect();
+            readings.map(|reading| (position(reading.sample), scale(reading.value))).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut means = Vec::new();
         for replicates in points.chunk_by(|a, b| a.0 == b.0) {

@@ -1,14 +1,10 @@
-//! From predictions to residuals and a cost, −2 ln L up to a constant. The numbers of the noise that
-//! are not stated are set to their best values each time.
-
-use std::f64::consts::TAU;
+//! The noise together with the readings: from predictions to residuals and a cost, −2 ln L up to a constant.
 
 use super::distribution::Distribution;
 use super::law::{Law, Scale};
 use super::levels::Levels;
-use super::limit::censored_term;
 use super::noise::Noise;
-use super::residuals::{Residual, Residuals};
+use super::residuals::{Prediction, Predictions, Residual, Residuals};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Reading};
 use crate::numeric::median;
@@ -30,12 +26,10 @@ pub(crate) enum Criterion {
 /// What residuals are wanted for.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Purpose {
-    /// The first steps of a fit: least squares with weights from the readings alone.
-    Approach,
     /// The criterion itself, with its corners, if it has any, rounded over this many σ.
     Descent { rounding: f64 },
-    /// The Fisher matrix, with estimated variances enlarged by this factor.
-    Information { correction: f64 },
+    /// The Fisher matrix, and what users are shown.
+    Information,
 }
 
 /// The noise together with the readings.
@@ -48,6 +42,14 @@ pub(crate) struct Likelihood<'a> {
     pub criterion: Criterion,
     /// Those of all experiments, one after the other.
     pub readings: Vec<Reading>,
+    /// The first reading of each experiment, and the number of all.
+    pub(super) firsts: Vec<usize>,
+    /// Each variable's readings, run by run and in the order of time.
+    pub(super) by_variable: Vec<Vec<usize>>,
+    /// Where there is a drift: the time since the last reading of the same variable and run.
+    pub(super) gaps: Vec<f64>,
+    /// Whether the true values of noisy inputs are estimated.
+    pub has_latent_inputs: bool,
     pub(super) groups: Vec<Group>,
     /// The least σ that is estimated, as a share of the readings' size.
     pub(super) resolution: f64,
@@ -88,37 +90,76 @@ impl<'a> Likelihood<'a> {
         resolution: f64,
     ) -> Result<Self> {
         let readings: Vec<Reading> = experiments.iter().flat_map(|run| &run.data.readings).copied().collect();
-        let open = (0..noise.variables.len()).filter(|&v| !noise.variables[v].is_stated());
+        let sizes = experiments.iter().map(|run| run.data.readings.len());
+        let firsts =
+            sizes.chain([0]).scan(0, |sum, size| Some(std::mem::replace(sum, *sum + size))).collect();
+        let (by_variable, gaps) = in_order_of_time(experiments, noise);
+        let open = (0..noise.variables.len()).filter(|&v| noise.variables[v].unknowns() > 0);
         let sets: Vec<Vec<usize>> =
             if noise.pooled { vec![open.collect()] } else { open.map(|v| vec![v]).collect() };
         let group = |variables: Vec<usize>| {
-            let own: Vec<usize> =
-                (0..readings.len()).filter(|&i| variables.contains(&readings[i].variable)).collect();
+            let own: Vec<usize> = variables.iter().flat_map(|&v| &by_variable[v]).copied().collect();
             let is_thin = own.len() < readings.len() && own.len() <= flexibility;
             (!own.is_empty()).then_some(Group { variables, readings: own, is_thin })
         };
         let (groups, levels) =
             (sets.into_iter().filter_map(group).collect(), Levels::new(experiments, noise));
+        let has_latent_inputs = noise.has_noisy_inputs()
+            && criterion == Criterion::Gaussian
+            && !experiments.iter().any(Experiment::is_time_course)
+            && readings
+                .iter()
+                .all(|reading| reading.limit.is_none() && noise.variables[reading.variable].is_plain());
         let noise = Noise { variables: levels.laws.clone(), ..noise.clone() };
-        let likelihood = Self { experiments, noise, levels, criterion, readings, groups, resolution };
+        let likelihood = Self {
+            experiments,
+            noise,
+            levels,
+            criterion,
+            readings,
+            firsts,
+            by_variable,
+            gaps,
+            has_latent_inputs,
+            groups,
+            resolution,
+        };
         likelihood.check()?;
         Ok(likelihood)
     }
 
     fn check(&self) -> Result<()> {
         let correlated = self.criterion == Criterion::Determinant || !self.noise.correlations.is_empty();
-        let mut laws = self.readings.iter().map(|reading| self.noise.variables[reading.variable]);
+        let any = |test: fn(&Reading, &Law) -> bool| {
+            self.readings.iter().any(|reading| test(reading, &self.noise.variables[reading.variable]))
+        };
         let mut samples = self.experiments.iter().flat_map(|run| run.data.by_sample());
         let (cause, remedy) = match self.criterion {
+            _ if any(|reading, law| law.log && reading.value <= 0.0) => (
+                "a reading of zero or less cannot have `log_normal` noise",
+                "state a detection limit for it, or use `absolute` and `relative`",
+            ),
+            _ if any(|reading, law| law.drift.is_some() && reading.limit.is_some()) => (
+                "a variable with `drift` has readings beyond a limit, which do not tell where the drift stands",
+                "exclude those readings, or remove the `drift`",
+            ),
+            _ if self.criterion != Criterion::Gaussian && any(|_, law| !law.is_plain()) => (
+                "`log_normal`, `student`, `drift` and a formula for σ need the `gaussian` criterion",
+                "remove `criterion`; `student` noise resists outliers too",
+            ),
             Criterion::Gaussian if !correlated => return Ok(()),
-            _ if self.readings.iter().any(|reading| reading.below_limit) => (
-                "readings below a detection limit need the `gaussian` criterion with independent errors",
+            _ if any(|reading, _| reading.limit.is_some()) => (
+                "readings beyond a limit need the `gaussian` criterion with independent errors",
                 "use that, or exclude those readings",
             ),
-            _ if laws.any(|law| !law.is_stated() && law.follows_value()) => (
-                "`power` noise needs the `gaussian` criterion with independent errors",
-                "use that, or state the noise in another way",
-            ),
+            _ if self.criterion != Criterion::Gaussian
+                && any(|_, law| !law.is_stated() && law.follows_value()) =>
+            {
+                (
+                    "an estimated `power` or `relative` noise needs the `gaussian` criterion",
+                    "use that, or state the noise in another way",
+                )
+            }
             Criterion::Laplace | Criterion::Minimax if correlated => (
                 "a noise `covariance` needs the `gaussian` criterion",
                 "use that, or state only each variable's σ",
@@ -138,8 +179,7 @@ impl<'a> Likelihood<'a> {
 
     /// The variables that have readings.
     pub fn measured(&self) -> Vec<usize> {
-        let is_read = |variable: &usize| self.readings.iter().any(|reading| reading.variable == *variable);
-        (0..self.noise.variables.len()).filter(is_read).collect()
+        (0..self.by_variable.len()).filter(|&variable| !self.by_variable[variable].is_empty()).collect()
     }
 
     /// How many numbers of the noise are estimated.
@@ -150,8 +190,10 @@ impl<'a> Likelihood<'a> {
         }
     }
 
+    /// Whether the size of any reading's error comes from the fit.
     pub fn estimates_noise(&self) -> bool {
-        !self.groups.is_empty() || self.criterion == Criterion::Determinant
+        self.measured().iter().any(|&v| !self.noise.variables[v].is_stated())
+            || self.criterion == Criterion::Determinant
     }
 
     /// A variable whose σ is estimated from too few readings, and their number.
@@ -160,68 +202,56 @@ impl<'a> Likelihood<'a> {
         Some((self.readings[group.readings[0]].variable, group.readings.len()))
     }
 
-    /// The model's value for each reading.
-    pub fn predictions(&self, trajectories: &[Trajectory]) -> Vec<f64> {
-        let runs = self.experiments.iter().zip(trajectories);
-        runs.flat_map(|(run, model)| run.data.readings.iter().map(|r| model.value(r.sample, r.variable)))
-            .collect()
-    }
-
-    pub fn residuals(&self, predicted: &[f64], purpose: Purpose) -> Residuals {
-        let correction = match purpose {
-            Purpose::Approach => return self.approach(predicted),
-            Purpose::Descent { rounding } if self.criterion.is_robust() => {
-                return self.robust(predicted, rounding);
+    #[inline]
+    pub(super) fn prediction(&self, reading: &Reading, model: &Trajectory) -> Prediction {
+        let sd = match self.noise.variables[reading.variable].scale {
+            Scale::Formula { variable, .. } => {
+                Some(model.value(reading.sample, variable)).filter(|&sd| sd > 0.0)
             }
-            Purpose::Information { correction } if self.criterion.is_robust() => {
-                return self.robust_information(predicted, correction);
+            Scale::Column => Some(self.levels.own_sd(reading)),
+            _ => None,
+        };
+        Prediction { value: model.value(reading.sample, reading.variable), sd: sd.unwrap_or(f64::NAN) }
+    }
+
+    /// From each experiment's trajectory, with the inputs as they were read.
+    pub fn predictions(&self, trajectories: &[Trajectory]) -> Predictions {
+        let mut each = Vec::with_capacity(self.readings.len());
+        for (run, model) in self.experiments.iter().zip(trajectories) {
+            each.extend(run.data.readings.iter().map(|reading| self.prediction(reading, model)));
+        }
+        Predictions { each, input_effects: Vec::new() }
+    }
+
+    /// Under a noise with nothing left open. Only the descent of a robust criterion needs no σ.
+    pub fn residuals(&self, predictions: &Predictions, noise: Noise, purpose: Purpose) -> Residuals {
+        match (purpose, self.criterion.is_robust()) {
+            (Purpose::Descent { rounding }, true) => self.robust(predictions, noise, rounding),
+            (Purpose::Information, true) => self.robust_information(predictions, noise),
+            _ => {
+                let expected = matches!(purpose, Purpose::Information);
+                self.correlated(self.uncorrelated(predictions, noise, expected), predictions)
             }
-            Purpose::Descent { .. } => 1.0,
-            Purpose::Information { correction } => correction,
-        };
-        let noise = match self.criterion {
-            Criterion::Determinant => self.with_best_covariance(predicted, correction),
-            _ => self.with_best_laws(predicted, correction),
-        };
-        self.correlated(self.independent(predicted, noise))
+        }
     }
 
-    /// Σ (e/σ)² + 2 ln σ, with the rows of Fisher scoring.
-    fn independent(&self, predicted: &[f64], noise: Noise) -> Residuals {
-        let (mut cost, mut constant) = (0.0, 0.0);
-        // Most readings have the σ of the last one of their variable, which saves a logarithm.
-        let mut logs = vec![(f64::NAN, 0.0); noise.variables.len()];
-        let residual = |(reading, &predicted): (&Reading, &f64)| {
-            let law = noise.variables[reading.variable];
-            let (sd, growth) = law.at(predicted).unwrap_or_else(|| (self.levels.sd(reading), 0.0));
-            let (z, value) = ((reading.value - predicted) / sd, reading.residual(predicted));
-            let (weight, target) = if reading.below_limit {
-                let (own, weight, target) = censored_term(z);
-                cost += own;
-                ((1.0 / sd + z * growth) * weight, target)
-            } else {
-                let log = &mut logs[reading.variable];
-                *log = if log.0 == sd { *log } else { (sd, sd.ln()) };
-                (cost, constant) = (cost + (z * z + 2.0 * log.1), constant + TAU.ln());
-                let weight = (sd.powi(-2) + 2.0 * growth * growth).sqrt();
-                (weight, (z / sd + (z * z - 1.0) * growth) / weight)
-            };
-            Residual { predicted, value, sd, whitened: value / sd, weight, target }
+    /// For the first steps of a fit: least squares with weights from the readings alone.
+    pub fn rough_residuals(&self, predictions: &Predictions) -> Residuals {
+        let residual = |(reading, &Prediction { value: predicted, .. }): (&Reading, &Prediction)| {
+            let law = &self.noise.variables[reading.variable];
+            let sd =
+                if law.log { self.levels.sd(reading) / reading.value } else { self.levels.rough_sd(reading) };
+            // Near zero a logarithm would pull without bound, or not at all.
+            let (mean, pace) =
+                law.transformed(if law.log { predicted.max(1e-3 * law.floor) } else { predicted });
+            let target = reading.counted(law.transformed(reading.value).0 - mean) / sd;
+            let weight = if reading.limit.is_some() && target == 0.0 { 0.0 } else { pace / sd };
+            Residual { predicted, whitened: target, weight, target, ..Residual::default() }
         };
-        let each = self.readings.iter().zip(predicted).map(residual).collect();
-        Residuals { each, noise, cost, constant, whitening: Vec::new() }
-    }
-
-    fn approach(&self, predicted: &[f64]) -> Residuals {
-        let residual = |(reading, &predicted): (&Reading, &f64)| {
-            let (sd, value) = (self.levels.rough_sd(reading), reading.residual(predicted));
-            let weight = if reading.below_limit && predicted < reading.value { 0.0 } else { 1.0 / sd };
-            Residual { predicted, value, sd, whitened: weight * value, weight, target: weight * value }
-        };
-        let each = self.readings.iter().zip(predicted).map(residual).collect();
+        let each = self.readings.iter().zip(&predictions.each).map(residual).collect();
         let mut residuals = Residuals { each, ..Residuals::default() };
         let factor;
-        (residuals.cost, factor) = tempered(residuals.chi_squared(), predicted.len());
+        (residuals.cost, factor) = tempered(residuals.chi_squared(), self.readings.len());
         for residual in &mut residuals.each {
             (residual.weight, residual.target) = (residual.weight * factor, residual.target * factor);
         }
@@ -229,15 +259,45 @@ impl<'a> Likelihood<'a> {
     }
 
     /// The noise of further readings. Where each reading had its own σ, a new one gets their median.
-    pub fn noise_of_new_readings(&self, residuals: &Residuals) -> Noise {
-        let mut noise = residuals.noise.clone();
-        for (variable, law) in noise.variables.iter_mut().enumerate().filter(|it| it.1.scale == Scale::Column)
-        {
-            let own = self.readings.iter().zip(&residuals.each).filter(|it| it.0.variable == variable);
-            *law = Law { scale: Scale::constant(median(own.map(|(_, residual)| residual.sd))), ..*law };
+    pub fn noise_of_new_readings(&self, mut noise: Noise) -> Noise {
+        for (law, readings) in noise.variables.iter_mut().zip(&self.by_variable) {
+            if law.scale == Scale::Column {
+                law.scale =
+                    Scale::constant(median(readings.iter().map(|&i| self.levels.own_sd(&self.readings[i]))));
+            }
         }
         noise
     }
+
+    /// The stated noise, with the readings' own scatter in place of what is open.
+    pub fn guessed_noise(&self) -> Noise {
+        let mut noise = self.noise.clone();
+        for (open, group) in self.open_laws().iter().zip(&self.groups) {
+            let variable = self.readings[group.readings[0]].variable;
+            open.set(&mut noise, &open.for_scatter(self.levels.scatter[variable]));
+        }
+        noise
+    }
+}
+
+/// Each variable's readings, and the gaps before them if any variable drifts.
+fn in_order_of_time(experiments: &[Experiment], noise: &Noise) -> (Vec<Vec<usize>>, Vec<f64>) {
+    let (mut by_variable, mut places) = (vec![Vec::new(); noise.variables.len()], Vec::new());
+    for (run, Experiment { data, .. }) in experiments.iter().enumerate() {
+        for reading in &data.readings {
+            by_variable[reading.variable].push(places.len());
+            places.push((run, data.times[reading.sample]));
+        }
+    }
+    let mut gaps = Vec::new();
+    for (readings, _) in by_variable.iter_mut().zip(&noise.variables).filter(|(_, law)| law.drift.is_some()) {
+        readings.sort_by(|&a, &b| places[a].0.cmp(&places[b].0).then(places[a].1.total_cmp(&places[b].1)));
+        gaps.resize(places.len(), f64::INFINITY);
+        for pair in readings.windows(2).filter(|pair| places[pair[0]].0 == places[pair[1]].0) {
+            gaps[pair[1]] = places[pair[1]].1 - places[pair[0]].1;
+        }
+    }
+    (by_variable, gaps)
 }
 
 /// The cost for a χ² whose σ may all be too small by one factor, and one over that factor. Far from

@@ -5,7 +5,7 @@ use rand::{Rng, RngExt};
 
 use super::distribution::Distribution;
 use super::noise::Noise;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::experiment::{Data, Reading, Row};
 use crate::simulate::Trajectory;
 
@@ -17,7 +17,8 @@ pub(crate) struct Assay {
     pub every: usize,
     /// The chance that a reading is lost.
     pub gaps: f64,
-    pub detection_limit: Option<f64>,
+    /// The instrument's range. A reading beyond it is recorded as beyond that limit.
+    pub limits: [Option<f64>; 2],
 }
 
 #[derive(Debug, Clone)]
@@ -35,15 +36,29 @@ impl Protocol<'_> {
         let (variables, inputs) = (self.noise.variables.len(), design.input_count());
         let noisy: Vec<usize> =
             self.assays.iter().map(|assay| assay.variable).chain(variables..variables + inputs).collect();
+        let factor = self.noise.correlation_matrix(&noisy).cholesky();
+        let factor = factor.ok_or_else(|| Error::input("the noise covariance is not positive definite"))?.l();
+        let drifts = self.noise.draw_drifts(&design.times, rng);
         let mut rows = Vec::with_capacity(design.times.len() * self.replicates);
         for (sample, &time) in design.times.iter().enumerate() {
             for _ in 0..self.replicates {
-                let errors = DVector::from_fn(noisy.len(), |_, _| self.distribution.draw(rng));
-                let errors = self.noise.correlate(&noisy, errors)?;
+                let draw = |at: usize, _| match self.noise.variables.get(noisy[at]) {
+                    Some(law) => law.draw(self.distribution, rng),
+                    None => self.distribution.draw(rng),
+                };
+                let errors = &factor * DVector::from_fn(noisy.len(), draw);
                 let (of_assays, of_inputs) = errors.as_slice().split_at(self.assays.len());
                 let read = |(assay, error): (&Assay, &f64)| {
                     let lost = rng.random::<f64>() < assay.gaps || !sample.is_multiple_of(assay.every);
-                    self.reading(assay, truth.value(sample, assay.variable), *error).filter(|_| !lost)
+                    let law = self.noise.variables[assay.variable].at_sample(truth, sample);
+                    let (truth, drift) =
+                        (truth.value(sample, assay.variable), drifts[assay.variable].get(sample));
+                    let (sd, _) = law.white(truth).filter(|_| !lost)?;
+                    let reading = Reading { sd: Some(sd), ..Reading::new(assay.variable, truth) };
+                    Some(
+                        reading
+                            .recorded(law.disturbed(truth, sd * error + drift.unwrap_or(&0.0)), assay.limits),
+                    )
                 };
                 let readings = self.assays.iter().zip(of_assays).filter_map(read).collect();
                 let input = |i: usize| design.inputs_at(sample)[i] + self.noise.inputs[i] * of_inputs[i];
@@ -51,11 +66,5 @@ impl Protocol<'_> {
             }
         }
         Ok(rows)
-    }
-
-    fn reading(&self, assay: &Assay, truth: f64, error: f64) -> Option<Reading> {
-        let sd = self.noise.variables[assay.variable].sd(truth)?;
-        let reading = Reading { sd: Some(sd), ..Reading::new(assay.variable, truth) };
-        Some(reading.recorded(truth + sd * error, assay.detection_limit))
     }
 }

@@ -45,9 +45,12 @@ impl Noise {
     /// L⁻¹, where L·Lᵀ is that correlation matrix: it makes errors over their σ independent.
     /// `None` where no errors are correlated, or the matrix is singular.
     pub fn whitening(&self, variables: &[usize]) -> Option<DMatrix<f64>> {
-        let factor =
-            (!self.correlations.is_empty()).then(|| self.correlation_matrix(variables))?.cholesky()?;
-        let mut inverse = DMatrix::identity(variables.len(), variables.len());
-        factor.l().solve_lower_triangular_mut(&mut inverse).then_some(inverse)
+        (!self.correlations.is_empty()).then(|| inverse_factor(self.correlation_matrix(variables)))?
     }
+}
+
+/// L⁻¹ of a matrix L·Lᵀ.
+pub(super) fn inverse_factor(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let mut inverse = DMatrix::identity(matrix.nrows(), matrix.ncols());
+    matrix.cholesky()?.l().solve_lower_triangular_mut(&mut inverse).then_some(inverse)
 }

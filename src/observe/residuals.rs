@@ -1,12 +1,26 @@
-//! The residuals at one set of predictions, and the rows of their Gauss-Newton model.
+//! Predictions, and the residuals that they leave.
 
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
 use super::noise::Noise;
-use crate::experiment::Data;
-use crate::simulate::Trajectory;
+
+/// What the model says of one reading.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Prediction {
+    pub value: f64,
+    /// Its σ, where that comes from a formula or from a column.
+    pub sd: f64,
+}
+
+/// What the model says of all readings, one experiment after the other.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Predictions {
+    pub each: Vec<Prediction>,
+    /// Where inputs have noise: for each reading, what one σ of each input does to its prediction.
+    pub(super) input_effects: Vec<Vec<f64>>,
+}
 
 /// One reading against the model.
 #[derive(Debug, Clone, Copy, Default)]
@@ -14,8 +28,11 @@ pub(crate) struct Residual {
     pub predicted: f64,
     /// y − ŷ. For a reading beyond a limit it is zero while the model lies beyond that limit too.
     pub value: f64,
+    /// The σ of the whole error, in the variable's unit.
     pub sd: f64,
-    /// Independent of all others and of unit variance, if the model and the noise are right.
+    /// Normal with unit variance and independent of other samples, if the model and the noise are right.
+    pub standardised: f64,
+    /// Also independent of the other readings of its sample.
     pub whitened: f64,
     /// The w and the e of this reading's term in ‖w·J·δ − e‖².
     pub(super) weight: f64,
@@ -26,19 +43,23 @@ pub(crate) struct Residual {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Residuals {
     pub each: Vec<Residual>,
-    /// With estimates in place of what was unknown.
+    /// The noise that they were weighted by.
     pub noise: Noise,
     /// −2 ln L, less `constant`.
     pub cost: f64,
+    /// The part of −2 ln L that a fit does not try to lower.
     pub constant: f64,
+    /// Whether the rows make up the Fisher matrix.
+    pub(super) expected: bool,
     /// Where errors are correlated: the first reading of each sample, and the matrix that whitens it.
     pub(super) whitening: Vec<(usize, Arc<DMatrix<f64>>)>,
 }
 
 impl Residual {
-    /// Over its σ.
-    pub fn standardised(&self) -> f64 {
-        self.value / self.sd
+    /// Makes its σ this many times as large.
+    pub(super) fn widen(&mut self, factor: f64) {
+        self.sd *= factor;
+        [&mut self.standardised, &mut self.weight, &mut self.target].into_iter().for_each(|it| *it /= factor);
     }
 }
 
@@ -52,34 +73,14 @@ impl Residuals {
         self.each.iter().map(|residual| residual.whitened.powi(2)).sum()
     }
 
-    /// Gives `push` the whitened rows of one experiment, each as a weight, the sensitivities that it
-    /// multiplies, and a target. That experiment's readings start at number `first`.
-    #[inline]
-    pub fn rows(
-        &self,
-        first: usize,
-        data: &Data,
-        model: &Trajectory,
-        mut push: impl FnMut(f64, &[f64], f64),
-    ) {
-        let own = self.whitening.partition_point(|(start, _)| *start < first);
-        let (mut whitenings, mut first) = (self.whitening[own..].iter().peekable(), first);
-        for sample in data.by_sample() {
-            let of = |i: usize| model.sensitivities(sample[i].sample, sample[i].variable);
-            let own = &self.each[first..first + sample.len()];
-            match whitenings.next_if(|(start, _)| *start == first) {
-                None => own.iter().enumerate().for_each(|(i, row)| push(row.weight, of(i), row.target)),
-                Some((_, whitening)) => {
-                    for shares in whitening.row_iter() {
-                        let mix =
-                            |entry: &dyn Fn(usize) -> f64| (0..own.len()).map(|i| shares[i] * entry(i)).sum();
-                        let mixed: Vec<f64> =
-                            (0..of(0).len()).map(|c| mix(&|i| own[i].weight * of(i)[c])).collect();
-                        push(1.0, &mixed, mix(&|i| own[i].target));
-                    }
-                }
-            }
-            first += sample.len();
-        }
+    /// −2 ln L.
+    pub fn deviance(&self) -> f64 {
+        self.cost + self.constant
+    }
+
+    /// The matrix that whitens the sample which starts at this reading, if it needs one.
+    pub(super) fn whitening_at(&self, first: usize) -> Option<&DMatrix<f64>> {
+        let at = self.whitening.binary_search_by_key(&first, |(start, _)| *start).ok()?;
+        Some(&self.whitening[at].1)
     }
 }

@@ -7,34 +7,52 @@
 use std::f64::consts::SQRT_2;
 
 use super::distribution::HALF_WIDTH;
-use super::law::Scale;
-use super::likelihood::{Criterion, Likelihood};
-use super::residuals::{Residual, Residuals};
+use super::likelihood::{Criterion, Group, Likelihood};
+use super::noise::Noise;
+use super::residuals::{Prediction, Predictions, Residual, Residuals};
+use crate::experiment::Reading;
 
 impl Likelihood<'_> {
-    /// The residuals with their stated σ. Where that is open, the readings' size stands in for it.
-    fn unscaled(&self, predicted: &[f64]) -> Residuals {
-        let residual = |(reading, &predicted)| {
-            let sd = self.levels.sd(reading);
-            Residual { predicted, value: reading.residual(predicted), sd, ..Residual::default() }
+    /// The residuals with the σ of `noise`. Where that is open, the readings' size stands in for it.
+    fn unweighted(&self, predictions: &Predictions, noise: Noise) -> Residuals {
+        let residual = |(reading, &Prediction { value: predicted, .. }): (&Reading, &Prediction)| {
+            let (variable, value) = (reading.variable, reading.residual(predicted));
+            let sd = match self.group_of(variable) {
+                None => self.levels.sd(reading),
+                Some(group) => (noise.variables[variable].sd(0.0))
+                    .unwrap_or(self.levels.size[self.readings[group.readings[0]].variable]),
+            };
+            Residual {
+                predicted,
+                value,
+                sd,
+                standardised: value / sd,
+                whitened: value / sd,
+                ..Residual::default()
+            }
         };
-        let mut each: Vec<Residual> = self.readings.iter().zip(predicted).map(residual).collect();
-        for group in &self.groups {
-            let size = self.levels.size[self.readings[group.readings[0]].variable];
-            group.readings.iter().for_each(|&i| each[i].sd = size);
-        }
-        Residuals { each, noise: self.noise.clone(), ..Residuals::default() }
+        let each = self.readings.iter().zip(&predictions.each).map(residual).collect();
+        Residuals { each, noise, ..Residuals::default() }
     }
 
-    pub(super) fn robust(&self, predicted: &[f64], rounding: f64) -> Residuals {
-        let mut residuals = self.unscaled(predicted);
-        let is_stated = |i: &usize| self.noise.variables[self.readings[*i].variable].is_stated();
-        let stated: Vec<usize> = (0..predicted.len()).filter(is_stated).collect();
-        let sets = self.groups.iter().map(|group| (&group.readings, true)).chain([(&stated, false)]);
-        for (set, open) in sets.filter(|(set, _)| !set.is_empty()) {
-            let z: Vec<f64> = set.iter().map(|&i| residuals.each[i].standardised()).collect();
+    fn group_of(&self, variable: usize) -> Option<&Group> {
+        self.groups.iter().find(|group| group.variables.contains(&variable))
+    }
+
+    pub(super) fn robust(&self, predictions: &Predictions, noise: Noise, rounding: f64) -> Residuals {
+        let is_open = |i: usize| !noise.variables[self.readings[i].variable].is_stated();
+        let stated: Vec<usize> = (0..self.readings.len()).filter(|&i| !is_open(i)).collect();
+        let open = self
+            .groups
+            .iter()
+            .filter(|group| is_open(group.readings[0]))
+            .map(|group| (&group.readings, true));
+        let sets: Vec<(&Vec<usize>, bool)> = open.chain([(&stated, false)]).collect();
+        let mut residuals = self.unweighted(predictions, noise);
+        for (set, open) in sets.into_iter().filter(|(set, _)| !set.is_empty()) {
+            let z: Vec<f64> = set.iter().map(|&i| residuals.each[i].standardised).collect();
             let (count, laplace) = (z.len() as f64, self.criterion == Criterion::Laplace);
-            let width = rounding * if open { self.scale_of(&z) } else { 1.0 };
+            let width = rounding * if open { self.robust_scale(&z) } else { 1.0 };
             let (size, derivatives) =
                 if laplace { rounded_mean(&z, width) } else { rounded_largest(&z, width) };
             // The cost of the set, and half its derivative by `size`.
@@ -50,7 +68,7 @@ impl Likelihood<'_> {
     }
 
     /// The most likely σ of errors z.
-    fn scale_of(&self, z: &[f64]) -> f64 {
+    pub(super) fn robust_scale(&self, z: &[f64]) -> f64 {
         let sizes = z.iter().map(|z| z.abs());
         self.resolution
             + match self.criterion {
@@ -61,17 +79,10 @@ impl Likelihood<'_> {
 
     /// A Laplace error carries the information 2/σ². A uniform one has none that is finite, and
     /// its rows serve only to tell which unknowns the data see.
-    pub(super) fn robust_information(&self, predicted: &[f64], correction: f64) -> Residuals {
-        let Residuals { mut each, mut noise, mut cost, .. } = self.unscaled(predicted);
-        for group in &self.groups {
-            let z: Vec<f64> = group.readings.iter().map(|&i| each[i].standardised()).collect();
-            // As many errors as there are unknowns are fitted exactly, hence no square root.
-            let sd = self.scale_of(&z) * each[group.readings[0]].sd * correction;
-            group.readings.iter().for_each(|&i| each[i].sd = sd);
-            group.variables.iter().for_each(|&v| noise.variables[v].scale = Scale::constant(Some(sd)));
-        }
+    pub(super) fn robust_information(&self, predictions: &Predictions, noise: Noise) -> Residuals {
+        let Residuals { mut each, noise, mut cost, .. } = self.unweighted(predictions, noise);
         for residual in &mut each {
-            let (z, sd) = (residual.standardised(), residual.sd);
+            let (z, sd) = (residual.standardised, residual.sd);
             (residual.whitened, residual.weight) = (z, SQRT_2 / sd);
             cost += match self.criterion {
                 Criterion::Laplace => 2.0 * (SQRT_2 * z.abs() + (SQRT_2 * sd).ln()),

@@ -28,12 +28,12 @@ impl TestOfFit {
 impl Likelihood<'_> {
     /// The test of each variable whose noise is stated; an estimated σ would always pass. The
     /// `unknowns` use up degrees of freedom evenly over all readings.
-    pub fn tests_by_variable(&self, residuals: &Residuals, unknowns: usize) -> Vec<(usize, TestOfFit)> {
-        let share = 1.0 - unknowns as f64 / self.readings.len() as f64;
+    pub fn tests_by_variable(&self, residuals: &Residuals, unknowns: f64) -> Vec<(usize, TestOfFit)> {
+        let share = 1.0 - unknowns / self.readings.len() as f64;
         let test = |variable: usize| {
-            let own = self.readings.iter().zip(&residuals.each).filter(|(r, _)| r.variable == variable);
-            let chi_squared = own.clone().map(|(_, residual)| residual.whitened.powi(2)).sum();
-            (variable, TestOfFit { chi_squared, degrees_of_freedom: share * own.count() as f64 })
+            let own = self.by_variable[variable].iter();
+            let chi_squared = own.clone().map(|&i| residuals.each[i].whitened.powi(2)).sum();
+            (variable, TestOfFit { chi_squared, degrees_of_freedom: share * own.len() as f64 })
         };
         let applies = |&v: &usize| {
             self.criterion == Criterion::Gaussian && share > 0.0 && self.noise.variables[v].is_stated()
@@ -42,7 +42,7 @@ impl Likelihood<'_> {
     }
 
     /// All of those together; `None` where there is nothing to test.
-    pub fn test_of_fit(&self, residuals: &Residuals, unknowns: usize) -> Option<TestOfFit> {
+    pub fn test_of_fit(&self, residuals: &Residuals, unknowns: f64) -> Option<TestOfFit> {
         self.tests_by_variable(residuals, unknowns).into_iter().map(|(_, test)| test).reduce(|a, b| {
             TestOfFit {
                 chi_squared: a.chi_squared + b.chi_squared,

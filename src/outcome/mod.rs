@@ -13,6 +13,7 @@ pub(crate) mod kinetics;
 pub(crate) mod pqr;
 pub(crate) mod predict;
 pub(crate) mod provenance;
+pub(crate) mod sample;
 pub(crate) mod scheme;
 mod stage;
 mod summary;
@@ -22,6 +23,6 @@ pub(crate) mod validate;
 mod warning;
 pub(crate) mod yields;
 
-pub(crate) use stage::{Failed, Finished, Kind, Outcome, Skip, current_fit, latest};
-pub use summary::{FitSummary, NoiseResult};
+pub(crate) use stage::{Failed, Finished, Kind, Outcome, Skip, current_draws, current_fit, latest};
+pub use summary::{DriftResult, FitSummary, NoiseResult};
 pub(crate) use warning::Warning;

@@ -14,6 +14,9 @@ pub(crate) struct Predicted {
 #[derive(Debug, Serialize)]
 pub(crate) struct Prediction {
     pub samples: usize,
+    /// Whether the bands come from the draws of `sample`, and not from the fit's covariance.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub from_draws: bool,
     /// Against the run's readings, if it has any that the fit has not seen.
     pub score: Option<Score>,
     #[serde(skip)]

@@ -6,7 +6,9 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use super::warning::Warning;
-use super::{compare, design, fit, kinetics, pqr, predict, scheme, synthetic, track, validate, yields};
+use super::{
+    compare, design, fit, kinetics, pqr, predict, sample, scheme, synthetic, track, validate, yields,
+};
 use crate::identify::Estimate;
 use crate::identify::refine::Fit;
 
@@ -47,6 +49,7 @@ outcomes! {
     Refined(fit::Refined),
     Profiled(fit::Profiled),
     Bootstrapped(fit::Bootstrapped),
+    Sampled(sample::Sampled),
     Predicted(predict::Predicted),
     SchemeTests(scheme::SchemeTests),
     Ranking(compare::Ranking),
@@ -110,6 +113,8 @@ pub(crate) struct Finished {
     /// Those that it made the job's last estimates.
     pub estimates: IndexMap<String, Estimate>,
     pub warnings: Vec<Warning>,
+    /// The variables whose errors it has taken as normal and independent, although they are not.
+    pub taken_as_normal: Vec<String>,
     /// Whether its fit did not converge.
     pub stalled: bool,
     /// Whether it ended with an error.
@@ -123,7 +128,11 @@ pub(crate) struct Finished {
 impl Finished {
     /// What this stage alone has found.
     pub fn parameters(&self) -> &IndexMap<String, Estimate> {
-        fit::Bootstrapped::of(&self.outcome).map_or(&self.estimates, |bootstrap| &bootstrap.parameters)
+        match &self.outcome {
+            Outcome::Bootstrapped(found) => &found.parameters,
+            Outcome::Sampled(found) => &found.estimates,
+            _ => &self.estimates,
+        }
     }
 
     /// Its entry under `stages`.
@@ -132,11 +141,17 @@ impl Finished {
         struct Entry<'a> {
             #[serde(flatten)]
             outcome: &'a Outcome,
+            #[serde(skip_serializing_if = "<[_]>::is_empty")]
+            taken_as_normal: &'a [String],
             #[serde(skip_serializing_if = "Option::is_none")]
             parameters: Option<&'a IndexMap<String, Estimate>>,
         }
-        let parameters = Some(self.parameters()).filter(|found| self.is_estimator || !found.is_empty());
-        Entry { outcome: &self.outcome, parameters }
+        // `sample` lists its own, which have more fields.
+        let is_listed = |found: &&IndexMap<_, _>| {
+            (self.is_estimator || !found.is_empty()) && !matches!(self.outcome, Outcome::Sampled(_))
+        };
+        let parameters = Some(self.parameters()).filter(is_listed);
+        Entry { outcome: &self.outcome, taken_as_normal: &self.taken_as_normal, parameters }
     }
 
     /// Its outcome, if that is of this kind and still holds.
@@ -159,4 +174,9 @@ pub(crate) fn latest<T: Kind>(history: &[Finished]) -> Option<&T> {
 /// The last fit to the present data.
 pub(crate) fn current_fit(history: &[Finished]) -> Option<&Arc<Fit>> {
     history.iter().rev().find_map(Finished::fit)
+}
+
+/// The draws from the posterior, unless a fit has come after them.
+pub(crate) fn current_draws(history: &[Finished]) -> Option<&sample::Sampled> {
+    history.iter().rev().take_while(|stage| stage.fit().is_none()).find_map(Finished::current)
 }

@@ -16,8 +16,11 @@ pub struct FitSummary {
     pub sum_of_squares: Option<f64>,
     /// The sum of the whitened squares: Σ((y − ŷ)/σ)² for independent normal errors.
     pub chi_squared: Option<f64>,
-    /// −log L at the estimates.
+    /// −ln L at the estimates, with the most likely noise.
     pub neg_log_likelihood: Option<f64>,
+    /// −ln of the density of the stated priors there, if there are any. The other measures leave them out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub neg_log_prior: Option<f64>,
 }
 
 /// The noise of one variable.
@@ -44,17 +47,76 @@ pub enum NoiseResult {
         /// `None` where it has not been estimated.
         b: Option<f64>,
     },
+    /// Any other noise, by the keys that a pipeline would state it with. A formula for σ is not among them.
+    #[non_exhaustive]
+    Other {
+        /// The constant σ of the independent errors.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        sd: Option<f64>,
+        /// That of ln y.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        log_normal: Option<f64>,
+        /// As in `Mixed`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        absolute: Option<f64>,
+        /// As in `Mixed`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        relative: Option<f64>,
+        /// As in `Power`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        a: Option<f64>,
+        /// As in `Power`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        b: Option<f64>,
+        /// The degrees of freedom of Student's t.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        student: Option<f64>,
+        /// A wander within each run.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        drift: Option<DriftResult>,
+    },
+}
+
+/// Errors with the covariance sd²·exp(−|Δt|/time) within a run.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct DriftResult {
+    /// How far the instrument wanders.
+    pub sd: f64,
+    /// How long it takes to forget where it was.
+    pub time: f64,
 }
 
 impl NoiseResult {
     pub(crate) fn of(law: &Law) -> Self {
+        let (mut sd, mut mixed, mut power) = (None, [None; 2], [None; 2]);
         match law.scale {
-            Scale::Mixed { absolute: Some(absolute), relative: Some(relative) } if relative != 0.0 => {
-                Self::Mixed { absolute, relative }
+            Scale::Mixed { absolute, relative: Some(0.0) } => sd = absolute,
+            Scale::Mixed { absolute, relative } => mixed = [absolute, relative],
+            Scale::Power { a, b } => power = [a, b],
+            Scale::Column | Scale::Formula { .. } => {}
+        }
+        let ([absolute, relative], [a, b]) = (mixed, power);
+        let is_normal = !law.log && law.student.is_none() && law.drift.is_none();
+        match (absolute.zip(relative), law.scale) {
+            (Some((absolute, relative)), _) if is_normal => Self::Mixed { absolute, relative },
+            (_, Scale::Power { .. }) if is_normal => Self::Power { a, b },
+            _ if is_normal => Self::Constant { sd },
+            _ => {
+                let drift =
+                    law.drift.and_then(|drift| Some(DriftResult { sd: drift.sd?, time: drift.time? }));
+                let (sd, log_normal) = if law.log { (None, sd) } else { (sd, None) };
+                Self::Other {
+                    sd,
+                    log_normal,
+                    absolute,
+                    relative,
+                    a,
+                    b,
+                    student: law.student.flatten(),
+                    drift,
+                }
             }
-            Scale::Mixed { absolute: sd, .. } => Self::Constant { sd },
-            Scale::Power { a, b } => Self::Power { a, b },
-            Scale::Column => Self::Constant { sd: None },
         }
     }
 }

@@ -51,8 +51,11 @@ warnings! {
     "more_suspect_readings" => MoreSuspectReadings(usize),
     /// `better_by` is in −2 ln L.
     "better_optimum" => BetterOptimum { better_by: f64 },
-    "profile_lost" => ProfileLost { unknown: String, beyond: f64 },
     "bootstrap_failures" => BootstrapFailures { failed: usize, samples: usize },
+    "posterior_open" => PosteriorOpen { open: Vec<String>, dependent: Vec<String> },
+    "divergences" => Divergences { divergences: usize, draws: usize },
+    "chains_disagree" => ChainsDisagree { unknown: String, r_hat: f64 },
+    "few_effective_draws" => FewEffectiveDraws { unknown: String, ess: f64 },
 
     "saved_fit_other_model" => SavedFitOtherModel { file: String },
     /// `estimated` says whether the saved fit found its value `there`, or took it as known.
@@ -71,6 +74,8 @@ warnings! {
     "no_candidate_fits" => NoCandidateFits { best: String, test: TestOfFit },
 
     "design_ignores_runs" => DesignIgnoresRuns,
+    "design_ignores_drift" => DesignIgnoresDrift { variable: String },
+    "design_ignores_spread" => DesignIgnoresSpread { parameter: String },
     "design_vague_value" => DesignVagueValue { unknown: String, value: f64 },
     "design_undetermined" => DesignUndetermined { unknown: String },
 
@@ -82,6 +87,7 @@ warnings! {
     "pqr_several_solutions" => PqrSeveralSolutions(usize),
 
     "track_too_few_rows" => TrackTooFewRows,
+    "track_lags" => TrackLags { test: TestOfFit, forgets: bool },
     "track_note" => TrackNote(String),
     ;
     "too_few_data" => TooFewData,
@@ -93,6 +99,12 @@ warnings! {
     "confounded" => Confounded,
     "at_bound" => AtBound,
     "only_upper_limit" => OnlyUpperLimit,
+    "held_at_zero" => HeldAtZero,
+    "not_profiled" => NotProfiled,
+    "profile_lost" => ProfileLost,
+    "prior_conflict" => PriorConflict,
+    "mostly_prior" => MostlyPrior,
+    "drift_found" => DriftFound,
     "only_lower_limit" => OnlyLowerLimit,
     "no_limit" => NoLimit,
     "missing_sd" => MissingSd,
@@ -114,7 +126,6 @@ impl Warning {
                 | Self::ResidualTrend(_)
                 | Self::SuspectReading(_)
                 | Self::MoreSuspectReadings(_)
-                | Self::ProfileLost { .. }
         )
     }
 }

@@ -167,16 +167,28 @@ impl<'a> Job<'a> {
         self.running.warnings.push(warning);
     }
 
+    /// Notes that the running stage knows only a σ for each reading, and so approximates any other noise.
+    pub fn take_noise_as_normal(&mut self) {
+        let Problem { model, noise, experiments, .. } = &*self.problem;
+        let is_approximated =
+            |&v: &usize| !noise.variables[v].is_plain() && experiments.iter().any(|run| run.data.measures(v));
+        let approximated = (0..model.variable_count()).filter(is_approximated);
+        self.running.taken_as_normal = approximated.map(|v| model.variable(v).name.to_string()).collect();
+    }
+
     /// Adds what the reader of the data files had to say.
     pub(super) fn warn_of_files<'w>(&mut self, warnings: impl Iterator<Item = &'w String>) {
         self.file_warnings.extend(warnings.cloned().map(Warning::DataFile));
     }
 
-    /// Takes back the warnings about the estimates of the last fit, which a stage is about to replace.
-    pub fn retract_fit_warnings(&mut self) -> Vec<Warning> {
-        let fitted = self.history.iter_mut().rfind(|stage| stage.fit().is_some());
-        let lapses = |warning: &mut Warning| warning.is_about_estimates();
-        fitted.map(|stage| stage.warnings.extract_if(.., lapses).collect()).unwrap_or_default()
+    /// Takes back the warnings about earlier estimates, which a stage is about to replace.
+    pub fn retract_fit_warnings(&mut self) {
+        self.history
+            .iter_mut()
+            .for_each(|stage| stage.warnings.retain(|it| !matches!(it, Warning::NoisyInputs)));
+        if let Some(fitted) = self.history.iter_mut().rfind(|stage| stage.fit().is_some()) {
+            fitted.warnings.retain(|warning| !warning.is_about_estimates());
+        }
     }
 
     /// A table for the output folder, as `trajectories.csv`. It is made only if it will be written.

@@ -62,14 +62,20 @@ impl Shared {
         Self { files: Files::new(document.tables.clone()), models: Mutex::default() }
     }
 
-    fn kernels(&self, model: &Node) -> Result<Arc<Kernels>> {
+    fn kernels(&self, model: &Node, noise_formulas: Vec<Text>) -> Result<Arc<Kernels>> {
         /// Bounds the memory of a sweep over many models.
         const KEPT: usize = 64;
         let models = || self.models.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, kernels)) = models().iter().rev().find(|(other, _)| other == model) {
+        let is_same = |(other, kernels): &&(Node, Arc<Kernels>)| {
+            other == model && kernels.model.definition.noise_formulas == noise_formulas
+        };
+        if let Some((_, kernels)) = models().iter().rev().find(is_same) {
             return Ok(kernels.clone());
         }
-        let read = read_model(model)?;
+        let mut read = read_model(model)?;
+        if !noise_formulas.is_empty() {
+            read = Model::new(Definition { noise_formulas, ..read.definition })?;
+        }
         let twin =
             models().iter().map(|(_, kernels)| kernels).find(|k| same_formulas(&k.model, &read)).cloned();
         let kernels = Arc::new(match twin {
@@ -113,7 +119,10 @@ impl Plan {
     /// Reads everything but the tables.
     pub fn new(document: &Document, shared: &Shared) -> Result<Self> {
         let section: PipelineSection = document.root.read()?;
-        let kernels = shared.kernels(&section.model.0)?;
+        let of_stages =
+            section.stages.iter().flat_map(|stages| &stages.value).filter_map(|step| step.stage.noise());
+        let formulas = [&section.noise].into_iter().chain(of_stages).flat_map(NoiseSection::formulas);
+        let kernels = shared.kernels(&section.model.0, formulas.cloned().collect())?;
         let mut steps = match section.stages {
             Some(stages) if stages.len() > MAX_STAGES => {
                 return Err(stages.error(format!("there are more than the limit of {MAX_STAGES} stages")));
@@ -156,17 +165,17 @@ impl Plan {
     /// The distinct values of a column of the data.
     pub fn each_values(&self, header: &Text, shared: &Shared) -> Result<Vec<String>> {
         let model = &self.kernels.model;
-        let sd_columns = self.noise_section.sd_columns(model);
+        let rules = self.noise_section.cells(model);
         let tables = self.experiments.iter().flat_map(|(_, run)| &run.data.0);
-        Sources::new(model, &sd_columns, &shared.files, None).groups(header, tables)
+        Sources::new(model, &rules, &shared.files, None).groups(header, tables)
     }
 
     /// Reads the tables, or their rows for one value of `each`, and lets each stage check its options.
     pub fn load(&self, each: Option<&str>, shared: &Shared) -> Result<Loaded> {
         let model = &self.kernels.model;
-        let sd_columns = self.noise_section.sd_columns(model);
+        let rules = self.noise_section.cells(model);
         let group = self.each.clone().zip(each).map(|(header, value)| Group { header, value: value.into() });
-        let sources = Sources::new(model, &sd_columns, &shared.files, group.as_ref());
+        let sources = Sources::new(model, &rules, &shared.files, group.as_ref());
         let read = self.experiments.iter().map(|(name, section)| section.experiment(name, &sources));
         let (experiments, records) = read.collect::<Result<(Vec<_>, Vec<_>)>>()?;
         let problem = Problem::new(self.kernels.clone(), experiments, self.noise.clone());

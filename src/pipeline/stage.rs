@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 use super::job::Job;
-use crate::config::{Node, Read, Schema};
+use crate::config::{Node, NoiseSection, Read, Schema};
 use crate::error::Result;
 use crate::identify::Problem;
 use crate::outcome::Outcome;
@@ -26,6 +26,11 @@ pub(crate) trait Stage: Debug + Send + Sync {
     /// The problem may have no data yet.
     fn check(&self, _problem: &Problem) -> Result<()> {
         Ok(())
+    }
+
+    /// A noise of the stage's own, whose formulas the model must work out too.
+    fn noise(&self) -> Option<&NoiseSection> {
+        None
     }
 
     /// Refuses options that only a single run can honour, before a batch starts.

@@ -6,8 +6,8 @@ use super::terminal::{Table, paragraph, plain};
 use crate::experiment::{Experiment, Flow, Outflow, Setting};
 use crate::expr::{Binary, Id, Node, Unary};
 use crate::identify::Problem;
-use crate::model::Model;
-use crate::observe::Scale;
+use crate::model::{Model, Prior, Variation};
+use crate::observe::{Law, Scale};
 use crate::simulate::Binding;
 
 /// Of feeds, boluses and the like, this many are listed one by one.
@@ -116,7 +116,7 @@ impl Description<'_> {
 
     fn parameters(&self) -> Result<String, fmt::Error> {
         let Problem { model, experiments, unknowns, .. } = self.problem;
-        let mut table = Table::new(["unknown", "unit", "range", "start"]);
+        let mut table = Table::new(["unknown", "unit", "range", "start", "distribution"]);
         for unknown in unknowns {
             let freedom = unknown.freedom;
             let range = match (freedom.min.or((!freedom.signed).then_some(0.0)), freedom.max) {
@@ -126,7 +126,26 @@ impl Description<'_> {
                 (None, None) => "any".into(),
             };
             let start = freedom.start.map(plain).unwrap_or_default();
-            table.row([unknown.name.clone(), unknown.unit.clone().unwrap_or_default(), range, start]);
+            let distribution = match (unknown.population, freedom.prior) {
+                (Some((Variation::LogNormal, centre)), _) => {
+                    format!("log-normal about {}", unknowns[centre].name)
+                }
+                (Some((Variation::Normal, centre)), _) => format!("normal about {}", unknowns[centre].name),
+                (_, Some(Prior::LogNormal([median, sd]))) => {
+                    format!("prior: ln {} ± {}", plain(median), plain(sd))
+                }
+                (_, Some(Prior::Normal([mean, sd]))) => format!("prior: {} ± {}", plain(mean), plain(sd)),
+                (_, Some(Prior::Uniform(_))) => "prior: uniform".into(),
+                (_, Some(Prior::LogUniform(_))) => "prior: uniform in the logarithm".into(),
+                (None, None) => String::new(),
+            };
+            table.row([
+                unknown.name.clone(),
+                unknown.unit.clone().unwrap_or_default(),
+                range,
+                start,
+                distribution,
+            ]);
         }
         let mut text = if unknowns.is_empty() { "nothing is unknown\n".into() } else { table.to_string() };
         let shared = model.parameters().iter().map(|parameter| (parameter.name.to_string(), parameter.value));
@@ -148,26 +167,41 @@ impl Description<'_> {
         let Problem { model, experiments, noise, .. } = self.problem;
         let mut text = String::new();
         for (index, (variable, law)) in model.variables().zip(&noise.variables).enumerate() {
-            let law = match law.scale {
+            let law = match *law {
                 _ if !experiments.iter().any(|run| run.data.measures(index)) => continue,
-                Scale::Mixed { absolute: None, .. } if noise.pooled => {
-                    "the one σ that is estimated for all".into()
-                }
-                Scale::Mixed { absolute: None, .. } => "σ is estimated".into(),
-                Scale::Mixed { absolute: Some(absolute), relative: None | Some(0.0) } => {
-                    format!("σ = {}", plain(absolute))
-                }
-                Scale::Mixed { absolute: Some(absolute), relative: Some(relative) } => {
-                    format!("σ² = {}² + ({}·y)²", plain(absolute), plain(relative))
-                }
-                Scale::Column => "each reading's σ from its column".into(),
-                Scale::Power { a: Some(a), b: Some(b) } => format!("σ² = {}·|y|^{}", plain(a), plain(b)),
-                Scale::Power { .. } => "σ² = a·|y|^b, with a and b estimated".into(),
+                _ if noise.pooled => "the one σ that is estimated for all".into(),
+                _ => law_in_words(law, model),
             };
             writeln!(text, "{}: {law}", variable.name)?;
         }
         Ok(text)
     }
+}
+
+fn law_in_words(law: &Law, model: &Model) -> String {
+    let number = |number: Option<f64>| number.map_or("unknown".into(), plain);
+    let scale = match law.scale {
+        Scale::Mixed { absolute: None, relative: Some(0.0) } => "σ is estimated".into(),
+        Scale::Mixed { absolute, relative: Some(0.0) } => format!("σ = {}", number(absolute)),
+        Scale::Mixed { absolute, relative } => {
+            format!("σ² = {}² + ({}·y)²", number(absolute), number(relative))
+        }
+        Scale::Power { a: None, b: None } => "σ² = a·|y|^b, with a and b estimated".into(),
+        Scale::Power { a, b } => format!("σ² = {}·|y|^{}", number(a), number(b)),
+        Scale::Column => "each reading's σ from its column".into(),
+        Scale::Formula { variable, .. } => {
+            format!("σ = {}", model.definition.noise_formulas[variable - model.variable_count()])
+        }
+    };
+    let student =
+        law.student.map(|freedom| format!("; Student's t with {} degrees of freedom", number(freedom)));
+    let drift =
+        law.drift.map(|it| format!("; a drift with sd {} and time {}", number(it.sd), number(it.time)));
+    format!(
+        "{}{scale}{}",
+        if law.log { "log-normal, and of ln y " } else { "" },
+        student.or(drift).unwrap_or_default()
+    )
 }
 
 fn yield_matrix(model: &Model) -> Table {
@@ -185,7 +219,7 @@ fn points(run: &Experiment, model: &Model) -> String {
         return "no data".into();
     }
     let mut table =
-        Table::new(["variable", "points", "below a limit", "first t", "last t", "lowest", "highest"]);
+        Table::new(["variable", "points", "beyond a limit", "first t", "last t", "lowest", "highest"]);
     for (index, variable) in model.variables().enumerate() {
         let readings = run.data.of(index);
         let times =
@@ -197,9 +231,9 @@ fn points(run: &Experiment, model: &Model) -> String {
             values.clone().reduce(f64::min),
             values.reduce(f64::max),
         ];
-        let below = readings.clone().filter(|reading| reading.below_limit).count();
-        let below = if below > 0 { below.to_string() } else { String::new() };
-        let counts = [variable.name.to_string(), readings.count().to_string(), below];
+        let beyond = readings.clone().filter(|reading| reading.limit.is_some()).count();
+        let beyond = if beyond > 0 { beyond.to_string() } else { String::new() };
+        let counts = [variable.name.to_string(), readings.count().to_string(), beyond];
         table.row(counts.into_iter().chain(ends.map(|end| end.map(plain).unwrap_or_default())));
     }
     table.to_string()

@@ -1,8 +1,8 @@
 //! The doubts about a fit in words: what was found, and what to do about it.
 
-use super::remarks::quoted;
+use super::remarks::{quoted, some_of};
 use super::terminal::plain;
-use crate::identify::refine::{Combination, Doubt};
+use crate::identify::refine::{Combination, Doubt, Misfit};
 use crate::observe::TestOfFit;
 use crate::simulate::Overdrawn;
 
@@ -15,18 +15,36 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
         NoChange => "the data show no growth or other change beyond their noise, so they cannot determine \
                      rates or yields"
             .into(),
-        PoorFit { test, variable } => format!(
-            "the fit is too poor for the stated noise (χ² = {}), most of all for `{variable}`: either the \
-             model misses something, or the noise is {:.1} times as large and so are the standard errors",
+        PoorFit { test, variable, cause } => format!(
+            "the fit is too poor for the stated noise (χ² = {}), most of all for `{variable}`: {}",
             against_expected(*test),
-            test.excess(),
+            match cause {
+                Misfit::Scatter => format!(
+                    "either the noise is {:.1} times as large, and so are the standard errors, or the model \
+                     misses something; `unknown` in place of a σ lets the fit estimate it",
+                    test.excess()
+                ),
+                Misfit::Trend => "the residuals show a trend, so the model misses something, and neither the \
+                                  estimates nor their errors can be trusted"
+                    .into(),
+                Misfit::Prior => "a prior pulls it away from the data".into(),
+                Misfit::Suspects => "the suspect points alone account for that; `student` noise would let them \
+                                     count less"
+                    .into(),
+            }
         ),
-        InflatedNoise { variable, excess } => format!(
+        InflatedNoise { variable, excess, is_fed } => format!(
             "the model misses `{variable}` by {excess:.0} times the scatter between its neighbouring readings, so \
-             the estimates may be far off: check the feeds, the units and the model, and look for stray readings"
+             {}",
+            match is_fed {
+                true => "the estimates may be far off: check the feeds, the units and the model",
+                false => "it does not describe the whole course: look at the curve, then add what the model \
+                          lacks, or fit only the part that it describes",
+            }
         ),
         LightTails => "the standard errors hold for Laplace noise, but the residuals look more like normal noise, \
-                       for which they are up to 1.8 times too small; `bootstrap` gives intervals that do not assume this"
+                       for which they are up to 1.8 times too small; remove `criterion`, and state `student` noise \
+                       if you fear outliers"
             .into(),
         NoEffect { name } => format!("`{name}` is unidentifiable: it has no effect on anything that was measured"),
         Confounded { names, seen } => format!(
@@ -45,6 +63,34 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
         OnlyUpperLimit { name, limit } => {
             format!("`{name}` has only an upper limit: any value below about {} fits", rounded(*limit))
         }
+        HeldAtZero { name, limit } => format!(
+            "`{name}` lies at zero, with an upper limit of about {}, and the data would take it below zero: if it \
+             may be negative, add `signed: true`; if not, the model misses something",
+            rounded(*limit)
+        ),
+        NotProfiled { names } => format!(
+            "{} cannot be given a symmetric interval, and there are too many such unknowns to profile them all \
+             here; the stage `profile` does that",
+            some_of(names)
+        ),
+        ProfileLost { name, beyond } => format!(
+            "the profile of `{name}` could not be followed beyond {}, so that end of its interval is not known",
+            rounded(*beyond)
+        ),
+        PriorConflict { name, deviation } => format!(
+            "the data and the prior of `{name}` disagree by {deviation:.1} σ, and the estimate is a compromise that \
+             suits neither: check the prior and its unit, or widen it"
+        ),
+        MostlyPrior { name, share } => format!(
+            "the estimate of `{name}` comes mostly from its prior, which holds {:.0} % of what is known of it",
+            100.0 * share
+        ),
+        DriftFound { variable, sd, time } => format!(
+            "the residuals of `{variable}` wander, so a drift was estimated (sd {}, time {}) and the errors allow \
+             for it. If the instrument does not drift, the model misses something",
+            rounded(*sd),
+            rounded(*time)
+        ),
         OnlyLowerLimit { name, limit } => {
             format!("`{name}` has only a lower limit: any value above about {} fits", rounded(*limit))
         }
@@ -63,7 +109,8 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
              too closely; state it under `noise` if you know it"
         ),
         NoisyInputs => {
-            "this fit takes the inputs as exact, so their noise biases it; `kinetics: {method: ctls}` allows for it".into()
+            "this fit takes the inputs as exact, so their noise biases it. It is allowed for only in a static law, \
+             with the `gaussian` criterion, normal errors and no readings beyond a limit".into()
         }
         Minimax => "`minimax` has no standard errors: uniform noise has no finite Fisher matrix".into(),
         Doubt::Overdrawn(self::Overdrawn { experiment, species, reaction, time }) => format!(

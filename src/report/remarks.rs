@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 
 use super::terminal::{Table, complex, interval, plain, significant, to_error};
+use crate::assess::posterior::Marginal;
 use crate::assess::scheme::Recovery;
 use crate::identify::identifiability::{Assessment, Verdict};
 use crate::identify::kinetics::{KineticsFit, LawResult};
@@ -15,6 +16,7 @@ use crate::outcome::diagnosis::Correlation;
 use crate::outcome::fit::{Bootstrapped, Profiled, Refined};
 use crate::outcome::pqr::Pqr;
 use crate::outcome::predict::{Coverage, Predicted, Score};
+use crate::outcome::sample::Sampled;
 use crate::outcome::scheme::{BALANCES, BalanceTest, Elements, ReactionCount, SchemeTests};
 use crate::outcome::synthetic::Simulated;
 use crate::outcome::validate::{Fault, Validated};
@@ -27,6 +29,16 @@ const MOST_PRINTED: usize = 12;
 const MOST_NAMED: usize = 5;
 
 pub(crate) fn of(stage: &Finished) -> Vec<String> {
+    let approximation = (!stage.taken_as_normal.is_empty()).then(|| {
+        format!(
+            "as an approximation, this stage takes the errors of {} as normal and independent",
+            quoted(&stage.taken_as_normal)
+        )
+    });
+    findings(stage).into_iter().chain(approximation).collect()
+}
+
+fn findings(stage: &Finished) -> Vec<String> {
     match &stage.outcome {
         Outcome::Simulated(found) => vec![simulated(found)],
         Outcome::Measured(found) => {
@@ -39,6 +51,7 @@ pub(crate) fn of(stage: &Finished) -> Vec<String> {
         Outcome::Profiled(found) => profiled(found, stage),
         Outcome::Bootstrapped(_) if stage.failed => Vec::new(),
         Outcome::Bootstrapped(found) => vec![bootstrapped(found)],
+        Outcome::Sampled(found) => vec![sampled(found)],
         Outcome::Predicted(found) => predicted(found),
         Outcome::SchemeTests(found) => scheme(found),
         Outcome::Ranking(found) => ranking(found),
@@ -130,9 +143,33 @@ fn bootstrapped(Bootstrapped { samples, failed, parameters, .. }: &Bootstrapped)
     format!("{samples} refits, of which {failed} failed\n{table}")
 }
 
+/// The headers of [`marginal`].
+pub(super) const MARGINAL: [&str; 4] = ["median", "95 % interval", "R̂", "effective draws"];
+
+pub(super) fn marginal(Marginal { estimate, r_hat, ess }: &Marginal) -> [Option<String>; 4] {
+    let cells =
+        [significant(estimate.estimate, 4), interval(estimate), format!("{r_hat:.3}"), format!("{ess:.0}")];
+    cells.map(|cell| estimate.std_error.and(Some(cell)))
+}
+
+fn sampled(Sampled { draws, chains, parameters, .. }: &Sampled) -> String {
+    let mut table = Table::new(["parameter"].into_iter().chain(MARGINAL));
+    for (name, found) in parameters {
+        table.row([name.clone()].into_iter().chain(marginal(found).map(|cell| cell.unwrap_or("–".into()))));
+    }
+    format!("{draws} draws in {chains} chains\n{table}")
+}
+
 fn predicted(Predicted { experiments }: &Predicted) -> Vec<String> {
     let scores = experiments.iter().filter_map(|(name, run)| Some(score(name, run.score.as_ref()?)));
-    scores.chain([format!("curves with 95 % bands for {}", joined(experiments.keys()))]).collect()
+    let curves = |(from_draws, origin)| {
+        let mut names = experiments.iter().filter(|(_, run)| run.from_draws == from_draws).peekable();
+        names.peek()?;
+        Some(format!("curves with 95 % bands{origin} for {}", joined(names.map(|(name, _)| name))))
+    };
+    scores
+        .chain([(false, ""), (true, " from the posterior's draws")].into_iter().filter_map(curves))
+        .collect()
 }
 
 fn score(run: &str, Score { variables, fitted, .. }: &Score) -> String {

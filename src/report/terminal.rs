@@ -159,6 +159,24 @@ pub(super) fn noise_in_words(name: &str, noise: NoiseResult) -> Option<String> {
             format!("{name} ± {} and {} %", short(absolute), short(100.0 * relative))
         }
         NoiseResult::Power { a, b } => format!("{name} σ² = {}·|y|^{}", short(a?), short(b?)),
+        NoiseResult::Other { sd, log_normal, absolute, relative, a, b, student, drift } => {
+            let white = match (log_normal, absolute.zip(relative)) {
+                (Some(sd), _) => {
+                    noise_in_words(&format!("ln {name}"), NoiseResult::Constant { sd: Some(sd) })
+                }
+                (_, Some((absolute, relative))) => {
+                    noise_in_words(name, NoiseResult::Mixed { absolute, relative })
+                }
+                _ if a.is_some() => noise_in_words(name, NoiseResult::Power { a, b }),
+                _ => noise_in_words(name, NoiseResult::Constant { sd }),
+            };
+            let student =
+                student.map(|freedom| format!(" (Student's t with {} degrees of freedom)", short(freedom)));
+            let drift = drift
+                .map(|it| format!(" with a drift of ± {} over a time of {}", short(it.sd), short(it.time)));
+            let rest = student.or(drift);
+            white.or(rest.as_ref().map(|_| name.to_owned()))? + &rest.unwrap_or_default()
+        }
     })
 }
 

@@ -32,7 +32,7 @@ fn in_words(warning: &Warning) -> String {
             format!("`{}` gives a negative `{unknown}`, which is not physical", method.name())
         }
         NoisyInputs => {
-            "`ls-rat` takes the inputs as exact, so their noise biases it; `method: ctls` allows for it".into()
+            "`ls-rat` takes the inputs as exact, so their noise biases it; `method: ctls` and `refine` allow for it".into()
         }
 
         NotConverged => "the fit did not converge: its values are only the best that were found, and have no \
@@ -53,13 +53,28 @@ fn in_words(warning: &Warning) -> String {
              the likelihood has more than one valley",
             significant(*better_by, 3)
         ),
-        ProfileLost { unknown, beyond } => format!(
-            "the profile of `{unknown}` could not be followed beyond {}, so that end is left open",
-            significant(*beyond, 3)
-        ),
         BootstrapFailures { failed, samples } => {
             format!("{failed} of {samples} bootstrap refits failed, so its intervals may be too narrow")
         }
+        PosteriorOpen { open, dependent } => format!(
+            "the data leave {} open and no prior holds {}, so any interval from `sample` would rest on an \
+             arbitrary cut-off, and none is given{}; state a `prior`",
+            some_of(open),
+            if open.len() == 1 { "it" } else { "them" },
+            if dependent.is_empty() { String::new() } else { format!(", nor for {}", some_of(dependent)) },
+        ),
+        Divergences { divergences, draws } => format!(
+            "{divergences} of {draws} draws diverged, so the chains may miss a narrow part of the posterior: \
+             raise `target_accept` to 0.95 or 0.99, or state tighter priors"
+        ),
+        ChainsDisagree { unknown, r_hat } => format!(
+            "the chains disagree about `{unknown}` (R̂ = {r_hat:.3}), so the intervals of `sample` cannot be \
+             trusted yet: take more `draws` and a longer `warmup`"
+        ),
+        FewEffectiveDraws { unknown, ess } => format!(
+            "the draws of `{unknown}` are worth only {ess:.0} independent ones, so the ends of its interval are \
+             rough: take more `draws`"
+        ),
 
         SavedFitOtherModel { file } => format!(
             "`{file}` was fitted with other formulas than this model's; its values hold only if they mean the \
@@ -114,6 +129,14 @@ fn in_words(warning: &Warning) -> String {
         DesignIgnoresRuns => {
             "`design` does not count the runs already made, since no `refine` comes before it".into()
         }
+        DesignIgnoresDrift { variable } => format!(
+            "`design` counts the drift of `{variable}` as independent from sample to sample, so the expected \
+             errors are too small unless the samples lie further apart than the drift's `time`"
+        ),
+        DesignIgnoresSpread { parameter } => format!(
+            "`design` takes the next run's `{parameter}` to be the centre. It has its own, so the centre will \
+             be less sharp than expected: that takes more runs"
+        ),
         DesignVagueValue { unknown, value } => format!(
             "the design assumes `{unknown}` = {}, which the fit hardly determines; give a likelier value \
              under the stage's `parameters` if you have one",
@@ -137,15 +160,30 @@ fn in_words(warning: &Warning) -> String {
         TrackTooFewRows => {
             "track: too few rows are remembered to give errors, so the values are only guesses".into()
         }
+        TrackLags { test, forgets } => format!(
+            "track: the model misses the rows that it remembers (χ² = {}), so {}",
+            against_expected(*test),
+            match forgets {
+                true => "the estimates lag behind a change and their errors have been widened; lower \
+                         `forgetting`, or follow the yields alone with `of: yields`",
+                false => "the errors are too small; if the parameters drift, add `forgetting`",
+            }
+        ),
         TrackNote(note) => format!("track: {note}"),
     }
 }
 
-fn trend_in_words(Trend { variable, along, autocorrelation, .. }: &Trend) -> String {
+fn trend_in_words(Trend { variable, along, autocorrelation, p_value }: &Trend) -> String {
+    /// Fitting alone makes the correlation negative, so a small one can be a trend but does not look like one.
+    const TELLING: f64 = 0.3;
     let along = if let Abscissa::Input(input) = along { format!("`{input}`") } else { "time".into() };
+    let evidence = match *autocorrelation >= TELLING {
+        true => format!("neighbours correlate by {autocorrelation:.2}"),
+        false => format!("neighbours are more alike than chance allows, p = {}", significant(*p_value, 1)),
+    };
     format!(
-        "the residuals of `{variable}` show a trend along {along} (neighbours correlate by {autocorrelation:.2}): \
-         the model misses something or the errors drift, and the standard errors are too small"
+        "the residuals of `{variable}` show a trend along {along} ({evidence}), so the standard errors are too \
+         small: most likely the model misses something; if it is the instrument that wanders, give its noise a `drift`"
     )
 }
 

@@ -19,6 +19,7 @@ pub(crate) struct Kernels {
     pub(super) entries: Vec<(usize, usize)>,
     /// The products that add up to ∂f/∂ξ: one of `entries`, and a derivative of its term.
     pub(super) jacobian: Vec<(usize, Derivative)>,
+    /// The outputs, then the formulas for σ.
     pub(super) outputs: Formulas,
     /// For each species, the greatest share of its peak below which the outputs let its error be absolute.
     pub(super) floors: Vec<f64>,
@@ -68,7 +69,12 @@ impl Kernels {
         }
         entries.sort_unstable();
         let (entries, yields): (Vec<(usize, usize)>, Vec<Id>) = entries.into_iter().unzip();
-        let outputs = model.outputs.iter().map(|&y| clamped_unless_affine(&mut graph, &model, y)).collect();
+        let outputs = model
+            .outputs
+            .iter()
+            .chain(&model.noise_formulas)
+            .map(|&y| clamped_unless_affine(&mut graph, &model, y))
+            .collect();
         let timed = graph.slots_of(&terms).contains(&model.slots.of(Symbol::Time));
         let terms = Formulas::new(&mut graph, &model, terms);
         let products = |(entry, &(_, term)): (usize, &(usize, usize))| {

@@ -105,7 +105,7 @@ impl<'a> Simulator<'a> {
                 y[layout.sensitivity(i, column)] = units[columns[column]];
             }
         }
-        let variables = self.kernels.model.variable_count();
+        let variables = layout.species + self.kernels.outputs.count;
         let cells = self.times.len() * variables;
         let trajectory = Trajectory {
             variables,

@@ -49,6 +49,11 @@ impl Trajectory {
         self.volumes.len()
     }
 
+    /// The number of unknowns that it has sensitivities for.
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
     pub fn value(&self, sample: usize, variable: usize) -> f64 {
         self.values[sample * self.variables + variable]
     }

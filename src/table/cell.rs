@@ -1,14 +1,15 @@
 //! What the text of one cell means.
 
 use super::frame::FORMULA_STARTS;
+use crate::experiment::Limit;
 
 /// The meaning of a cell in a column of numbers.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Cell {
     Missing,
     Number(f64),
-    /// Below this detection limit.
-    Below(f64),
+    /// Below or above this limit of the instrument.
+    Beyond(Limit, f64),
     /// Like `1,234`, where nothing tells a decimal mark from one between thousands.
     Ambiguous,
     Text,
@@ -32,14 +33,16 @@ const MISSING: [&str; 14] =
 
 impl Cell {
     pub(super) fn read(text: &str, decimal: Decimal) -> Self {
-        match text.strip_prefix("<=").or_else(|| text.strip_prefix(['<', '≤'])).map(str::trim_start) {
+        let side = if text.starts_with(['>', '≥']) { Limit::Above } else { Limit::Below };
+        let limit = text.strip_prefix(['<', '>']).map(|rest| rest.strip_prefix('=').unwrap_or(rest));
+        match limit.or_else(|| text.strip_prefix(['≤', '≥'])).map(str::trim_start) {
             None => match number(text, decimal) {
                 Self::Text if is_missing(text) => Self::Missing,
                 cell => cell,
             },
             Some(_) if is_missing(text) => Self::Missing,
             Some(limit) => match number(limit, decimal) {
-                Self::Number(limit) => Self::Below(limit),
+                Self::Number(limit) => Self::Beyond(side, limit),
                 cell => cell,
             },
         }
@@ -54,7 +57,7 @@ impl Decimal {
         let Self::Seen { point, comma } = self else { return };
         for (seen, mark) in [(point, '.'), (comma, ',')] {
             if !*seen && text.contains(mark) {
-                let text = text.trim_start_matches(['<', '≤', '=', ' ']);
+                let text = text.trim_start_matches(['<', '≤', '>', '≥', '=', ' ']);
                 *seen = !could_be_thousands(text, mark) && with_mark(text, mark).is_some();
             }
         }
@@ -176,7 +179,7 @@ mod tests {
             assert_eq!(beside(&[], text), Number(value), "{text}");
         }
         for text in
-            ["inf", "1e999", "09.12.2020", "1,2,3", "12,34.5", "5 g", ">5", "<", "<LOD", "#DIV/0!", "1 2"]
+            ["inf", "1e999", "09.12.2020", "1,2,3", "12,34.5", "5 g", ">", "<", "<LOD", "#DIV/0!", "1 2"]
         {
             assert_eq!(beside(&[], text), Text, "{text}");
         }

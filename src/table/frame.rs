@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use polars_core::prelude::{AnyValue, Column, DataFrame, PlSmallStr};
 
+use crate::experiment::Limit;
+
 /// Named columns of equal length, each of integers, numbers or texts.
 ///
 /// Nothing here starts polars' thread pool, which would take longer than a fit.
@@ -23,8 +25,8 @@ pub(crate) enum Entry {
     /// Becomes null unless it is finite.
     Number(f64),
     Integer(i64),
-    /// Below this detection limit, written as `<0.02`.
-    Below(f64),
+    /// Beyond a limit of the instrument, written as `<0.02` or `>3.0`.
+    Beyond(Limit, f64),
 }
 
 /// The characters that make a spreadsheet run a cell as a formula.
@@ -90,7 +92,7 @@ impl Frame {
 fn narrowest(name: &str, entries: &[Entry]) -> Column {
     let (name, all) = (name.into(), entries.iter());
     let has = |is_kind: fn(&Entry) -> bool| entries.iter().any(is_kind);
-    if has(|entry| matches!(entry, Entry::Text(_) | Entry::Below(_))) {
+    if has(|entry| matches!(entry, Entry::Text(_) | Entry::Beyond(..))) {
         Column::new(name, all.map(Entry::text).collect::<Vec<_>>())
     } else if has(|entry| entry.integer().is_some()) && !has(|entry| matches!(entry, Entry::Number(_))) {
         Column::new(name, all.map(Entry::integer).collect::<Vec<_>>())
@@ -130,7 +132,8 @@ impl Entry {
     fn text(&self) -> Option<Cow<'_, str>> {
         match self {
             Self::Text(text) => Some(Cow::from(&**text)),
-            Self::Below(limit) => Some(format!("<{limit:?}").into()),
+            Self::Beyond(Limit::Below, limit) => Some(format!("<{limit:?}").into()),
+            Self::Beyond(Limit::Above, limit) => Some(format!(">{limit:?}").into()),
             Self::Integer(value) => Some(value.to_string().into()),
             _ => self.number().map(|value| format!("{value:?}").into()),
         }

@@ -81,7 +81,10 @@ mod tests {
     fn formulas_stay_text_and_numbers_stay_numbers() {
         let frame = Frame::default()
             .column("=name", ["@a", "-1", "b, c"])
-            .column("S", [Entry::Number(-0.5), Entry::Below(0.02), Entry::Null])
+            .column(
+                "S",
+                [Entry::Number(-0.5), Entry::Beyond(crate::experiment::Limit::Below, 0.02), Entry::Null],
+            )
             .column("x", [-1.5, f64::NAN, 2.0])
             .column("n", [Some(-3_i64), None]);
         assert_eq!(frame.to_csv(), "'=name,S,x,n\n'@a,-0.5,-1.5,-3\n'-1,<0.02,,\n\"b, c\",,2.0,\n");
@@ -96,7 +99,10 @@ mod tests {
     #[test]
     fn stacked_parts_take_the_type_that_holds_them_all() {
         let part = |n: Entry, s: Entry| Frame::default().column("n", [n]).column("S", [s]);
-        let parts = [part(Entry::Null, Entry::Number(-0.5)), part(Entry::Integer(2), Entry::Below(0.1))];
+        let parts = [
+            part(Entry::Null, Entry::Number(-0.5)),
+            part(Entry::Integer(2), Entry::Beyond(crate::experiment::Limit::Below, 0.1)),
+        ];
         assert_eq!(Frame::stacked(&parts).to_csv(), "n,S\n,-0.5\n2,<0.1\n");
     }
 

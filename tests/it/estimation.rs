@@ -157,8 +157,9 @@ fn a_decay_rate_whose_best_value_is_zero_has_an_upper_limit() {
         "model={species: [X], parameters: {kd: unknown}, reactions: {death: {scheme: X ->, rate: kd * X}}}";
     let result = fit_table("time,X\n0,0.99\n1,1\n2,1.02\n3,1\n4,1.03\n", &[model, "noise={X: 0.03}"]);
     assert_eq!((status(&result, "kd"), &result["parameters"]["kd"]["ci95"][0]), ("at_bound", &Json::Null));
-    // 1.96 standard errors of a straight line's slope.
-    assert_close(number(&result, "/parameters/kd/ci95/1"), 1.96 * 0.03 / 10f64.sqrt(), 1e-3);
+    // A straight line rises by 0.008 ± 0.03/√10, and the limit is where χ² lies 1.96² above that at zero.
+    let limit = 0.008f64.hypot(1.96 * 0.03 / 10f64.sqrt()) - 0.008;
+    assert_close(number(&result, "/parameters/kd/ci95/1"), limit, 1e-3);
 }
 
 #[test]
@@ -292,4 +293,15 @@ fn a_fed_batch_with_a_tiny_known_half_saturation_is_fitted() {
         assert_eq!(result["fit"]["converged"], true);
         assert_found(&result["parameters"], "mu", 0.5);
     }
+}
+
+/// S takes no part in the balance of P against X, so the error of that yield must not change with its last digit.
+#[test]
+fn the_error_of_a_yield_does_not_depend_on_rounding() {
+    let errors = ["noise.X=0.12", "noise.X=0.1200000001"].map(|noise| {
+        let project = Project::empty();
+        project.fermfit(&["run", &repository("pipelines/chemostat.yaml"), "--set", noise]).exits(0);
+        number(&project.json("out/result.json"), "/stages/yields/parameters/kP/std_error")
+    });
+    assert_close(errors[0] / errors[1], 1.0, 1e-6);
 }

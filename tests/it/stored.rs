@@ -65,6 +65,16 @@ fn assert_same_table(got: &str, expected: &str, tolerance: f64) {
     }
 }
 
+/// A summary without the ends of its intervals, which jobs that are run anew take from profiles where needed.
+fn without_intervals(summary: &str) -> String {
+    let header: Vec<&str> = summary.lines().next().unwrap().split(',').collect();
+    let row = |line: &str| {
+        let kept = line.split(',').zip(&header).filter(|(_, name)| !name.contains("_ci95_"));
+        kept.map(|(cell, _)| cell).collect::<Vec<_>>().join(",") + "\n"
+    };
+    summary.lines().map(row).collect()
+}
+
 /// Of a fit or an integration that is done anew, whose own tolerances may change between releases.
 const RECOMPUTED: f64 = 1e-6;
 
@@ -101,10 +111,10 @@ fn the_half_finished_batch_of_the_first_release_goes_on() {
         project.run(flags).exits(0).says("resuming: 7 of").says("by fermfit 0.1.0");
         let result = project.json("out/result.json");
         assert_eq!(result["jobs"]["resumed"], 7);
-        assert!(number(&result, "/versions/0.1.0") >= 7.0);
+        assert_eq!(result["versions"]["0.1.0"], 7);
         let [now, then] = ["out/summary.csv", "expected-summary.csv"].map(|name| project.read(name));
         assert!(now.lines().take(8).eq(then.lines().take(8)));
-        assert_same_table(&now, &then, RECOMPUTED);
+        assert_same_table(&without_intervals(&now), &without_intervals(&then), RECOMPUTED);
         assert!(!project.path("out/shards").exists());
     }
 }
@@ -221,8 +231,8 @@ fn a_damaged_line_costs_only_its_own_job() {
         let project = half_batch().with_lines(SHARD, |lines| lines[3] = damage(&lines[3]));
         project.run(&[]).exits(0).says("resuming: 6 of").says("1-of-1.shard:4");
         assert_same_table(
-            &project.read("out/summary.csv"),
-            &project.read("expected-summary.csv"),
+            &without_intervals(&project.read("out/summary.csv")),
+            &without_intervals(&project.read("expected-summary.csv")),
             RECOMPUTED,
         );
     }
@@ -248,6 +258,7 @@ fn no_run_touches_the_folder_of_a_running_batch() {
     lock.lock().unwrap();
     project.run(&["--set", "each="]).exits(2).says("another batch is running");
     project.run(&["--seed", "1"]).exits(2).says("another batch is running");
+    project.run(&["--seed", "1", "--shard", "1/1"]).exits(2).says("another batch is running");
     project.fermfit(&["merge", "pipeline.yaml"]).exits(2).says("another batch is running");
     assert_eq!(fs::read_dir(project.path("out")).unwrap().count(), 1);
     lock.unlock().unwrap();

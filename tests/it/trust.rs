@@ -101,12 +101,20 @@ fn a_product_stays_unidentifiable_and_leaves_the_rest_their_intervals() {
 /// The cubic has a local maximum of −1 at k = −1, where it misses y = 0 by little, and its root at 2.1038.
 #[test]
 fn a_profile_takes_the_better_optimum_that_it_finds() {
-    let model = "model={inputs: [x], parameters: {k: {signed: true, start: -1.1}}, outputs: {y: x * (k^3 - 3*k - 3)}}";
-    let project =
-        line("[{refine: {restarts: 0}}, profile]\nnoise: {y: 5}").with("points.csv", "x,y\n1,0\n1,0\n1,0\n");
-    let result = project.fit(&["--set", model]);
-    assert_close(number(&result, "/stages/refine/parameters/k/estimate"), -1.0, 0.05);
-    assert_close(number(&result, "/parameters/k/estimate"), 2.1038, 1e-3);
+    // Among more than 400 runs, `refine` checks none of their own unknowns.
+    let fit = |others: usize| {
+        let own = "first: {data: y.csv, parameters: {k: {signed: true, start: -1.1}}}";
+        let runs: String = (0..others).map(|run| format!(", r{run}: {{data: y.csv}}")).collect();
+        let pipeline = format!(
+            "model: {{inputs: [x], parameters: {{k: 2.1}}, outputs: {{y: x * (k^3 - 3*k - 3)}}}}\n\
+             experiments: {{{own}{runs}}}\nnoise: {{y: 5}}\nstages: [refine: {{restarts: 0}}, profile]"
+        );
+        Project::new(&pipeline).with("y.csv", "x,y\n1,0\n1,0\n1,0\n").fit(&[])
+    };
+    assert_close(number(&fit(0), "/stages/refine/parameters/first.k/estimate"), 2.1038, 1e-3);
+    let result = fit(400);
+    assert_close(number(&result, "/stages/refine/parameters/first.k/estimate"), -1.0, 0.05);
+    assert_close(number(&result, "/parameters/first.k/estimate"), 2.1038, 1e-3);
     assert!(warns(&result, "better optimum"));
 }
 
@@ -225,10 +233,15 @@ fn a_band_holds_the_curves_at_the_ends_of_an_open_interval() {
 }
 
 #[test]
-fn a_saved_fit_with_an_open_interval_and_no_profile_gives_no_band() {
+fn a_saved_fit_with_an_open_interval_gives_a_band_only_with_the_ends_of_its_profile() {
     let project = saturated("[refine]");
     project.fit(&[]);
     let saved = "stages=[{predict: {from: out/result.json, inputs: {x: [0.1]}}}]";
+    project.run(&["--set", saved, "--out", "later"]).exits(0);
+    assert!(project.column("later/predictions.csv", "confidence_low")[0] < 0.5);
+    let mut without = project.json("out/result.json");
+    without["stages"]["refine"]["uncertainty"]["lacks_extremes"] = true.into();
+    let project = project.with("out/result.json", without.to_string());
     project.run(&["--set", saved, "--out", "later"]).exits(0).says("bands need `profile`");
     assert_eq!(project.rows("later/predictions.csv")[0]["confidence_low"], "");
 }

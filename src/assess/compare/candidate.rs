@@ -7,7 +7,7 @@ use crate::experiment::{Change, Experiment, Setting};
 use crate::expr::{Id, names_in};
 use crate::identify::Problem;
 use crate::model::{Definition, Freedom, Model, Parameter, Value};
-use crate::observe::{self, Noise};
+use crate::observe::{self, Noise, Scale};
 use crate::simulate::Kernels;
 use crate::source::Text;
 
@@ -61,7 +61,13 @@ impl Target {
             }
             let (name, value) =
                 (Text { text: name.into(), ..formula.clone() }, Value::Unknown(Freedom::default()));
-            definition.parameters.push(Parameter { name, unit: None, value, per_experiment: false });
+            definition.parameters.push(Parameter {
+                name,
+                unit: None,
+                value,
+                per_experiment: false,
+                varies: None,
+            });
         }
         for parameter in &mut definition.parameters {
             let stated = options.iter().find(|(name, _)| *name == parameter.name);
@@ -96,6 +102,7 @@ impl Candidate {
         model: Model,
         initial: &[(Text, Value)],
     ) -> Result<Self> {
+        let model = with_noise_formulas(model, &base.model)?;
         let carrier = Carrier { from: &base.model, to: &model, used: used_parameters(&model, base), initial };
         let carry =
             |runs: &[Experiment]| runs.iter().map(|run| carrier.experiment(run)).collect::<Result<Vec<_>>>();
@@ -105,7 +112,7 @@ impl Candidate {
         for (parameter, _) in
             trimmed.definition.parameters.iter_mut().zip(carrier.used).filter(|(_, used)| !used)
         {
-            (parameter.value, parameter.per_experiment) = (Value::Known(1.0), false);
+            (parameter.value, parameter.per_experiment, parameter.varies) = (Value::Known(1.0), false, None);
         }
         let problem = Problem::new(Arc::new(Kernels::new(trimmed)), experiments, noise);
         problem.check_initial_values()?;
@@ -113,11 +120,27 @@ impl Candidate {
     }
 }
 
+/// A whole other model gets the formulas for σ, and those of their parameters that it lacks.
+fn with_noise_formulas(model: Model, base: &Model) -> Result<Model> {
+    if model.definition.noise_formulas == base.definition.noise_formulas {
+        return Ok(model);
+    }
+    let mut definition =
+        Definition { noise_formulas: base.definition.noise_formulas.clone(), ..model.definition };
+    for parameter in base.parameters_of(&base.noise_formulas).into_iter().map(|p| &base.parameters()[p]) {
+        if !declares(&definition, &parameter.name) {
+            definition.parameters.push(parameter.clone());
+        }
+    }
+    Model::new(definition)
+}
+
 /// Those in the model's formulas, and those that an experiment changes one of them to.
 fn used_parameters(model: &Model, base: &Problem) -> Vec<bool> {
     let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
-    let roots: Vec<Id> =
-        rates.chain([&model.yield_entries()[..], &model.exchange, &model.outputs].concat()).collect();
+    let roots: Vec<Id> = rates
+        .chain([&model.yield_entries()[..], &model.exchange, &model.outputs, &model.noise_formulas].concat())
+        .collect();
     let mut used = vec![false; model.parameters().len()];
     model.parameters_of(&roots).into_iter().for_each(|parameter| used[parameter] = true);
     let find = |p: usize| model.find_parameter(&base.model.parameters()[p].name).ok();
@@ -178,7 +201,13 @@ impl Carrier<'_> {
 
     fn noise(&self, noise: &Noise) -> Noise {
         let (from, to) = (self.from, self.to);
-        let law = |name| from.find_variable(name).map_or(observe::Law::ESTIMATED, |v| noise.variables[v]);
+        let law = |name| {
+            let mut law = from.find_variable(name).map_or(observe::Law::LEFT_OUT, |v| noise.variables[v]);
+            if let Scale::Formula { variable, .. } = &mut law.scale {
+                *variable = *variable - from.variable_count() + to.variable_count();
+            }
+            law
+        };
         let carried = |v: usize| to.find_variable(&from.variables().nth(v)?.name).ok();
         Noise {
             variables: to.variables().map(|variable| law(&variable.name)).collect(),

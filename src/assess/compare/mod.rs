@@ -9,6 +9,7 @@ mod propose;
 pub(crate) use candidate::{Candidate, Law, Target};
 pub(crate) use propose::propose;
 
+use super::refinement::{Refined, Refinement};
 use super::{Forecast, Uncertainty};
 use crate::error::Result;
 use crate::experiment::Experiment;
@@ -26,7 +27,6 @@ const FOLDS: usize = 10;
 #[derive(Debug, Clone)]
 pub(crate) struct Trial {
     pub fit: Fit,
-    pub converged: bool,
     /// k.
     pub unknowns: usize,
     /// −2 ln L.
@@ -39,20 +39,26 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
-    pub fn new(candidate: &Candidate, criterion: Criterion, cross_validate: bool) -> Result<Self> {
+    pub fn new(candidate: &mut Candidate, criterion: Criterion, cross_validate: bool) -> Result<Self> {
+        let refinement = Refinement {
+            criterion,
+            restarts: None,
+            parallel: false,
+            checks_intervals: false,
+            progress: &|_, _| {},
+        };
+        let Refined { problem, found, fit, .. } =
+            refinement.run(&candidate.problem, &warm_start(&candidate.problem))?;
+        // Under `minimax` a reading may lie where the stated noise cannot reach.
+        let deviance =
+            Some(2.0 * fit.neg_log_likelihood).filter(|it| it.is_finite()).unwrap_or(found.minimum.cost);
+        let integrated = problem.unknowns.iter().filter(|unknown| unknown.population.is_some()).count();
+        let unknowns = problem.unknowns.len() - integrated + problem.likelihood(criterion)?.unknowns();
+        candidate.problem = problem;
         let problem = &candidate.problem;
-        let fitter = Fitter::new(problem, criterion)?;
-        let found = search(&fitter, &warm_start(problem), None, &|_, _| {})?;
-        let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values)?;
-        if !found.minimum.converged {
-            fit.distrust(|_| true);
-        }
-        let deviance = found.minimum.cost + fit.residuals.constant;
-        let unknowns = problem.unknowns.len() + fitter.likelihood.unknowns();
         let (k, points) = (unknowns as f64, problem.points() as f64);
         let cross_validate = cross_validate && problem.experiments.len() > 1;
         Ok(Self {
-            converged: found.minimum.converged,
             unknowns,
             deviance,
             aicc: deviance + 2.0 * k + 2.0 * k * (k + 1.0) / (points - k - 1.0).max(0.0),
@@ -61,6 +67,13 @@ impl Trial {
             held_out: residuals(problem, &fit, &candidate.held_out),
             fit,
         })
+    }
+
+    /// Replaces the symmetric intervals by profiles where they need it. That is worth it for the best only.
+    pub fn check_intervals(&mut self, candidate: &Candidate) -> Result<()> {
+        let fitter = Fitter::new(&candidate.problem, self.fit.criterion)?;
+        self.fit.estimates = super::intervals::checked(&fitter, self.fit.clone())?.estimates;
+        Ok(())
     }
 
     /// The rms error of predicting each run from the others, and that of predicting the held-out
@@ -105,7 +118,7 @@ fn leave_runs_out(problem: &Problem, fit: &Fit) -> Option<Vec<Residual>> {
         let warm = rest.unknowns.iter().map(|unknown| Some(fit.values[problem.find_unknown(&unknown.name)?]));
         let fitter = Fitter::new(&rest, fit.criterion).ok()?;
         let found = search(&fitter, &warm.collect::<Vec<_>>(), Some(2), &|_, _| {}).ok()?;
-        residuals(&rest, &Fit::at(&fitter, &found.axes, &found.minimum.values).ok()?, &runs(true))
+        residuals(&rest, &Fit::at(&fitter, &found.axes, &found.minimum.values, true).ok()?, &runs(true))
     };
     Some((0..problem.experiments.len().min(FOLDS)).map(fold).collect::<Option<Vec<_>>>()?.concat())
 }

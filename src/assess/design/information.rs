@@ -141,20 +141,20 @@ impl<'a> Designer<'a> {
     /// What one sample adds to F. Nothing, where the model is not finite there.
     pub(super) fn information(&self, outcome: &Outcome, sample: usize) -> DMatrix<f64> {
         let (Outcome { trajectory, laws }, measured) = (outcome, &self.goal.measured);
-        let mut rows = DMatrix::zeros(measured.len(), self.prior.nrows());
-        for ((mut row, &variable), law) in rows.row_iter_mut().zip(measured).zip(laws) {
-            let weight = law.weight(trajectory.value(sample, variable)).unwrap_or(0.0);
-            row.iter_mut()
-                .zip(trajectory.sensitivities(sample, variable))
-                .for_each(|(cell, sensitivity)| *cell = weight * sensitivity);
+        let mut parts = [(); 2].map(|()| DMatrix::zeros(measured.len(), self.prior.nrows()));
+        for (at, (&variable, law)) in measured.iter().zip(laws).enumerate() {
+            for (part, row) in
+                parts.iter_mut().zip(law.information(trajectory, sample, variable).into_iter().flatten())
+            {
+                part.row_mut(at).copy_from_slice(&row);
+            }
         }
-        if !rows.sum().is_finite() {
-            rows.fill(0.0);
-        }
+        let [mut of_means, of_sd] = parts;
         if let Some(whitening) = &self.whitening {
-            rows = whitening * rows;
+            of_means = whitening * of_means;
         }
-        rows.tr_mul(&rows)
+        let information = of_means.tr_mul(&of_means) + of_sd.tr_mul(&of_sd);
+        if information.sum().is_finite() { information } else { information.map(|_| 0.0) }
     }
 
     pub(super) fn fisher(&self, outcome: &Outcome, samples: &[usize]) -> DMatrix<f64> {

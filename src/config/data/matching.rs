@@ -258,7 +258,7 @@ impl<'a> Matcher<'a> {
         let converter = self.sources.units.variable(variable, unit);
         let converter = converter.map_err(|error| error.at(source.table.header_place(Some(column))))?;
         source.mark_used(&[column], &variable.name, &converter.words);
-        let header = self.sources.sd_columns.get(quantity).and_then(Option::as_ref);
+        let header = self.sources.rules.get(quantity).and_then(|rule| rule.sd_column.as_ref());
         let sd =
             header.map(|header| self.sd_column(source, header, variable, unit, &converter)).transpose()?;
         Ok(Series { quantity, column, rows, converter, sd })

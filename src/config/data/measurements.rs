@@ -10,7 +10,7 @@ use super::section::DataFile;
 use super::source::Source;
 use crate::config::Named;
 use crate::error::{Error, Result};
-use crate::experiment::{Data, Experiment, Reading, Row, Signal};
+use crate::experiment::{Data, Experiment, Limit, Reading, Row, Signal};
 use crate::model::{Model, Symbol};
 use crate::source::Text;
 use crate::table::Cell;
@@ -82,7 +82,10 @@ impl Reader<'_> {
         let mut source = Source::open(sources, &file.table, file.wanted(sources))?;
         let needs_time = !model.is_static()
             || !file.table.time.0.is_empty()
-            || model.symbols_of(&model.outputs).contains(&Symbol::Time);
+            || sources.rules.iter().any(|rule| rule.timed)
+            || [&model.outputs, &model.noise_formulas]
+                .iter()
+                .any(|it| model.symbols_of(it).contains(&Symbol::Time));
         let times = match needs_time {
             true => self.clock.times(&mut source, &sources.units)?,
             false => Times { column: 0, values: vec![Some(0.0); source.rows.len()] },
@@ -92,7 +95,8 @@ impl Reader<'_> {
         for series in &all_series {
             let name = &matcher.quantities[series.quantity].name;
             let limit = file.detection_limit.iter().find(|(other, _)| other == name).map(|(_, limit)| *limit);
-            part.read(series, name, limit, series.quantity.checked_sub(model.variable_count()))?;
+            let positive = sources.rules.get(series.quantity).is_some_and(|rule| rule.positive);
+            part.read(series, name, limit, series.quantity.checked_sub(model.variable_count()), positive)?;
         }
         part.readings.sort_by_key(|reading| reading.sample);
         self.exclude(&file.exclude.0, std::slice::from_mut(&mut part))?;
@@ -124,14 +128,21 @@ impl Reader<'_> {
 }
 
 impl Part<'_> {
-    /// `input` says which input the series is, if it is not a variable.
-    fn read(&mut self, series: &Series, name: &str, limit: Option<f64>, input: Option<usize>) -> Result<()> {
+    /// `input` says which input the series is, if it is not a variable. A `positive` one refuses zero.
+    fn read(
+        &mut self,
+        series: &Series,
+        name: &str,
+        limit: Option<f64>,
+        input: Option<usize>,
+        positive: bool,
+    ) -> Result<()> {
         let all = 0..if series.rows.is_none() { self.source.rows.len() } else { 0 };
         let mut count = 0;
         for position in all.chain(series.rows.iter().flatten().copied()) {
             let row = self.source.rows[position];
-            let (value, below_limit) = match input {
-                Some(_) => (self.source.number(row, series.column)?, false),
+            let (value, beyond) = match input {
+                Some(_) => (self.source.number(row, series.column)?, None),
                 None => self.reading(row, series.column, name, limit)?,
             };
             let Some(written) = value else { continue };
@@ -144,13 +155,20 @@ impl Part<'_> {
             match input {
                 Some(input) => self.inputs[input].push((position, value)),
                 None => {
+                    if value <= 0.0 && positive {
+                        let cause = format!("a reading with `log_normal` noise cannot be {written}");
+                        let error = self.source.table.error(row, series.column, cause);
+                        return Err(error.remedy(
+                            "write the detection limit in its place, as in `<10`, or leave the cell empty",
+                        ));
+                    }
                     let sd = series.sd.map(|sd| self.sd(row, sd, written)).transpose()?;
                     self.readings.push(Reading {
                         sample: position,
                         variable: series.quantity,
                         value,
                         sd,
-                        below_limit,
+                        limit: beyond,
                     });
                 }
             }
@@ -162,18 +180,18 @@ impl Part<'_> {
         Ok(())
     }
 
-    /// The value, and whether it is a limit.
+    /// The value, and the side on which the reading lay if it is a limit.
     fn reading(
         &self,
         row: u32,
         column: usize,
         name: &str,
         limit: Option<f64>,
-    ) -> Result<(Option<f64>, bool)> {
+    ) -> Result<(Option<f64>, Option<Limit>)> {
         match self.source.cell(row, column) {
-            Ok(Cell::Number(value)) => Ok((Some(value), false)),
-            Ok(Cell::Below(limit)) => Ok((Some(limit), true)),
-            Ok(_) => Ok((None, false)),
+            Ok(Cell::Number(value)) => Ok((Some(value), None)),
+            Ok(Cell::Beyond(side, limit)) => Ok((Some(limit), Some(side))),
+            Ok(_) => Ok((None, None)),
             Err(error) => {
                 let text = self.source.table.text(row, column);
                 if !NOT_DETECTED.contains(&text.to_lowercase().replace(' ', "").as_str()) {
@@ -183,7 +201,7 @@ impl Part<'_> {
                     "beside `file`, add `detection_limit: {{{name}: …}}` if it means too low to \
                      detect, or `missing: [{text:?}]` if not measured"
                 );
-                limit.map(|limit| (Some(limit), true)).ok_or_else(|| error.remedy(remedy))
+                limit.map(|limit| (Some(limit), Some(Limit::Below))).ok_or_else(|| error.remedy(remedy))
             }
         }
     }

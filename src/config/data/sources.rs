@@ -1,6 +1,7 @@
 //! What the tables of one job are read with: the model, the files, and the job's rows.
 
 use super::units::Units;
+use crate::config::CellRule;
 use crate::model::Model;
 use crate::source::Text;
 use crate::table::Files;
@@ -8,8 +9,8 @@ use crate::table::Files;
 /// What the experiments of one job have in common.
 pub(crate) struct Sources<'a> {
     pub model: &'a Model,
-    /// For each variable, the header of the column that holds its σ.
-    pub(super) sd_columns: &'a [Option<Text>],
+    /// One for each variable.
+    pub(super) rules: &'a [CellRule],
     pub(super) files: &'a Files,
     pub(super) group: Option<&'a Group>,
     pub(super) units: Units,
@@ -24,12 +25,7 @@ pub(crate) struct Group {
 }
 
 impl<'a> Sources<'a> {
-    pub fn new(
-        model: &'a Model,
-        sd_columns: &'a [Option<Text>],
-        files: &'a Files,
-        group: Option<&'a Group>,
-    ) -> Self {
-        Self { model, sd_columns, files, group, units: Units::of(model) }
+    pub fn new(model: &'a Model, rules: &'a [CellRule], files: &'a Files, group: Option<&'a Group>) -> Self {
+        Self { model, rules, files, group, units: Units::of(model) }
     }
 }

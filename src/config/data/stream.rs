@@ -110,9 +110,9 @@ impl<'a, R: BufRead> LiveRows<'a, R> {
         };
         for (variable, column) in self.columns.variables.iter().enumerate() {
             let Some((at, converter)) = column else { continue };
-            if let cell @ (Cell::Number(value) | Cell::Below(value)) = self.stream.cell(*at)? {
-                let below_limit = matches!(cell, Cell::Below(_));
-                row.readings.push(Reading { below_limit, ..Reading::new(variable, converter.apply(value)) });
+            if let cell @ (Cell::Number(value) | Cell::Beyond(_, value)) = self.stream.cell(*at)? {
+                let limit = if let Cell::Beyond(side, _) = cell { Some(side) } else { None };
+                row.readings.push(Reading { limit, ..Reading::new(variable, converter.apply(value)) });
             }
         }
         Ok(Some(row))

@@ -25,7 +25,13 @@ fn model(matrix: &str, rank: Option<usize>) -> Model {
         species: (0..rows.len()).map(|i| Variable { name: format!("s{i}").into(), unit: None }).collect(),
         parameters: names
             .iter()
-            .map(|&name| Parameter { name: name.into(), unit: None, value, per_experiment: false })
+            .map(|&name| Parameter {
+                varies: None,
+                name: name.into(),
+                unit: None,
+                value,
+                per_experiment: false,
+            })
             .collect(),
         reactions: (0..rows[0].len()).map(reaction).collect(),
         rank,

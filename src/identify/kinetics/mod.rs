@@ -60,10 +60,25 @@ impl Plan {
 }
 
 pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> Result<KineticsFit> {
-    let mut summary = DataSummary::new(problem);
-    if !problem.has_time_courses() {
-        return fit_static(problem, &summary, plan);
+    let summary = DataSummary::new(problem);
+    let mut fit = match problem.has_time_courses() {
+        true => fit_courses(problem, summary, yields, plan)?,
+        false => fit_static(problem, &summary, plan)?,
+    };
+    // How runs vary is left to the refinement.
+    for j in (0..fit.estimates.len()).filter(|&j| !problem.unknowns[j].role.is_simulated()) {
+        fit.estimates[j] = None;
+        fit.follow_up.iter_mut().for_each(|(_, values)| values[j] = None);
     }
+    Ok(fit)
+}
+
+fn fit_courses(
+    problem: &Problem,
+    mut summary: DataSummary,
+    yields: Option<&YieldFit>,
+    plan: Plan,
+) -> Result<KineticsFit> {
     let (formulas, count) = (problem.model.rates()?, problem.unknowns.len());
     let settled = |j: usize| yields.and_then(|fit| fit.estimates[j]).is_some_and(|e| e.status == Status::Ok);
     let hints: Vec<Option<f64>> =
@@ -113,13 +128,19 @@ fn fit_static(problem: &Problem, summary: &DataSummary, plan: Plan) -> Result<Ki
             continue;
         }
         let law = Law { problem, name: &model.variable(output).name, formula };
-        if noise.is_stated() && noise.follows_value() {
+        if noise.sd(1.0).is_some() && noise.follows_value() {
             // Weights from the readings favour those that came out low, so they come from a first fit.
             let mut first = found.clone();
             law.fit(plan.regression, Ok(&points), true, &typical, &mut first)?;
             law.reweigh(&mut points, &first, |y| noise.sd(y.abs().max(noise.floor)));
         }
-        fit.laws.push(law.fit(plan.regression, Ok(&points), noise.is_stated(), &typical, &mut found)?);
+        fit.laws.push(law.fit(
+            plan.regression,
+            Ok(&points),
+            noise.is_stated() && noise.is_plain(),
+            &typical,
+            &mut found,
+        )?);
     }
     fit.estimates = found.iter().map(|value| value.map(Estimate::rough)).collect();
     if plan.complete && fit.laws.iter().any(|law| law.method.is_none()) {
@@ -129,6 +150,8 @@ fn fit_static(problem: &Problem, summary: &DataSummary, plan: Plan) -> Result<Ki
     } else if matches!(&fit.laws[..], [law] if law.method == Some(Method::LsRat.name()))
         && problem.shared() == count
         && !problem.noise.has_noisy_inputs()
+        && problem.penalties.is_empty()
+        && problem.noise.variables.iter().all(|law| law.is_plain())
     {
         fit.add_fisher_errors(problem, &found, &typical);
     }
@@ -153,7 +176,7 @@ impl KineticsFit {
         let values: Vec<f64> =
             found.iter().zip(typical).map(|(found, &typical)| found.unwrap_or(typical)).collect();
         let errors = Fitter::new(problem, Criterion::Gaussian)
-            .and_then(|fitter| Fit::at(&fitter, &fitter.axes(&values, typical), &values));
+            .and_then(|fitter| Fit::at(&fitter, &fitter.axes(&values, typical), &values, true));
         let Ok(errors) = errors else { return };
         for (j, estimate) in self.estimates.iter_mut().enumerate() {
             *estimate = estimate.and(Some(errors.estimates[j]));

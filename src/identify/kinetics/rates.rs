@@ -20,7 +20,7 @@ pub(crate) struct RatePoint {
 
 /// The readings of a static law's output.
 pub(super) fn measured(problem: &Problem, summary: &DataSummary, output: usize) -> Vec<RatePoint> {
-    let stated = problem.noise.variables[output].is_stated();
+    let law = problem.noise.variables[output];
     let of_run = |(run, experiment): (usize, &Experiment)| {
         let data = &experiment.data;
         let point = |reading: &Reading| RatePoint {
@@ -29,9 +29,9 @@ pub(super) fn measured(problem: &Problem, summary: &DataSummary, output: usize) 
                 .concat(),
             span: [data.times[reading.sample]; 2],
             rate: reading.value,
-            sd: if stated { summary.levels.rough_sd(reading) } else { 1.0 },
+            sd: if law.is_stated() || law.log { summary.levels.rough_sd(reading) } else { 1.0 },
         };
-        data.of(output).filter(|reading| !reading.below_limit).map(point).collect::<Vec<_>>()
+        data.of(output).filter(|reading| reading.limit.is_none()).map(point).collect::<Vec<_>>()
     };
     problem.experiments.iter().enumerate().flat_map(of_run).collect()
 }

@@ -100,7 +100,7 @@ impl<'a> Grid<'a> {
     /// size by which its equations are divided: its σ if that is known, else its largest value.
     fn readings(&self, variable: usize, transfer: &Transfer) -> (Vec<f64>, f64) {
         let data = &self.problem.experiments[self.experiment].data;
-        let readings: Vec<_> = data.of(variable).filter(|reading| !reading.below_limit).collect();
+        let readings: Vec<_> = data.of(variable).filter(|reading| reading.limit.is_none()).collect();
         let mut points: Vec<(f64, f64)> = (readings.chunk_by(|a, b| a.sample == b.sample))
             .map(|same| {
                 (data.times[same[0].sample], same.iter().map(|r| r.value).sum::<f64>() / same.len() as f64)

@@ -1,12 +1,14 @@
 //! What a user must know before trusting a fit.
 
-use super::Fit;
+use super::fit::Fit;
 use super::fitter::Fitter;
 use crate::identify::estimate::{Estimate, Status};
+use crate::identify::penalties::{About, Penalty};
 use crate::identify::problem::{Problem, Role};
-use crate::numeric::chi_squared_tail;
-use crate::observe::{Criterion, Law, Scale, TestOfFit};
-use crate::simulate::{Overdrawn, Trajectory};
+use crate::identify::summary::Point;
+use crate::numeric::{Axis, chi_squared_tail};
+use crate::observe::{Criterion, Drift, Law, Scale, TestOfFit};
+use crate::simulate::Overdrawn;
 
 /// The data show a change if constant series would scatter so much less often than this.
 const CHANGE_LEVEL: f64 = 0.01;
@@ -14,10 +16,19 @@ const CHANGE_LEVEL: f64 = 0.01;
 /// good to a factor of two or so, from `NEIGHBOURS` readings on.
 const INFLATED: f64 = 4.0;
 const NEIGHBOURS: usize = 10;
+/// A model that keeps within this share of the largest reading is near its data, however precise those are.
+const NEAR: f64 = 0.04;
 /// A σ below this share of that scatter means that the fit passes through the readings.
 const FOLLOWED: f64 = 0.3;
 /// The mean of |e| is 0.71 of the root mean square for Laplace errors, and 0.80 for normal ones.
 const LIGHT_TAILS: f64 = 0.75;
+/// From this share of the information on, an estimate comes mostly from its prior.
+const MOSTLY: f64 = 0.5;
+/// A right prior lies this many σ from the data once in a thousand fits.
+const CONFLICT: f64 = 3.3;
+/// An estimate is held at zero if a step of one upper limit below zero gains this share of what the step
+/// up loses. For a quadratic cost its best value then lies more than two standard errors below zero.
+const BELOW_ZERO: f64 = 0.65;
 
 /// A reason to doubt a fit. Unknowns and variables go by their names.
 #[derive(Debug, Clone, PartialEq)]
@@ -32,11 +43,14 @@ pub(crate) enum Doubt {
     PoorFit {
         test: TestOfFit,
         variable: String,
+        cause: Misfit,
     },
     /// The estimated σ is `excess` times the scatter between neighbouring readings.
     InflatedNoise {
         variable: String,
         excess: f64,
+        /// Whether any run has a feed or a bolus, which may be misstated.
+        is_fed: bool,
     },
     /// Under `laplace`, the residuals look normal.
     LightTails,
@@ -54,6 +68,36 @@ pub(crate) enum Doubt {
     OnlyUpperLimit {
         name: String,
         limit: f64,
+    },
+    /// It lies at zero, and the data would take it below.
+    HeldAtZero {
+        name: String,
+        limit: f64,
+    },
+    /// So many parameters are vague that these have no interval.
+    NotProfiled {
+        names: Vec<String>,
+    },
+    /// Its profile could not be followed beyond this value.
+    ProfileLost {
+        name: String,
+        beyond: f64,
+    },
+    /// The data alone would put it this many σ from its prior.
+    PriorConflict {
+        name: String,
+        deviation: f64,
+    },
+    /// The prior holds this share of what is known of it.
+    MostlyPrior {
+        name: String,
+        share: f64,
+    },
+    /// Its noise was left out, and its residuals call for a drift.
+    DriftFound {
+        variable: String,
+        sd: f64,
+        time: f64,
     },
     OnlyLowerLimit {
         name: String,
@@ -81,6 +125,18 @@ pub(crate) enum Doubt {
     Overdrawn(Overdrawn),
 }
 
+/// The likeliest cause of a poor fit, as far as the residuals show one.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Misfit {
+    /// They look random, only too large.
+    Scatter,
+    Trend,
+    /// A prior pulls the fit away from the data.
+    Prior,
+    /// Without the suspect readings the fit would pass.
+    Suspects,
+}
+
 /// What the data see of unknowns that offset each other.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Combination {
@@ -91,35 +147,103 @@ pub(crate) enum Combination {
     Other,
 }
 
-/// Adds the doubts, and takes the confidence from estimates that do not deserve it.
-pub(super) fn add(fitter: &Fitter, fit: &mut Fit, trajectories: &[Trajectory]) {
-    let (problem, mut doubts) = (fitter.problem, Vec::new());
-    if problem.points() <= fit.values.len() {
-        doubts.push(Doubt::TooFewData { points: problem.points(), unknowns: fit.values.len() });
-        fit.distrust(|_| true);
-    } else if is_flat(fitter) {
-        doubts.push(Doubt::NoChange);
-        fit.distrust(|j| matches!(problem.unknowns[j].role, Role::Parameter(_)));
-    }
-    doubts.extend(poor_fit(fitter, fit));
-    doubts.extend(inflated_noise(fitter, fit));
-    doubts.extend(has_light_tails(fit).then_some(Doubt::LightTails));
-    doubts.extend(unseen(problem, fit));
-    doubts.extend((0..fit.values.len()).filter_map(|j| limits(problem, fit, j)));
-    doubts.extend(fitter.likelihood.measured().into_iter().filter_map(|v| noise_floor(fitter, fit, v)));
-    if let Some((variable, count)) = fitter.likelihood.too_thin() {
-        let law = Law { floor: 1.0, ..fit.noise.variables[variable] };
-        if law.sd(0.0) < Some(FOLLOWED * fitter.likelihood.levels.scatter[variable]) {
-            fit.distrust(|_| true);
+impl Doubt {
+    /// All doubts about a fit. It also takes the confidence from estimates that do not deserve it.
+    /// A fit that did not converge says nothing of what the data can see.
+    pub fn about(fitter: &Fitter, fit: &mut Fit) -> Vec<Self> {
+        let (problem, mut doubts) = (fitter.problem, Vec::new());
+        if !fit.has_enough_data() {
+            doubts.push(Self::TooFewData { points: problem.points(), unknowns: fit.values.len() });
+        } else if is_flat(fitter) {
+            doubts.push(Self::NoChange);
+            fit.distrust(|j| !matches!(problem.unknowns[j].role, Role::Initial(_)));
         }
-        doubts.push(Doubt::FewReadings { variable: name_of(problem, variable), count });
+        if fit.converged {
+            doubts.extend(prior_conflicts(problem, fit));
+            doubts.extend(poor_fit(fitter, fit));
+            doubts.extend(inflated_noise(fitter, fit));
+            doubts.extend(drifts(problem, fit));
+            doubts.extend(has_light_tails(fit).then_some(Self::LightTails));
+            doubts.extend(unseen(problem, fit));
+            doubts.extend((0..fit.values.len()).filter_map(|j| limits(fitter, fit, j)));
+            let lost = |&(j, beyond): &(usize, f64)| Self::ProfileLost {
+                name: problem.unknowns[j].name.clone(),
+                beyond,
+            };
+            doubts.extend(fit.lost.iter().map(lost));
+            doubts.extend(not_profiled(problem, fit));
+            doubts.extend(mostly_prior(problem, fit));
+            doubts
+                .extend(fitter.likelihood.measured().into_iter().filter_map(|v| noise_floor(fitter, fit, v)));
+        }
+        if let Some((variable, count)) = fitter.likelihood.too_thin() {
+            let (law, levels) = (fit.noise.variables[variable], &fitter.likelihood.levels);
+            if law.sd(levels.size[variable]) < Some(FOLLOWED * levels.scatter[variable]) {
+                fit.distrust(|_| true);
+            }
+            doubts.push(Self::FewReadings { variable: name_of(problem, variable), count });
+        }
+        let ignores_input_noise = problem.noise.has_noisy_inputs() && !fitter.likelihood.has_latent_inputs;
+        doubts.extend(ignores_input_noise.then_some(Self::NoisyInputs));
+        doubts.extend((fit.criterion == Criterion::Minimax).then_some(Self::Minimax));
+        doubts.extend(fit.overdrawn.iter().cloned().map(Self::Overdrawn));
+        doubts
     }
-    doubts.extend(problem.noise.has_noisy_inputs().then_some(Doubt::NoisyInputs));
-    doubts.extend((fit.criterion == Criterion::Minimax).then_some(Doubt::Minimax));
-    for (run, trajectory) in problem.experiments.iter().zip(trajectories) {
-        doubts.extend(trajectory.overdrawn(&problem.model, &run.name).into_iter().map(Doubt::Overdrawn));
-    }
-    fit.doubts = doubts;
+}
+
+fn drifts(problem: &Problem, fit: &Fit) -> Vec<Doubt> {
+    let found = |(variable, law): (usize, &Law)| {
+        let Drift { sd, time } = law.drift.filter(|_| law.left_out)?;
+        Some(Doubt::DriftFound { variable: name_of(problem, variable), sd: sd?, time: time? })
+    };
+    fit.noise.variables.iter().enumerate().filter_map(found).collect()
+}
+
+fn not_profiled(problem: &Problem, fit: &Fit) -> Option<Doubt> {
+    let is_open = |estimate: &Estimate| estimate.status == Status::Weak && estimate.ci95 == [None, None];
+    let open =
+        (0..fit.values.len()).filter(|&j| is_open(&fit.estimates[j]) && !fit.withheld && !is_lost(fit, j));
+    let names: Vec<String> = open.map(|j| problem.unknowns[j].name.clone()).collect();
+    (!names.is_empty()).then_some(Doubt::NotProfiled { names })
+}
+
+fn is_lost(fit: &Fit, j: usize) -> bool {
+    fit.lost.iter().any(|lost| lost.0 == j)
+}
+
+/// A prior is one more reading, and this is its studentised residual.
+fn prior_conflicts(problem: &Problem, fit: &Fit) -> Vec<Doubt> {
+    let conflict = |prior: &Penalty| {
+        let left = (1.0 - prior.leverage(&fit.values, &fit.covariance)).max(1e-4);
+        let deviation = prior.residual(&fit.values).abs() / left.sqrt();
+        let name = problem.unknowns[prior.unknown].name.clone();
+        (deviation > CONFLICT).then_some(Doubt::PriorConflict { name, deviation })
+    };
+    problem
+        .penalties
+        .iter()
+        .filter(|it| matches!(it.about, About::Prior { .. }))
+        .filter_map(conflict)
+        .collect()
+}
+
+fn mostly_prior(problem: &Problem, fit: &Fit) -> Vec<Doubt> {
+    let priors = problem.penalties.iter().filter(|penalty| matches!(penalty.about, About::Prior { .. }));
+    let shares = priors.map(|prior| (prior.unknown, prior.leverage(&fit.values, &fit.covariance)));
+    let doubt =
+        |(j, share): (usize, f64)| Doubt::MostlyPrior { name: problem.unknowns[j].name.clone(), share };
+    shares.filter(|(_, share)| *share > MOSTLY).map(doubt).collect()
+}
+
+/// Whether the cost still falls steeply towards negative values of an unknown that lies at zero.
+fn is_pulled_below_zero(fitter: &Fitter, fit: &Fit, j: usize, limit: f64) -> bool {
+    let rise = |value: f64| {
+        let mut axes = fit.axes.clone();
+        axes[j] = Axis::linear(limit).fixed_at(value);
+        Some(fitter.polish_held(&fit.held, &axes, &fit.values, 0.01, 20)?.cost)
+    };
+    let gain = rise(fit.values[j]).zip(rise(-limit)).map_or(0.0, |(here, below)| here - below);
+    gain > BELOW_ZERO * fit.thresholds[j]
 }
 
 fn name_of(problem: &Problem, variable: usize) -> String {
@@ -135,9 +259,14 @@ fn is_flat(fitter: &Fitter) -> bool {
     let (mut chi_squared, mut freedom) = (0.0, 0.0);
     for (run, all) in runs.iter().zip(&fitter.summary.series) {
         for (variable, series) in all.iter().enumerate().filter(|(v, _)| run.data.measures(*v)) {
-            let sum =
-                |term: &dyn Fn(f64) -> f64| series.iter().map(|p| term(p.value) / (p.sd * p.sd)).sum::<f64>();
-            let start = run.initial.get(variable).and_then(|value| value.as_ref()?.known());
+            let is_log = fitter.problem.noise.variables[variable].log;
+            let scaled = |y: f64| if is_log { y.ln() } else { y };
+            let sum = |term: &dyn Fn(f64) -> f64| {
+                let weighted =
+                    |p: &Point| term(scaled(p.value)) / (p.sd / if is_log { p.value } else { 1.0 }).powi(2);
+                series.iter().map(weighted).sum::<f64>()
+            };
+            let start = run.initial.get(variable).and_then(|value| value.as_ref()?.known()).map(scaled);
             let level = start.unwrap_or(sum(&|y| y) / sum(&|_| 1.0));
             chi_squared += sum(&|y| (y - level).powi(2));
             freedom += series.len() as f64 - f64::from(start.is_none());
@@ -149,24 +278,27 @@ fn is_flat(fitter: &Fitter) -> bool {
 fn poor_fit(fitter: &Fitter, fit: &Fit) -> Option<Doubt> {
     let test = fit.test.filter(|test| test.is_poor())?;
     let surplus = |(_, own): &(usize, TestOfFit)| own.chi_squared - own.degrees_of_freedom;
-    let tests = fitter.likelihood.tests_by_variable(&fit.residuals, fit.values.len());
+    let tests = fitter.likelihood.tests_by_variable(&fit.residuals, fit.effective_unknowns);
     let (worst, _) = tests.into_iter().max_by(|a, b| surplus(a).total_cmp(&surplus(b)))?;
-    Some(Doubt::PoorFit { test, variable: name_of(fitter.problem, worst) })
+    Some(Doubt::PoorFit { test, variable: name_of(fitter.problem, worst), cause: Misfit::Scatter })
 }
 
 /// An estimated σ soaks up any misfit, but then it exceeds the scatter that needs no model.
 fn inflated_noise(fitter: &Fitter, fit: &Fit) -> Option<Doubt> {
     let (problem, levels) = (fitter.problem, &fitter.likelihood.levels);
     let is_judged = |&variable: &usize| {
-        problem.noise.variables[variable] == Law::ESTIMATED
+        Law::LEFT_OUT == Law { left_out: true, floor: 0.0, ..problem.noise.variables[variable] }
             && levels.has_neighbours
             && !problem.noise.pooled
             && problem.readings().filter(|reading| reading.variable == variable).count() >= NEIGHBOURS
     };
     let excess = |v: usize| Some((v, fit.noise.variables[v].sd(0.0)? / levels.scatter[v]));
-    let judged = (0..levels.size.len()).filter(is_judged).filter_map(excess);
+    let is_far =
+        |&(v, excess): &(usize, f64)| excess > INFLATED && excess * levels.scatter[v] > NEAR * levels.size[v];
+    let judged = (0..levels.size.len()).filter(is_judged).filter_map(excess).filter(is_far);
     let (variable, excess) = judged.max_by(|a, b| a.1.total_cmp(&b.1))?;
-    (excess > INFLATED).then(|| Doubt::InflatedNoise { variable: name_of(problem, variable), excess })
+    let is_fed = problem.experiments.iter().any(|run| run.feeds.len() + run.boluses.len() > 0);
+    Some(Doubt::InflatedNoise { variable: name_of(problem, variable), excess, is_fed })
 }
 
 fn has_light_tails(fit: &Fit) -> bool {
@@ -196,13 +328,21 @@ fn unseen(problem: &Problem, fit: &Fit) -> Vec<Doubt> {
 }
 
 /// Says where the data give only one limit, or none.
-pub(super) fn limits(problem: &Problem, fit: &Fit, j: usize) -> Option<Doubt> {
-    let (unknown, Estimate { estimate, ci95, status, .. }) = (&problem.unknowns[j], fit.estimates[j]);
+fn limits(fitter: &Fitter, fit: &Fit, j: usize) -> Option<Doubt> {
+    let (unknown, Estimate { estimate, ci95, status, .. }) = (&fitter.problem.unknowns[j], fit.estimates[j]);
     let (name, stated) = (unknown.name.clone(), [unknown.freedom.min, unknown.freedom.max]);
     Some(match ci95 {
         _ if estimate != 0.0 && stated.contains(&Some(estimate)) => Doubt::AtBound { name, bound: estimate },
+        _ if is_lost(fit, j) => return None,
         // A product that starts within its noise of zero is nothing to warn of.
         [None, Some(_)] if matches!(unknown.role, Role::Initial(_)) => return None,
+        [None, Some(limit)]
+            if status == Status::AtBound
+                && unknown.role.is_simulated()
+                && is_pulled_below_zero(fitter, fit, j, limit) =>
+        {
+            Doubt::HeldAtZero { name, limit }
+        }
         [None, Some(limit)] => Doubt::OnlyUpperLimit { name, limit },
         [Some(limit), None] => Doubt::OnlyLowerLimit { name, limit },
         [None, None] if status == Status::Unidentifiable && fit.covariance.std_error(j).is_some() => {

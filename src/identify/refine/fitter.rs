@@ -1,15 +1,18 @@
 //! The likelihood of a problem as something to minimise.
 
+use std::cell::RefCell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::experiment::Experiment;
 use crate::identify::problem::{Problem, Role};
 use crate::identify::rank;
 use crate::identify::summary::DataSummary;
+use crate::model::Prior;
 use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
-use crate::observe::{Criterion, Likelihood, Purpose, Residuals};
+use crate::observe::{Criterion, Law, Likelihood, Noise, Predictions, Purpose, Residuals};
 use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
 
 /// Fits one problem from any number of starts.
@@ -34,21 +37,88 @@ const FIRST_ROUNDING: f64 = 0.3;
 /// The integrator's error is absolute below this share of the least value that the noise resolves.
 const BELOW_THE_NOISE: f64 = 0.2;
 
-struct Cost<'f, 'a>(&'f Fitter<'a>, Purpose);
+/// The weight of the row that carries a tilt: too small to bend the cost.
+const TILT_WEIGHT: f64 = 1e-3;
+
+/// The model at one set of values.
+pub(crate) struct Evaluation {
+    pub trajectories: Vec<Trajectory>,
+    pub predictions: Predictions,
+}
+
+/// What a descent may take as given.
+#[derive(Debug, Clone)]
+pub(crate) struct Held {
+    /// With nothing left open.
+    pub noise: Noise,
+    pub tilt: Vec<Tilt>,
+    /// Whether the noise is estimated anew at each point after all. Student's t needs that: with its
+    /// scale held, the cost rises only as a logarithm.
+    pub is_renewed: bool,
+}
+
+impl Held {
+    pub(super) fn new(noise: Noise) -> Self {
+        Self { noise, tilt: Vec::new(), is_renewed: false }
+    }
+}
+
+/// Adds to the cost a term that is linear along an unknown's axis.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Tilt {
+    pub unknown: usize,
+    pub axis: Axis,
+    pub origin: f64,
+    pub gradient: f64,
+}
+
+/// Least squares with fixed weights and a loose tolerance.
+struct RoughCost<'f, 'a>(&'f Fitter<'a>);
+
+impl Objective for RoughCost<'_, '_> {
+    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
+        let Self(fitter) = self;
+        let trajectories = fitter.simulate(values, Some(units), LOOSE).ok()?;
+        let residuals = fitter.likelihood.rough_residuals(&fitter.likelihood.predictions(&trajectories));
+        fitter.assemble(&trajectories, &residuals, &[], [values, units])
+    }
+}
+
+/// −2 ln L with the priors. Unless the noise is held, it is set to its best at each point.
+struct Cost<'f, 'a> {
+    fitter: &'f Fitter<'a>,
+    held: Option<&'f Held>,
+    rounding: f64,
+    /// The last estimate of the noise, from which the next starts.
+    last: RefCell<Option<Noise>>,
+}
 
 impl Objective for Cost<'_, '_> {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
-        let Self(fitter, purpose) = *self;
-        let tolerance = if let Purpose::Approach = purpose { LOOSE } else { fitter.tolerance };
-        let trajectories = fitter.simulate(values, Some(units), tolerance).ok()?;
-        let residuals = fitter.likelihood.residuals(&fitter.likelihood.predictions(&trajectories), purpose);
-        fitter.assemble(&trajectories, &residuals, residuals.cost, [values, units])
+        let (Self { fitter, held, rounding, .. }, likelihood) = (self, &self.fitter.likelihood);
+        let at = fitter.evaluate(values, Some(units), fitter.tolerance, held.map(|held| &held.noise)).ok()?;
+        let noise = match held {
+            Some(held) if held.is_renewed => likelihood.estimate(&at.predictions, Some(&held.noise)),
+            Some(held) => held.noise.clone(),
+            None if likelihood.criterion.is_robust() => likelihood.noise.clone(),
+            None => likelihood.estimate(&at.predictions, self.last.borrow().as_ref()),
+        };
+        let residuals =
+            likelihood.residuals(&at.predictions, noise, Purpose::Descent { rounding: *rounding });
+        let tilt = held.map_or(&[][..], |held| &held.tilt);
+        let linearised = fitter.assemble(&at.trajectories, &residuals, tilt, [values, units]);
+        self.last.replace(Some(residuals.noise));
+        linearised
     }
 }
 
 impl<'a> Fitter<'a> {
     pub fn new(problem: &'a Problem, criterion: Criterion) -> Result<Self> {
         let (likelihood, summary) = (problem.likelihood(criterion)?, DataSummary::new(problem));
+        if problem.has_variation() && criterion != Criterion::Gaussian {
+            let error = Error::input("a parameter that `varies` needs the `gaussian` criterion");
+            return Err(error.remedy("remove `criterion`; `student` noise resists outliers too"));
+        }
         // The integrator's error stays far below the noise of the most precise variable.
         let levels = &likelihood.levels;
         let finest =
@@ -64,15 +134,19 @@ impl<'a> Fitter<'a> {
     }
 
     /// An axis for each unknown, for a fit from `start`. A signed one that starts at zero moves in
-    /// steps of its `typical` size, and an initial value may reach zero.
+    /// steps of its `typical` size, and an initial value may reach zero. Descents hold the spreads.
     pub fn axes(&self, start: &[f64], typical: &[f64]) -> Vec<Axis> {
         let axis = |j: usize| {
             let unknown = &self.problem.unknowns[j];
             let size = if start[j] == 0.0 { typical[j] } else { start[j] };
+            if let Role::Spread(_) = unknown.role {
+                return unknown.axis(size).fixed_at(size);
+            }
             let (Role::Initial(species), Some(run)) = (unknown.role, unknown.experiment) else {
                 return unknown.axis(size);
             };
             match self.summary.usual_sd(run, species) {
+                _ if matches!(unknown.freedom.prior, Some(Prior::LogNormal(_))) => unknown.axis(size),
                 Some(sd) if unknown.freedom.signed => unknown.axis(size.abs().max(sd)),
                 Some(sd) => Axis::log(0.1 * sd.min(size)).within(unknown.freedom.min, unknown.freedom.max),
                 None => unknown.axis(size),
@@ -87,50 +161,96 @@ impl<'a> Fitter<'a> {
         let hold =
             |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
         let held: Vec<Axis> = axes.iter().zip(start).map(hold).collect();
-        minimise(
-            &Cost(self, Purpose::Approach),
-            &held,
-            start,
-            Stopping { decrease: 0.2, step: 1e-3, iterations: 60 },
-        )
+        minimise(&RoughCost(self), &held, start, Stopping { decrease: 0.2, step: 1e-3, iterations: 60 })
     }
 
     /// Minimises the likelihood itself, to about a hundredth of a standard error or better.
     pub fn polish(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
-        self.polish_to(axes, start, 1e-4, 300)
+        let guess = || Held::new(self.likelihood.guessed_noise());
+        let held = self.likelihood.has_latent_inputs.then(guess);
+        self.descend(held.as_ref(), axes, start, if held.is_some() { 1e-7 } else { 1e-4 }, 300)
     }
 
-    /// The same until a step promises less than `decrease`. Exact predictions are cheap, and then it goes all the way.
-    pub fn polish_to(&self, axes: &[Axis], start: &[f64], decrease: f64, iterations: u64) -> Option<Minimum> {
-        let stopping = match self.problem.kernels.is_exact() {
+    /// The same with the noise held, until a step promises less than `decrease`.
+    pub fn polish_held(
+        &self,
+        held: &Held,
+        axes: &[Axis],
+        start: &[f64],
+        decrease: f64,
+        iterations: u64,
+    ) -> Option<Minimum> {
+        self.descend(Some(held), axes, start, decrease, iterations)
+    }
+
+    fn descend(
+        &self,
+        held: Option<&Held>,
+        axes: &[Axis],
+        start: &[f64],
+        decrease: f64,
+        iterations: u64,
+    ) -> Option<Minimum> {
+        // Exact predictions are cheap, so the estimates get all their digits.
+        let is_exact = self.problem.kernels.is_exact() && held.is_none();
+        let stopping = match is_exact {
             true => Stopping { decrease: 1e-11, step: 1e-13, iterations: 5000 },
+            false if self.problem.kernels.is_exact() => {
+                Stopping { decrease: 1e-3 * decrease, step: 1e-13, iterations: 10 * iterations }
+            }
             false => Stopping { decrease, step: 0.1 * self.tolerance, iterations },
         };
         let descend = |start: &[f64], rounding| {
-            minimise(&Cost(self, Purpose::Descent { rounding }), axes, start, stopping)
+            minimise(&Cost { fitter: self, held, rounding, last: RefCell::default() }, axes, start, stopping)
         };
         let mut minimum = descend(start, FIRST_ROUNDING)?;
         if self.likelihood.criterion.is_robust() {
-            let narrowings = if self.problem.kernels.is_exact() { 10 } else { 6 };
-            for narrowing in 1..=narrowings {
+            for narrowing in 1..=if is_exact { 10 } else { 6 } {
                 minimum = descend(&minimum.values, FIRST_ROUNDING * 0.25f64.powi(narrowing))?;
             }
         }
         Some(minimum)
     }
 
-    /// The least cost near `start`, to within a fraction of what bounds an interval.
-    pub(super) fn rough_minimum(&self, axes: &[Axis], start: &[f64]) -> Option<f64> {
-        let stopping = Stopping { decrease: 0.1, step: 1e-6, iterations: 25 };
-        Some(
-            minimise(&Cost(self, Purpose::Descent { rounding: FIRST_ROUNDING }), axes, start, stopping)?.cost,
-        )
+    /// The problem at `values`, but with the sensitivities of `near`: a chord step, at a fraction of the
+    /// cost of new ones. `None` for a noise whose rows need both from one point.
+    pub fn chord(&self, held: &Held, near: &Evaluation, units: &[f64], values: &[f64]) -> Option<Linearised> {
+        let likelihood = &self.likelihood;
+        if likelihood.criterion.is_robust()
+            || held.is_renewed
+            || held.noise.variables.iter().any(Law::needs_own_pass)
+        {
+            return None;
+        }
+        let predictions = likelihood.predictions(&self.simulate(values, None, self.tolerance).ok()?);
+        let residuals =
+            likelihood.residuals(&predictions, held.noise.clone(), Purpose::Descent { rounding: 0.0 });
+        self.assemble(&near.trajectories, &residuals, &held.tilt, [values, units])
     }
 
-    /// The cost that `rough_minimum` would give for these predictions.
-    pub(super) fn cost_of(&self, residuals: &Residuals) -> f64 {
-        let predicted: Vec<f64> = residuals.each.iter().map(|residual| residual.predicted).collect();
-        self.likelihood.residuals(&predicted, Purpose::Descent { rounding: FIRST_ROUNDING }).cost
+    /// The predictions for all readings. With a `noise`, noisy inputs are at their most likely true values.
+    pub fn evaluate(
+        &self,
+        values: &[f64],
+        units: Option<&[f64]>,
+        tolerance: f64,
+        noise: Option<&Noise>,
+    ) -> Result<Evaluation> {
+        let Some(noise) = noise.filter(|_| self.likelihood.has_latent_inputs) else {
+            let trajectories = self.simulate(values, units, tolerance)?;
+            return Ok(Evaluation { predictions: self.likelihood.predictions(&trajectories), trajectories });
+        };
+        let predict = |index: usize, run: &Experiment, units| {
+            self.work.fetch_add(run.data.times.len(), Ordering::Relaxed);
+            let simulator =
+                Simulator::new(&self.problem.kernels, run, &self.problem.bindings[index], &run.data.times)?;
+            simulator.run(values, units, Accuracy::Fitting(tolerance))
+        };
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        let (runs, predictions) =
+            self.likelihood.at_true_inputs(noise, |index, run| predict(index, run, None))?;
+        let trajectories = runs.iter().enumerate().map(|(index, run)| predict(index, run, units));
+        Ok(Evaluation { trajectories: trajectories.collect::<Result<_>>()?, predictions })
     }
 
     /// Each experiment at its samples; with `units`, with sensitivities.
@@ -142,7 +262,7 @@ impl<'a> Fitter<'a> {
             self.work.fetch_add(work, Ordering::Relaxed);
             trajectory
         };
-        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        self.evaluations.fetch_add(usize::from(units.is_some()), Ordering::Relaxed);
         if self.parallel {
             self.simulators.par_iter().map(run).collect::<Vec<_>>().into_iter().collect()
         } else {
@@ -150,33 +270,66 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    /// The whitened sensitivities and residuals at these values and units, one block for each experiment.
+    /// The residuals as users see them, and the root of the Fisher matrix.
+    pub(super) fn information(
+        &self,
+        at: &Evaluation,
+        noise: &Noise,
+        point: [&[f64]; 2],
+    ) -> Result<(Residuals, Linearised)> {
+        let mut residuals = self.likelihood.residuals(&at.predictions, noise.clone(), Purpose::Information);
+        // Beyond the edge of a uniform distribution the cost is infinite, but the rows still serve.
+        let cost = std::mem::take(&mut residuals.cost);
+        let linearised = self.assemble(&at.trajectories, &residuals, &[], point);
+        let linearised =
+            linearised.ok_or_else(|| Error::computation("the model or its sensitivities are not finite"))?;
+        residuals.cost = cost;
+        Ok((residuals, linearised))
+    }
+
+    /// The whitened sensitivities and residuals at these values and units, with the penalties: one
+    /// block for each experiment, and one for what concerns shared unknowns alone.
     pub fn assemble(
         &self,
         trajectories: &[Trajectory],
         residuals: &Residuals,
-        mut cost: f64,
-        at: [&[f64]; 2],
+        tilt: &[Tilt],
+        at @ [values, units]: [&[f64]; 2],
     ) -> Option<Linearised> {
-        let (shared, mut blocks, mut first) = (self.problem.shared(), Vec::new(), 0);
-        for ((run, model), simulator) in
-            self.problem.experiments.iter().zip(trajectories).zip(&self.simulators)
+        let (problem, shared, mut cost) = (self.problem, self.problem.shared(), residuals.cost);
+        let of_populations: Vec<usize> =
+            (0..shared).filter(|&j| !problem.unknowns[j].role.is_simulated()).collect();
+        let mut blocks = Vec::with_capacity(trajectories.len() + 1);
+        for (run, (model, Simulator { columns, .. })) in trajectories.iter().zip(&self.simulators).enumerate()
         {
-            let mut block = Block::new(&simulator.columns, shared);
-            residuals.rows(first, &run.data, model, |weight, row, target| block.push(weight, row, target));
-            first += run.data.readings.len();
-            for row in rank::rows(self.problem, blocks.len(), &simulator.columns, at)?
-                .chunks(simulator.columns.len() + 1)
-            {
+            let mut block = Block::with_further(columns, shared, &of_populations);
+            self.likelihood
+                .rows(residuals, run, model, |weight, row, target| block.push(weight, row, target));
+            for row in rank::rows(problem, run, columns, at)?.chunks(columns.len() + 1) {
                 block.push(1.0, row, row[row.len() - 1]);
                 cost += row[row.len() - 1].powi(2);
             }
             blocks.push(block);
         }
-        Linearised::new(cost, self.problem.unknowns.len(), shared, blocks)
+        if !problem.penalties.is_empty() {
+            blocks.push(Block::new(&(0..shared).collect::<Vec<_>>(), shared));
+        }
+        let block_of = |j: usize| problem.unknowns[j].experiment.unwrap_or(trajectories.len());
+        for penalty in &problem.penalties {
+            penalty.rows(values, units, |row, target| {
+                blocks[block_of(penalty.unknown)].push_sparse(row, target)
+            });
+            cost += penalty.residual(values).powi(2);
+        }
+        for &Tilt { unknown: j, axis, origin, gradient } in tilt {
+            let along = gradient * units[j] / axis.unit(values[j]);
+            blocks[block_of(j)].push_sparse(&[(j, TILT_WEIGHT)], -0.5 * along / TILT_WEIGHT);
+            cost += gradient * axis.distance(origin, values[j]);
+        }
+        Linearised::new(cost, values.len(), shared, blocks)
     }
 
-    /// How often all experiments have been simulated.
+    /// How often all experiments have been simulated with their sensitivities.
     pub fn evaluations(&self) -> usize {
         self.evaluations.load(Ordering::Relaxed)
     }

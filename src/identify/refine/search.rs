@@ -12,6 +12,7 @@ use crate::identify::locations::{Location, locations};
 use crate::identify::problem::{Problem, Role};
 use crate::identify::typical::typical_values;
 use crate::numeric::{Axis, Covariance, Minimum, chi_squared_tail};
+use crate::observe::Scale;
 use crate::observe::tempered;
 
 /// The most further starts, unless the user says otherwise.
@@ -137,9 +138,13 @@ impl Search<'_, '_> {
     /// Goes down from `start`, all the way unless the rough approach ends clearly worse than another.
     fn descend(&mut self, start: &[f64], route: Route, approach: bool) {
         self.starts += 1;
-        let mut values = start.to_vec();
+        let (problem, mut values) = (self.fitter.problem, start.to_vec());
+        problem.recentre(&mut values);
+        // All descents hold the same spreads, so that their costs compare.
+        let spreads = (0..values.len()).filter(|&j| matches!(problem.unknowns[j].role, Role::Spread(_)));
+        spreads.for_each(|j| values[j] = self.typical[j]);
         if approach {
-            let Some(near) = self.fitter.approach(&self.fitter.axes(start, &self.typical), start) else {
+            let Some(near) = self.fitter.approach(&self.fitter.axes(&values, &self.typical), &values) else {
                 return;
             };
             self.nearest = self.nearest.min(near.linearised.cost);
@@ -178,7 +183,7 @@ impl Search<'_, '_> {
         let unknown = &self.fitter.problem.unknowns[j];
         match (unknown.role, unknown.experiment) {
             (Role::Initial(i), Some(run)) => self.fitter.summary.series[run][i].is_empty(),
-            _ => true,
+            (role, _) => !matches!(role, Role::Spread(_)),
         }
     }
 
@@ -258,7 +263,12 @@ impl Search<'_, '_> {
             };
             unknown.axis(1.0).clamp(value)
         };
-        (0..first.len()).map(value).collect()
+        let mut values: Vec<f64> = (0..first.len()).map(value).collect();
+        for (j, unknown) in self.fitter.problem.unknowns.iter().enumerate().filter(|_| best.is_none()) {
+            // Runs that vary about one centre start together.
+            values[j] = unknown.population.map_or(values[j], |(_, centre)| values[centre]);
+        }
+        values
     }
 }
 
@@ -277,14 +287,19 @@ fn no_start(fitter: &Fitter, first: &[f64]) -> Error {
         Err(error) => error,
         Ok(trajectories) => {
             let predicted = fitter.likelihood.predictions(&trajectories);
-            let broken = predicted.iter().position(|value| !value.is_finite());
-            let name =
-                broken.map(|i| &fitter.problem.model.variable(fitter.likelihood.readings[i].variable).name);
-            Error::computation(
-                name.map_or("the likelihood or its gradient is not finite".to_owned(), |name| {
-                    format!("`{name}` is not finite at some of the data")
-                }),
-            )
+            let (problem, mut readings) =
+                (fitter.problem, fitter.likelihood.readings.iter().zip(&predicted.each));
+            let cause = readings.find_map(|(reading, prediction)| {
+                let name = &problem.model.variable(reading.variable).name;
+                let is_formula =
+                    matches!(problem.noise.variables[reading.variable].scale, Scale::Formula { .. });
+                match prediction.value.is_finite() {
+                    false => Some(format!("`{name}` is not finite at some of the data")),
+                    true => (is_formula && prediction.sd.is_nan())
+                        .then(|| format!("the σ of `{name}` is not above zero at some of the data")),
+                }
+            });
+            Error::computation(cause.unwrap_or("the likelihood or its gradient is not finite".into()))
         }
     };
     error.context("no start could be evaluated").remedy("check that formula, or give its unknowns a `start`")

@@ -26,6 +26,7 @@ use super::{Estimate, Problem, Role, Status, Unknown};
 use crate::error::{Error, Result};
 use crate::experiment::{Reading, Row};
 use crate::numeric::quantile_95;
+use crate::observe::TestOfFit;
 
 /// The rows in the window: at least so many once it has filled, and at most so many.
 const WINDOW: [usize; 2] = [32, 400];
@@ -73,6 +74,8 @@ pub(crate) struct Tracker {
     /// The unknowns that are reported.
     pub followed: Vec<usize>,
     pub notes: Vec<String>,
+    /// The test of the remembered rows against their stated noise, if they fail it.
+    pub misfit: Option<TestOfFit>,
     parts: Vec<Part>,
     options: Options,
     target: Target,
@@ -102,7 +105,11 @@ impl Tracker {
     pub fn new(problem: &Problem, options: Options) -> Result<Self> {
         let named = problem.unknowns.iter().zip(&options.earlier);
         let earlier = named.filter_map(|(unknown, value)| Some((unknown.name.clone(), (*value)?))).collect();
-        let (problem, first_rows) = with_forgettable_start(problem, &options);
+        let unpooled = problem.has_variation().then(|| problem.without_variation(true));
+        let varies = unpooled
+            .as_ref()
+            .map(|_| "a parameter that `varies` is followed in each run on its own".to_owned());
+        let (problem, first_rows) = with_forgettable_start(unpooled.as_ref().unwrap_or(problem), &options);
         let target = if options.yields_only { Target::Yields(Yields::new(&problem)) } else { Target::All };
         let weights = Weights::new(&problem, &options);
         let unknowns = problem.unknowns.len();
@@ -111,7 +118,7 @@ impl Tracker {
             followed: (0..unknowns).filter(|&i| parts[i] == Part::Followed).collect(),
             seen: vec![false; unknowns],
             parts,
-            notes: [weights.notes.clone(), target.notes(&problem, &options)].concat(),
+            notes: [weights.notes.clone(), target.notes(&problem, &options), Vec::from_iter(varies)].concat(),
             earlier,
             memories: vec![Memory::new(unknowns); weights.groups()],
             errors: vec![None; unknowns],
@@ -119,7 +126,8 @@ impl Tracker {
             start: Vec::new(),
             values: Vec::new(),
             rows: 0,
-            next_start: 2,
+            next_start: if problem.penalties.is_empty() { 2 } else { 1 },
+            misfit: None,
             first_release: None,
             finished: false,
             problem,
@@ -140,10 +148,10 @@ impl Tracker {
                 self.take(Row { time: 0.0, inputs: row.inputs.clone(), readings });
             }
         }
-        if row.readings.iter().any(|reading| reading.below_limit) {
-            self.note("readings below a detection limit are left out");
+        if row.readings.iter().any(|reading| reading.limit.is_some()) {
+            self.note("readings beyond a limit are left out");
         }
-        row.readings.retain(|reading| !reading.below_limit);
+        row.readings.retain(|reading| reading.limit.is_none());
         self.take(row);
         if self.rows >= self.next_start && self.rows == self.held() {
             self.start_afresh();

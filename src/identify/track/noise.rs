@@ -38,18 +38,31 @@ impl Weights {
     pub fn new(problem: &Problem, options: &Options) -> Self {
         let noise = &problem.noise;
         let (variables, mut laws) = (0..noise.variables.len(), noise.variables.clone());
-        let open: Vec<usize> =
-            variables.clone().filter(|&v| options.measured[v] && !laws[v].is_stated()).collect();
+        let open: Vec<usize> = variables
+            .clone()
+            .filter(|&v| options.measured[v] && laws[v].sd(1.0).is_none() && laws[v].scale != Scale::Column)
+            .collect();
         // A balance mixes the errors of its species, so their ratios cannot be told from its residuals.
         let (guessed, blind) = (options.yields_only && !open.is_empty(), options.live);
         let notes = [
-            (open.iter().any(|&v| laws[v].follows_value()), "`power` noise is taken as constant"),
+            (
+                open.iter().any(|&v| laws[v].follows_value() && !laws[v].log),
+                "a noise that is `power`, a formula or partly `unknown` is taken as constant",
+            ),
+            (
+                laws.iter().any(|law| law.drift.is_some()),
+                "a `drift` is taken as independent noise, so the errors are too small",
+            ),
             (!noise.correlations.is_empty(), "the correlations of the noise are not used"),
             (
                 guessed && blind && !noise.pooled,
                 "all species are taken to have one σ; state `noise` if they do not",
             ),
         ];
+        // Errors of ln y are nearly relative ones.
+        for &v in open.iter().filter(|&&v| noise.variables[v].log) {
+            laws[v] = Law::new(Scale::Mixed { absolute: Some(0.0), relative: Some(1.0) });
+        }
         if guessed && blind {
             laws.fill(Law::constant(1.0));
         } else if guessed {
@@ -97,7 +110,9 @@ impl Weights {
         let (law, largest) = (self.laws[reading.variable], &mut self.largest[reading.variable]);
         *largest = largest.max(reading.value.abs());
         let sd = match law.scale {
-            Scale::Column => reading.sd.unwrap_or(GUESS * *largest),
+            Scale::Column => {
+                reading.sd.map_or(GUESS * *largest, |sd| if law.log { sd * reading.value } else { sd })
+            }
             _ => law.sd(reading.value).unwrap_or(1.0),
         };
         reading.sd = Some(self.floored(reading.variable, sd));

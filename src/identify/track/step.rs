@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::experiment::Row;
 use crate::model::Freedom;
 use crate::numeric::{Axis, Block, Covariance, Linearised, Minimum, Objective, Stopping, minimise, units};
+use crate::observe::TestOfFit;
 
 /// While a positive unknown's error is above this share, its logarithm is held to `LOOSELY` of the start.
 pub(super) const VAGUE: f64 = 0.3;
@@ -56,7 +57,9 @@ impl Tracker {
                 .filter(|&i| covariance.has_effect(i) && self.parts[i] != Part::Fixed)
                 .count();
             let (change, spurious) = self.estimate_noise(active)?;
-            let scale = self.weights.is_settled().then_some(change.common);
+            // Estimates that lag behind a change are off by about as much as they miss the rows.
+            let lag = self.misfit.filter(|_| self.options.forgetting < 1.0).map_or(1.0, TestOfFit::excess);
+            let scale = self.weights.is_settled().then_some(change.common * lag);
             self.review_seen(&covariance);
             // Noise in the regressors passes for information, and is taken out again.
             let error = |i: usize| {
@@ -100,6 +103,9 @@ impl Tracker {
         for (window, row, reading, residual) in residuals {
             self.weights.follow_model(&mut self.windows[window].rows[row].readings[reading], residual);
         }
+        // Weights below one only lighten the tail of χ², so the test errs towards passing.
+        let [chi_squared, degrees_of_freedom] = sums[0];
+        self.misfit = Some(TestOfFit { chi_squared, degrees_of_freedom }).filter(|test| test.is_poor());
         Ok((self.weights.estimate(&sums, unknowns), spurious))
     }
 
@@ -146,6 +152,15 @@ impl Tracker {
             add(weight.sqrt() / self.weights.sd(group), equation.sensitivities.as_slice(), equation.residual);
         })
         .ok()?;
+        // A prior is what was known before the first row, and fades as the rows do.
+        let weight = self.options.forgetting.powf(0.5 * self.rows as f64);
+        for prior in self.problem.penalties.iter().filter(|it| self.parts[it.unknown] != Part::Fixed) {
+            prior.rows(values, units, |row, target| {
+                let row: Vec<_> = row.iter().map(|&(j, entry)| (j, weight * entry)).collect();
+                block.push_sparse(&row, weight * target);
+                cost += (weight * target).powi(2);
+            });
+        }
         Linearised::new(cost, count, count, vec![block])
     }
 }

@@ -12,6 +12,9 @@ use crate::identify::rank;
 use crate::numeric::{Linearised, Objective, Range};
 use crate::observe::tempered;
 
+/// The share of a projection's largest entry below which another is a rounding error.
+const ROUNDING: f64 = 1e-13;
+
 #[derive(Clone)]
 pub(super) struct Projection<'a> {
     problem: &'a Problem,
@@ -100,8 +103,11 @@ impl<'a> Projection<'a> {
     ) -> Option<()> {
         let ([values, units], initial) = (at, &self.problem.bindings[pattern.run].initial);
         let range = Range::of(&pattern.whiten(&yields.matrix), pattern.rank)?;
-        let (outside, inverse) =
+        let (mut outside, inverse) =
             (pattern.of_unwhitened(range.complement()), pattern.of_unwhitened(range.inverse));
+        // A species that no balance holds must not enter by rounding: its unknowns would pass for regressors.
+        let rounding = ROUNDING * outside.amax();
+        outside.iter_mut().filter(|entry| entry.abs() < rounding).for_each(|entry| *entry = 0.0);
         let start = DVector::from_fn(pattern.sd.len(), |k, _| {
             initial[pattern.species[k]].value(values) / pattern.sd[k]
         });

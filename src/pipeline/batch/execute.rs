@@ -35,7 +35,7 @@ impl Batch {
         if let Some(aside) = journal.set_foreign_aside()? {
             settings.progress.warn(&format!(
                 "the inputs have changed since the last try; its finished jobs are kept in {}, where its \
-                 command will find them",
+                 command will find them. If they have not changed, a shard file's first line is damaged",
                 aside.display()
             ));
         }
@@ -80,6 +80,11 @@ impl Batch {
     pub fn run_shard(&self, shard: Shard, settings: &Settings, folder: &Folder) -> Result<()> {
         self.check_stages()?;
         let mut journal = Journal::new(self, folder);
+        // Slurm's tasks run under their batch's lock. A shard of other inputs must not move its files.
+        journal.read_on(|other| shard.overlaps(other))?;
+        if journal.foreign().is_some() {
+            folder.check_unlocked()?;
+        }
         let mut writer = journal.writer(shard)?;
         journal.copy_from_other_files(shard, &mut writer)?;
         settings.progress.begin("jobs");

@@ -117,8 +117,7 @@ impl<'a> Journal<'a> {
     /// Finds which jobs of a shard are finished, whatever was read before: files may have moved.
     pub fn read_anew(&mut self, shard: Shard) -> Result<()> {
         self.found = Found::nothing(self.batch.len());
-        // Another shard of the same split holds none of this one's jobs.
-        self.read_on(|other| other == shard || other.count != shard.count)?;
+        self.read_on(|other| shard.overlaps(other))?;
         let job_files = self.job_files();
         if !self.found.foreign.is_empty() {
             job_files.set_others_aside(shard)?;

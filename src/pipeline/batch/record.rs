@@ -6,9 +6,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::Error;
+use crate::experiment::Limit;
 use crate::identify::cramer_rao;
 use crate::identify::{Estimate, Problem, Status};
-use crate::observe::{Distribution, Noise};
+use crate::observe::{Distribution, Law, Noise};
 use crate::outcome::FitSummary;
 use crate::pipeline::Job;
 use crate::pipeline::step::Step;
@@ -54,7 +55,8 @@ pub(super) struct Measurements {
 #[serde(untagged)]
 pub(super) enum Cell {
     Number(f64),
-    Limit { below: f64 },
+    Below { below: f64 },
+    Above { above: f64 },
 }
 
 impl Record {
@@ -125,11 +127,12 @@ fn bounds(job: &Job) -> Option<Vec<Option<f64>>> {
 /// Whether the unknowns only shift each reading's density: no σ follows the value, the inputs are
 /// exact, the errors are independent, and no reading is censored.
 fn only_shifts(problem: &Problem, noise: &Noise) -> bool {
-    let is_constant =
-        |variable: usize| noise.variables[variable].sd(0.0) == noise.variables[variable].sd(1.0);
+    let is_constant = |law: Law| law.is_plain() && !law.follows_value();
     noise.inputs.iter().all(|&sd| sd == 0.0)
         && noise.correlations.is_empty()
-        && problem.readings().all(|reading| !reading.below_limit && is_constant(reading.variable))
+        && problem
+            .readings()
+            .all(|reading| reading.limit.is_none() && is_constant(noise.variables[reading.variable]))
 }
 
 impl Measurements {
@@ -159,10 +162,10 @@ impl Measurements {
                             rows.len() - 1
                         });
                     let value = reading.value;
-                    rows[row][column] = Some(if reading.below_limit {
-                        Cell::Limit { below: value }
-                    } else {
-                        Cell::Number(value)
+                    rows[row][column] = Some(match reading.limit {
+                        Some(Limit::Below) => Cell::Below { below: value },
+                        Some(Limit::Above) => Cell::Above { above: value },
+                        None => Cell::Number(value),
                     });
                 }
             }

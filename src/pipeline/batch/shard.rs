@@ -42,6 +42,11 @@ impl Shard {
         job % self.count == self.number - 1
     }
 
+    /// Whether they may have jobs in common. Two shards of the same split have none.
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        self == other || self.count != other.count
+    }
+
     pub(super) fn file_name(self) -> String {
         format!("{}-of-{}.shard", self.number, self.count)
     }

@@ -8,6 +8,7 @@ use serde_json::Value as Json;
 use super::expand::Batch;
 use super::record::{Cell, Record};
 use crate::error::Result;
+use crate::experiment::Limit;
 use crate::identify::Estimate;
 use crate::pipeline::output::{File, Folder};
 use crate::table::{CsvFile, Entry, Frame};
@@ -138,7 +139,8 @@ impl Columns {
                 rows.extend(samples.iter().map(|sample| {
                     let cell = |column: &Option<usize>| match column.and_then(|column| *sample.get(column)?) {
                         Some(Cell::Number(value)) => Entry::Number(value),
-                        Some(Cell::Limit { below }) => Entry::Below(below),
+                        Some(Cell::Below { below }) => Entry::Beyond(Limit::Below, below),
+                        Some(Cell::Above { above }) => Entry::Beyond(Limit::Above, above),
                         None => Entry::Null,
                     };
                     let cells = leading.iter().cloned().chain([experiment.as_str().into()]);

@@ -20,8 +20,8 @@ pub(super) fn required_fit(job: &Job) -> Result<Arc<Fit>> {
 }
 
 /// Whether the fit is an optimum with readings to spare, as intervals need.
-pub(super) fn is_usable(job: &Job, fit: &Fit) -> bool {
-    job.fit.converged == Some(true) && job.problem.points() > fit.values.len()
+pub(super) fn is_usable(fit: &Fit) -> bool {
+    fit.converged && fit.has_enough_data()
 }
 
 /// What the saved result says if there is one, and otherwise the job's fit.

@@ -9,6 +9,7 @@ use crate::assess::bootstrap::{Method, Resampler, estimate};
 use crate::config::{Placed, section, words};
 use crate::error::{Error, Result};
 use crate::identify::Problem;
+use crate::identify::refine::Fitter;
 use crate::outcome::fit::Bootstrapped;
 use crate::outcome::{Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
@@ -55,10 +56,11 @@ impl Stage for Bootstrap {
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
         let (problem, fit) = (job.problem.clone(), required_fit(job)?);
-        if !is_usable(job, &fit) {
+        if !is_usable(&fit) {
             return Ok(Skip::NoUsableFit.into());
         }
-        let resampler = Resampler::new(&problem, &fit, self.method)?;
+        let fitter = Fitter::new(&problem, fit.criterion)?;
+        let resampler = Resampler::new(&fitter, &fit, self.method)?;
         let (samples, seed) = (self.samples.as_ref().map_or(SAMPLES, |count| count.value), job.rng.random());
         let refit = |sample: usize| {
             let mut rng = ChaCha8Rng::seed_from_u64(seed);

@@ -75,13 +75,13 @@ impl Stage for Compare {
         let attempt = |index: usize| {
             let proposal = &candidates[index];
             let own = self.initial.iter().filter(|(name, _)| proposal.model.find_species(name).is_ok());
-            let candidate = Candidate::new(
+            let mut candidate = Candidate::new(
                 &problem,
                 &held_out,
                 proposal.model.clone(),
                 &own.cloned().collect::<Vec<_>>(),
             )?;
-            Ok(Trial::new(&candidate, self.criterion, self.cross_validation).map(|trial| Ranked {
+            Ok(Trial::new(&mut candidate, self.criterion, self.cross_validation).map(|trial| Ranked {
                 proposal,
                 candidate,
                 trial,
@@ -107,6 +107,8 @@ impl Stage for Compare {
                 Error::computation("no candidate could be fitted with at least two readings to spare");
             return job.fail(Unranked { failed }, error);
         }
+        let Ranked { candidate, trial, .. } = &mut ranking[0];
+        trial.check_intervals(candidate)?;
         let (best, rows) = (ranking[0].proposal.name.to_string(), rows(&ranking));
         let tied = rows[1..].iter().filter(|other| other.delta_aicc < TIE).map(|other| other.name.clone());
         let found = Ranking { best: best.clone(), tied: tied.collect(), ranking: rows, failed };
@@ -230,7 +232,7 @@ fn rows(ranking: &[Ranked]) -> Vec<compare::Candidate> {
             name: proposal.name.to_string(),
             formula: proposal.formula.as_ref().map(Text::to_string),
             unknowns: trial.unknowns,
-            converged: trial.converged,
+            converged: trial.fit.converged,
             chi_squared: trial.fit.residuals.chi_squared(),
             sum_of_squares: trial.fit.residuals.sum_of_squares(),
             aicc: trial.aicc,

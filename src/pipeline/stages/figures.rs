@@ -89,18 +89,18 @@ fn without_bands(problem: &Problem, samples: Data, trajectory: &Trajectory) -> B
     Bands { samples, variables: (0..problem.model.variable_count()).map(band).collect() }
 }
 
-/// A reading below its limit has none.
+/// A reading beyond a limit has none.
 fn residuals(problem: &Problem, fit: &Fit) -> Vec<Residual> {
     let runs = problem.experiments.iter().map(|run| &run.data).enumerate();
     let readings = runs.flat_map(|(run, data)| data.readings.iter().map(move |reading| (run, data, reading)));
     (readings.zip(&fit.residuals.each))
-        .filter(|((.., reading), _)| !reading.below_limit)
+        .filter(|((.., reading), _)| reading.limit.is_none())
         .map(|((run, data, reading), residual)| Residual {
             run,
             variable: reading.variable,
             time: data.times[reading.sample],
             predicted: residual.predicted,
-            value: residual.standardised(),
+            value: residual.standardised,
         })
         .collect()
 }

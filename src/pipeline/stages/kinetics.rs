@@ -68,6 +68,7 @@ impl Stage for Kinetics {
             }
             job.record(j, estimate);
         }
+        job.take_noise_as_normal();
         if problem.noise.has_noisy_inputs() && self.method == Method::LsRat {
             job.warn(Warning::NoisyInputs);
         }

@@ -3,7 +3,7 @@
 use super::samples::sample_columns;
 use crate::config::{MAX_SAMPLES, Named, NoiseSection, NonNegative, Placed, ShortOr, section, words};
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Row};
+use crate::experiment::{Experiment, Reading, Row};
 use crate::identify::Problem;
 use crate::model::Model;
 use crate::observe::{Assay, Distribution, Noise, Protocol};
@@ -32,12 +32,18 @@ section! {
         every: Named<Placed<usize>>,
         /// A reading below its variable's limit is recorded as `<limit`.
         detection_limits: Named<f64>,
+        /// A reading above its variable's limit is recorded as `>limit`.
+        upper_limits: Named<f64>,
     }
 }
 
 impl Stage for Measure {
     fn check(&self, problem: &Problem) -> Result<()> {
         self.protocol(&problem.model, &self.true_noise(problem)?).map(drop)
+    }
+
+    fn noise(&self) -> Option<&NoiseSection> {
+        Some(&self.noise)
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
@@ -100,8 +106,16 @@ impl Measure {
         for (name, every) in self.every.iter() {
             assays[find(name)?].every = count(every)?;
         }
-        for (name, limit) in self.detection_limits.iter() {
-            assays[find(name)?].detection_limit = Some(*limit);
+        for (side, limits) in [&self.detection_limits, &self.upper_limits].into_iter().enumerate() {
+            for (name, limit) in limits.iter() {
+                let assay = &mut assays[find(name)?];
+                assay.limits[side] = Some(*limit);
+                if assay.limits[1].is_some_and(|high| Some(high) <= assay.limits[0]) {
+                    return Err(
+                        name.error(format!("the upper limit of `{name}` is not above its detection limit"))
+                    );
+                }
+            }
         }
         let replicates = self.replicates.as_ref().map_or(Ok(1), count)?;
         Ok(Protocol { assays, noise, distribution: self.distribution, replicates })
@@ -110,7 +124,7 @@ impl Measure {
     /// A plain assay for each variable that is measured.
     fn assays(&self, model: &Model, noise: &Noise) -> Result<Vec<Assay>> {
         const REMEDY: &str = "state it in the pipeline's `noise` or in this stage's, as in `noise: {X: 0.1}`";
-        let has_sd = |variable: &usize| noise.variables[*variable].sd(0.0).is_some();
+        let has_sd = |variable: &usize| noise.variables[*variable].is_complete();
         let listed = |name: &Text| {
             let error = || name.error(format!("`{name}` has no true σ")).remedy(REMEDY);
             Some(model.find_variable(name)?).filter(has_sd).ok_or_else(error)
@@ -119,7 +133,7 @@ impl Measure {
         let measured =
             (0..model.variable_count()).filter(|v| has_sd(v) && (listed.is_empty() || listed.contains(v)));
         let assays: Vec<Assay> =
-            measured.map(|variable| Assay { variable, every: 1, gaps: 0.0, detection_limit: None }).collect();
+            measured.map(|variable| Assay { variable, every: 1, gaps: 0.0, limits: [None; 2] }).collect();
         if assays.is_empty() {
             Err(Error::input("no variable has a true σ to be measured with").remedy(REMEDY))
         } else {
@@ -144,7 +158,7 @@ fn table(model: &Model, assays: &[Assay], runs: &[(Experiment, Vec<Row>)]) -> Fr
         sample_columns(model, rows.clone().map(|(run, row)| (run.name.as_str(), row.time, &row.inputs[..])));
     assays.iter().fold(frame, |frame, &Assay { variable, .. }| {
         let cell = |row: &Row| match row.readings.iter().find(|reading| reading.variable == variable) {
-            Some(reading) if reading.below_limit => Entry::Below(reading.value),
+            Some(&Reading { limit: Some(side), value, .. }) => Entry::Beyond(side, value),
             reading => reading.map(|reading| reading.value).into(),
         };
         frame.column(&model.variable(variable).name, rows.clone().map(|(_, row)| cell(row)))

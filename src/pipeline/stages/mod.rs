@@ -14,6 +14,7 @@ mod predict;
 mod profile;
 mod refine;
 mod report;
+mod sample;
 mod samples;
 mod scheme;
 mod simulate;
@@ -36,6 +37,7 @@ pub(super) const REGISTRY: &[Registered] = &[
     stage::<refine::Refine>("refine"),
     stage::<profile::Profile>("profile"),
     stage::<bootstrap::Bootstrap>("bootstrap"),
+    stage::<sample::Sample>("sample"),
     stage::<predict::Predict>("predict"),
     stage::<scheme::Scheme>("scheme"),
     stage::<compare::Compare>("compare"),

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 
 use super::basis::uncertainty;
 use super::samples::sample_columns;
+use crate::assess::posterior::{Draw, posterior_bands};
 use crate::assess::{Band, Bands, Extremes, Forecast, bands_at};
 use crate::config::{FilePath, Grid, Named, Placed, section};
 use crate::error::{Error, Result};
@@ -11,7 +12,7 @@ use crate::experiment::{Data, Experiment};
 use crate::identify::Problem;
 use crate::model::Model;
 use crate::outcome::predict::{Agreement, Coverage, Predicted, Prediction, Score};
-use crate::outcome::{Outcome, Warning, current_fit};
+use crate::outcome::{Outcome, Warning, current_draws, current_fit};
 use crate::pipeline::{Job, Stage};
 use crate::source::Text;
 use crate::table::Frame;
@@ -66,20 +67,27 @@ impl Stage for Predict {
         if let Some(file) = self.from.as_ref().filter(|_| uncertainty.lacks_extremes) {
             job.warn(Warning::SavedFitNeedsProfile { file: file.written.to_string() });
         }
-        let mut experiments = IndexMap::new();
+        // The draws of an open posterior rest on an arbitrary cut-off.
+        let sampled = current_draws(&job.history).filter(|it| self.from.is_none() && it.open.is_empty());
+        let (draws, mut experiments) = (sampled.map(|it| it.kept.clone()), IndexMap::new());
         for run in self.chosen(job) {
             let samples = self.samples(&problem.model, &run)?;
             let fitted = problem.experiments.iter().position(|other| other.name == run.name);
+            let drawn = bands_from(job, draws.as_deref(), &run, &samples)?;
+            let from_draws = drawn.is_some();
             let (bands, score) = match fit.as_deref().zip(fitted) {
-                Some((fit, index)) => (bands_at(&problem, fit, &extremes, index, samples)?, None),
+                Some((fit, index)) => {
+                    (drawn.map_or_else(|| bands_at(&problem, fit, &extremes, index, samples), Ok)?, None)
+                }
                 None => {
                     let forecast = Forecast::new(&problem, &uncertainty, &run)?;
-                    (forecast.bands(samples)?, score(job, &forecast)?)
+                    let score = score(job, &forecast, draws.as_deref())?;
+                    (drawn.map_or_else(|| forecast.bands(samples), Ok)?, score)
                 }
             };
             warn_of_open_bands(job, &run, &bands);
             let (name, samples) = (run.name.to_string(), bands.samples.times.len());
-            experiments.insert(name, Prediction { samples, score, experiment: run, bands });
+            experiments.insert(name, Prediction { samples, from_draws, score, experiment: run, bands });
         }
         let found = Predicted { experiments };
         job.write_table("predictions.csv", || table(&problem.model, &found));
@@ -140,6 +148,16 @@ impl Predict {
     }
 }
 
+/// `None` without draws, or where they do not hold all that the run needs.
+fn bands_from(
+    job: &mut Job,
+    draws: Option<&[Draw]>,
+    run: &Experiment,
+    samples: &Data,
+) -> Result<Option<Bands>> {
+    draws.map_or(Ok(None), |draws| posterior_bands(&job.problem, draws, run, samples.clone(), &mut job.rng))
+}
+
 fn warn_of_open_bands(job: &mut Job, run: &Experiment, bands: &Bands) {
     let problem = job.problem.clone();
     let open =
@@ -151,12 +169,13 @@ fn warn_of_open_bands(job: &mut Job, run: &Experiment, bands: &Bands) {
 }
 
 /// How well the forecast meets the run's readings, if it has any.
-fn score(job: &mut Job, forecast: &Forecast) -> Result<Option<Score>> {
+fn score(job: &mut Job, forecast: &Forecast, draws: Option<&[Draw]>) -> Result<Option<Score>> {
     let (problem, run) = (&forecast.problem, &forecast.problem.experiments[0]);
     if run.data.readings.is_empty() {
         return Ok(None);
     }
-    let bands = forecast.bands(Data { readings: Vec::new(), ..run.data.clone() })?;
+    let samples = Data { readings: Vec::new(), ..run.data.clone() };
+    let bands = bands_from(job, draws, run, &samples)?.map_or_else(|| forecast.bands(samples), Ok)?;
     let agreement = |variable: Option<usize>| {
         let own = run
             .data
@@ -172,8 +191,7 @@ fn score(job: &mut Job, forecast: &Forecast) -> Result<Option<Score>> {
             let band = &bands.variables[reading.variable];
             if let Some([low, high]) = band.prediction[reading.sample] {
                 inside.banded += 1;
-                inside.inside +=
-                    usize::from((low..=high).contains(&(band.values[reading.sample] + residual.value)));
+                inside.inside += usize::from((low..=high).contains(&(residual.predicted + residual.value)));
             }
         }
         Agreement { points, rms_error: (squares / points as f64).sqrt(), chi_squared, inside }

@@ -2,14 +2,16 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use super::basis::{is_usable, required_fit};
 use super::refine::adopt;
-use crate::assess::profile::{self, End, Profiler, Walk};
-use crate::assess::{Extremes, Uncertainty, loose_parameters};
+use crate::assess::profile::{self, Pace, Profiler, Walk};
+use crate::assess::{Extremes, Uncertainty, improved};
 use crate::config::section;
 use crate::error::{Error, Result};
 use crate::identify::Problem;
-use crate::identify::refine::{Fit, Fitter};
+use crate::identify::refine::{Doubt, Fitter};
 use crate::observe::Criterion;
 use crate::outcome::fit::{self, Profiled};
 use crate::outcome::{Outcome, Skip, Warning};
@@ -42,58 +44,60 @@ impl Stage for Profile {
         if fit.criterion == Criterion::Minimax {
             return Ok(Skip::MinimaxHasNoProfile.into());
         }
-        if !is_usable(job, &fit) {
+        if !is_usable(&fit) {
             return Ok(Skip::NoUsableFit.into());
         }
         let (fitter, chosen) = (Fitter::new(&problem, fit.criterion)?, self.chosen(&problem)?);
+        let chosen: Vec<usize> = chosen.into_iter().filter(|&j| !fit.axes[j].is_fixed()).collect();
         let (mut rounds, mut gain) = (0, 0.0);
-        let (threshold, curves, walks) = loop {
-            let mut profiler = Profiler::new(&fitter, &fit).ok_or_else(unfit)?;
-            profiler.watchful = rounds < MOST_IMPROVEMENTS;
+        let curves = loop {
+            let profiler = Profiler::new(&fitter, &fit, Pace::Even, rounds < MOST_IMPROVEMENTS);
+            let profiler = profiler
+                .ok_or_else(|| Error::computation("the model cannot be evaluated at its best values"))?;
             let walks =
                 job.context.map(2 * chosen.len(), |k| profiler.walk(chosen[k / 2], [-1.0, 1.0][k % 2]));
             let curves =
                 chosen.iter().zip(walks.chunks(2)).map(|(&j, walks)| profile::Profile::new(j, walks));
             if let Some(curves) = curves.collect::<Option<Vec<_>>>() {
-                break (profiler.threshold, curves, walks);
+                break curves;
             }
-            let better = best_of(&fitter, &fit, &walks)?;
-            gain += 2.0 * (fit.neg_log_likelihood() - better.neg_log_likelihood());
+            let starts: Vec<Vec<f64>> = walks.iter().filter_map(Walk::better).map(<[_]>::to_vec).collect();
+            let better = improved(&fitter, &fit, &starts)?;
+            gain += 2.0 * (fit.neg_log_likelihood - better.neg_log_likelihood);
             (fit, rounds) = (better, rounds + 1);
         };
-        let (improvement, mut diagnosis) = ((rounds > 0).then_some(gain), None);
-        let mut warnings = job.retract_fit_warnings();
+        curves.iter().for_each(|curve| curve.revise(&problem, &mut fit));
+        let improvement = (rounds > 0).then_some(gain);
+        let doubts = Doubt::about(&fitter, &mut fit);
+        job.retract_fit_warnings();
         if let Some(better_by) = improvement {
             job.warn(Warning::BetterOptimum { better_by });
-            let (found, anew) = adopt(job, &mut fit, true);
-            (diagnosis, warnings) = (Some(found), anew);
         }
+        let (diagnosis, warnings) = match improvement {
+            Some(_) => adopt(job, &fit, doubts),
+            None => super::diagnosis::of(&problem, &fit, doubts),
+        };
+        let diagnosis = improvement.and(Some(diagnosis));
         let name = |curve: &profile::Profile| problem.unknowns[curve.unknown].name.clone();
-        for curve in &curves {
-            let estimate = curve.estimate(&fit);
-            fit.revise(&problem, curve.unknown, estimate);
-            job.record(curve.unknown, estimate);
-            for end in curve.ends {
-                let End::Lost(beyond) = end else { continue };
-                warnings.push(Warning::ProfileLost { unknown: name(curve), beyond });
-            }
-        }
-        warnings.retain(|warning| !matches!(warning, Warning::Fit(_)));
-        fit.doubts.iter().cloned().map(Warning::Fit).chain(warnings).for_each(|warning| job.warn(warning));
-        job.write_table("profiles.csv", || {
-            let points =
-                || curves.iter().flat_map(|curve| curve.points.iter().map(move |point| (curve, point)));
-            Frame::default()
-                .column("parameter", points().map(|(curve, _)| name(curve)))
-                .column("value", points().map(|(_, point)| point[0]))
-                .column("rise", points().map(|(_, point)| point[1]))
-        });
+        curves.iter().for_each(|curve| job.record(curve.unknown, fit.estimates[curve.unknown]));
+        warnings.into_iter().for_each(|warning| job.warn(warning));
         let named = |curve: &profile::Profile| {
-            let (values, rise) = curve.points.iter().map(|&[value, rise]| (value, rise)).unzip();
+            let (values, rise) =
+                curve.shown_points(&fit).into_iter().map(|[value, rise]| (value, rise)).unzip();
             (name(curve), fit::Profile { values, rise })
         };
-        let (profiles, uncertainty) =
-            (curves.iter().map(named).collect(), uncertainty(&problem, &fit, &chosen, walks));
+        let profiles: IndexMap<String, fit::Profile> = curves.iter().map(named).collect();
+        job.write_table("profiles.csv", || {
+            Frame::default()
+                .column(
+                    "parameter",
+                    profiles.iter().flat_map(|(name, curve)| curve.rise.iter().map(|_| name.as_str())),
+                )
+                .column("value", profiles.values().flat_map(|curve| curve.values.iter().copied()))
+                .column("rise", profiles.values().flat_map(|curve| curve.rise.iter().copied()))
+        });
+        let uncertainty = Uncertainty::of(&problem, &fit).with(&Extremes::of(&problem, &fit));
+        let threshold = profile::Profile::shown_threshold(&fit);
         Ok(Profiled { diagnosis, improvement, threshold, profiles, uncertainty, fit: Arc::new(fit) }.into())
     }
 }
@@ -109,31 +113,4 @@ impl Profile {
         let listed: Vec<usize> = self.parameters.iter().map(find).collect::<Result<_>>()?;
         Ok((0..problem.unknowns.len()).filter(|j| listed.is_empty() || listed.contains(j)).collect())
     }
-}
-
-/// What a later `predict` needs of this fit. `walks` has two for each of the `chosen`.
-fn uncertainty(problem: &Problem, fit: &Fit, chosen: &[usize], walks: Vec<Walk>) -> Uncertainty {
-    let loose = loose_parameters(problem, fit);
-    let extremes = if loose.iter().all(|j| chosen.contains(j)) {
-        let needed = walks.into_iter().enumerate().filter(|(k, _)| loose.contains(&chosen[k / 2]));
-        Extremes(Some(needed.map(|(_, walk)| walk.into_values()).collect()))
-    } else {
-        Extremes::of(problem, fit)
-    };
-    Uncertainty::of(problem, fit).with(&extremes)
-}
-
-fn unfit() -> Error {
-    Error::computation("the model cannot be evaluated at its best values")
-}
-
-/// The best of the optima that the walks came upon.
-fn best_of(fitter: &Fitter, fit: &Fit, walks: &[Walk]) -> Result<Fit> {
-    let polish = |walk: &Walk| {
-        let Walk::Improved(values) = walk else { return None };
-        let axes = fitter.axes(values, &fit.values);
-        Some((fitter.polish(&axes, values)?, axes))
-    };
-    let best = walks.iter().filter_map(polish).min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
-    best.ok_or_else(unfit).and_then(|(minimum, axes)| Fit::at(fitter, &axes, &minimum.values))
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use crate::assess::Uncertainty;
+use crate::assess::refinement::{self, Refinement};
 use crate::config::{section, words};
 use crate::error::Result;
 use crate::identify::Problem;
-use crate::identify::refine::{Fit, Fitter, search};
+use crate::identify::refine::{Doubt, Fit};
 use crate::observe::Criterion;
 use crate::outcome::diagnosis::{Diagnosis, Matrix};
 use crate::outcome::fit::Refined;
@@ -50,26 +51,31 @@ impl Stage for Refine {
     fn run(&self, job: &mut Job) -> Result<Outcome> {
         let (problem, context) = (job.problem.clone(), job.context);
         let warm = if self.warm_start { job.best.clone() } else { vec![None; job.best.len()] };
-        let mut fitter = Fitter::new(&problem, self.criterion)?;
         let worthwhile = problem.experiments.len() > 1 && problem.points() >= PARALLEL_POINTS;
-        let (found, mut fit) = context.with_threads(worthwhile, |parallel| {
-            fitter.parallel = parallel;
-            let found =
-                search(&fitter, &warm, self.restarts, &|done, total| context.progress.advance(done, total))?;
-            Fit::at(&fitter, &found.axes, &found.minimum.values).map(|fit| (found, fit))
-        })?;
+        let Self { criterion, restarts, .. } = *self;
+        let progress = &|done, total| context.progress.advance(done, total);
+        let refine = |parallel| {
+            Refinement { criterion, restarts, parallel, checks_intervals: true, progress }
+                .run(&problem, &warm)
+        };
+        let refinement::Refined { problem: fitted, found, fit, doubts, evaluations } =
+            context.with_threads(worthwhile, refine)?;
+        if fitted.noise != problem.noise {
+            job.set_problem(fitted);
+        }
+        let problem = job.problem.clone();
         if let Some(second) = found.second {
             let unknown = problem.unknowns[second.unknown].name.clone();
             job.warn(Warning::SecondOptimum { unknown, value: second.value, worse_by: second.worse_by });
         }
         job.retract_fit_warnings();
-        let (diagnosis, warnings) = adopt(job, &mut fit, found.minimum.converged);
+        let (diagnosis, warnings) = adopt(job, &fit, doubts);
         warnings.into_iter().for_each(|warning| job.warn(warning));
         let refined = Refined {
             criterion: self.criterion,
             route: found.route,
             starts: found.starts,
-            evaluations: fitter.evaluations(),
+            evaluations,
             noise_covariance: noise_covariance(&problem, &fit),
             diagnosis,
             uncertainty: Uncertainty::of(&problem, &fit),
@@ -92,18 +98,16 @@ fn noise_covariance(problem: &Problem, fit: &Fit) -> Option<Matrix> {
 }
 
 /// Makes a fit the job's result. Returns its diagnosis, and all warnings about its estimates.
-pub(super) fn adopt(job: &mut Job, fit: &mut Fit, converged: bool) -> (Diagnosis, Vec<Warning>) {
-    if !converged {
+pub(super) fn adopt(job: &mut Job, fit: &Fit, doubts: Vec<Doubt>) -> (Diagnosis, Vec<Warning>) {
+    if !fit.converged {
         job.warn(Warning::NotConverged);
-        fit.distrust(|_| true);
     }
-    let mut warnings = fit.doubts.iter().cloned().map(Warning::Fit).collect();
-    let diagnosis = super::diagnosis::of(&job.problem, fit, &mut warnings);
     fit.estimates.iter().enumerate().for_each(|(j, estimate)| job.record(j, *estimate));
-    job.set_converged(converged);
+    job.set_converged(fit.converged);
     job.fit.sum_of_squares = Some(fit.residuals.sum_of_squares());
     job.fit.chi_squared = Some(fit.residuals.chi_squared());
-    job.fit.neg_log_likelihood = Some(fit.neg_log_likelihood()).filter(|value| value.is_finite());
+    job.fit.neg_log_likelihood = Some(fit.neg_log_likelihood).filter(|value| value.is_finite());
+    job.fit.neg_log_prior = job.problem.neg_log_prior(&fit.values);
     job.noise = fit.residuals.noise.variables.iter().map(NoiseResult::of).collect();
-    (diagnosis, warnings)
+    super::diagnosis::of(&job.problem, fit, doubts)
 }

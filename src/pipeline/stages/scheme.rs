@@ -41,6 +41,7 @@ impl Stage for Scheme {
         if problem.model.is_static() {
             return Ok(Skip::StaticLawHasNoScheme.into());
         }
+        job.take_noise_as_normal();
         let summary = DataSummary::new(&problem);
         let curves = (0..problem.experiments.len()).map(|run| Curves::new(&problem, &summary, run));
         let curves: Vec<Curves> = curves.collect::<Result<_>>()?;

@@ -113,6 +113,10 @@ impl Stage for Track {
         let (tracker, mut history) =
             if self.stdin { self.follow_input(job, options)? } else { follow_data(job, options)? };
         conclude(job, &tracker, &mut history)?;
+        if let Some(test) = tracker.misfit {
+            job.warn(Warning::TrackLags { test, forgets: forgetting < 1.0 });
+        }
+        job.take_noise_as_normal();
         let History { names, steps, rows, .. } = history;
         Ok(Tracked { of, forgetting, rows, names, steps }.into())
     }

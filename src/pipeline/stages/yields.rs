@@ -39,6 +39,7 @@ impl Stage for Yields {
         };
         (fit.estimates.iter().enumerate())
             .for_each(|(j, estimate)| estimate.iter().for_each(|e| job.record(j, *e)));
+        job.take_noise_as_normal();
         if fit.interpolated {
             job.warn(Warning::InterpolatedSamples);
         }

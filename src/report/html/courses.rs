@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::parts::{Section, counted, gallery, titled, with_unit};
 use super::run::Report;
 use crate::assess::Bands;
-use crate::experiment::{Data, Experiment, Feed, Flow, Reading};
+use crate::experiment::{Data, Experiment, Feed, Flow, Limit, Reading};
 use crate::model::{Symbol, Variable};
 use crate::outcome::figures::{Course, Origin};
 use crate::outcome::predict::Predicted;
@@ -124,19 +124,24 @@ impl<'a> Run<'a> {
     }
 
     /// `places` holds the x of each sample.
-    fn readings(&self, variable: usize, places: &[f64]) -> [Layer; 4] {
+    fn readings(&self, variable: usize, places: &[f64]) -> [Layer; 5] {
         let readings =
-            |below: bool| self.experiment.data.of(variable).filter(move |r| r.below_limit == below);
-        let points = |below: bool| readings(below).map(|reading| [places[reading.sample], reading.value]);
+            |limit: Option<Limit>| self.experiment.data.of(variable).filter(move |r| r.limit == limit);
+        let points = |limit| readings(limit).map(|reading| [places[reading.sample], reading.value]);
         let whisker = |(reading, [x, y]): (&Reading, Point)| reading.sd.map(|sd| [[x, y - sd], [x, y + sd]]);
         [
             Layer::uprights(
                 places.iter().copied().filter(|_| matches!(self.curves, Some((_, Origin::Design)))),
             )
             .label("sample"),
-            Layer::whiskers(readings(false).zip(points(false)).filter_map(whisker)),
-            Layer::dots(points(false)).label("measured"),
-            Layer::marks(points(true), Marker::Triangle).colour(VERMILION).label("below this limit"),
+            Layer::whiskers(readings(None).zip(points(None)).filter_map(whisker)),
+            Layer::dots(points(None)).label("measured"),
+            Layer::marks(points(Some(Limit::Below)), Marker::Triangle)
+                .colour(VERMILION)
+                .label("below this limit"),
+            Layer::marks(points(Some(Limit::Above)), Marker::Caret)
+                .colour(VERMILION)
+                .label("above this limit"),
         ]
     }
 

@@ -185,7 +185,7 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
 
 pub(super) fn correlations(report: &Report) -> Option<Section> {
     let (fit, unknowns) = (report.fit()?, &report.problem.unknowns);
-    let has_error = |j: &usize| fit.estimates[*j].std_error.is_some_and(|error| error > 0.0);
+    let has_error = |&j: &usize| fit.estimates[j].std_error > Some(0.0) && !fit.axes[j].is_fixed();
     let all: Vec<usize> = (0..unknowns.len()).filter(has_error).collect();
     let shared = all.partition_point(|&j| j < report.problem.shared());
     let shown = &all[..if all.len() <= 16 || shared < 2 { all.len() } else { shared }.min(MOST_ROWS)];

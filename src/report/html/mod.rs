@@ -6,6 +6,7 @@ mod courses;
 mod estimates;
 mod overview;
 mod parts;
+mod posterior;
 mod rates;
 mod repeat;
 mod residuals;
@@ -30,6 +31,7 @@ const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
     estimates::moves,
     estimates::correlations,
     assessment::intervals,
+    posterior::section,
     courses::predictions,
     stages::sensitivities,
     stages::tracked,

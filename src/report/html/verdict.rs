@@ -17,6 +17,8 @@ use crate::report::terminal::{interval, noise_in_words, significant};
 const WIDE: f64 = 2.0;
 /// The ratio beyond which the verdict is in doubt: the value may be half or twice its estimate.
 const VERY_WIDE: f64 = 4.0;
+/// An initial value is as good as zero if its interval lies within this share of its largest reading.
+const NIL: f64 = 0.1;
 
 pub(super) fn of(report: &Report) -> Verdict {
     let (tone, sentence) = judge(report);
@@ -28,7 +30,11 @@ pub(super) fn of(report: &Report) -> Verdict {
 fn judge(report: &Report) -> (Tone, String) {
     let result = report.result;
     let total = report.problem.unknowns.len();
-    let firm = result.parameters.values().filter(|estimate| estimate.status == Status::Ok).count();
+    let firm = result
+        .parameters
+        .iter()
+        .filter(|(name, it)| it.status == Status::Ok || starts_at_nil(report, name, it))
+        .count();
     let widest = widest(report).filter(|&(.., ratio)| ratio > WIDE);
     let closely = if widest.is_some() { "" } else { " closely" };
     let caveat = widest.map_or(String::new(), |(name, estimate, _)| {
@@ -93,9 +99,28 @@ fn judge(report: &Report) -> (Tone, String) {
     }
 }
 
+/// Whether it is an initial value that the data put at zero. That determines it, though not as a share of itself.
+fn starts_at_nil(
+    Report { problem, .. }: &Report,
+    name: &str,
+    Estimate { ci95, std_error, .. }: &Estimate,
+) -> bool {
+    let Some(unknown) = problem.find_unknown(name).map(|j| &problem.unknowns[j]) else { return false };
+    let (Role::Initial(species), Some(run), Some(high)) = (unknown.role, unknown.experiment, ci95[1]) else {
+        return false;
+    };
+    let largest = problem.experiments[run].data.of(species).map(|reading| reading.value).fold(0.0, f64::max);
+    let low = ci95[0].unwrap_or(0.0);
+    low <= std_error.unwrap_or(0.0) && high.max(-low) < NIL * largest
+}
+
 /// Of the estimates that are `ok`, the one whose interval has the largest ratio of its ends, and that ratio.
 fn widest<'a>(report: &Report<'a>) -> Option<(&'a String, &'a Estimate, f64)> {
-    let firm = report.result.parameters.iter().filter(|(_, estimate)| estimate.status == Status::Ok);
+    let firm = report
+        .result
+        .parameters
+        .iter()
+        .filter(|(name, it)| it.status == Status::Ok && !starts_at_nil(report, name, it));
     firm.filter_map(|(name, estimate)| {
         let [low, high] = [estimate.ci95[0]?, estimate.ci95[1]?];
         Some((name, estimate, (high / low).max(low / high)))

@@ -224,6 +224,7 @@ fn dots(points: Vec<Point>, marker: Marker, colour: Colour) -> Markup {
         Marker::Square => ("h.1", "square", size - 0.4),
         Marker::Diamond => ("l.1.1", "square", size - 0.2),
         Marker::Triangle => ("m-3-2h6l-3 5z", "butt", 1.1),
+        Marker::Caret => ("m-3 2h6l-3-5z", "butt", 1.1),
     };
     let mut path = Path::default();
     points.into_iter().for_each(|point| path.to('M', point).then(stroke));

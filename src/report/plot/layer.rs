@@ -35,6 +35,8 @@ pub(crate) enum Marker {
     Diamond,
     /// Open, and pointing down.
     Triangle,
+    /// Open, and pointing up.
+    Caret,
 }
 
 impl Layer {

@@ -60,11 +60,8 @@ impl Lab {
         task: impl Fn(&ExperimentSection, &Sources) -> Result<T>,
     ) -> Result<T> {
         let model = read_model(&self.node(&self.model)?)?;
-        let sd_columns = self.node(self.noise)?.read::<NoiseSection>()?.sd_columns(&model);
-        task(
-            &self.node(&format!("{{{run}}}"))?.read()?,
-            &Sources::new(&model, &sd_columns, &self.files, group),
-        )
+        let rules = self.node(self.noise)?.read::<NoiseSection>()?.cells(&model);
+        task(&self.node(&format!("{{{run}}}"))?.read()?, &Sources::new(&model, &rules, &self.files, group))
     }
 
     /// Reads an experiment with these keys.

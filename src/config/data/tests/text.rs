@@ -108,12 +108,15 @@ fn each_cell_has_its_own_limit_in_the_models_unit() {
     lab.refuses(DATA, &["d.csv:5:4", "detection_limit: {S"]);
     let run = lab.run("data: {file: d.csv, detection_limit: {S: 10}}");
     assert_eq!(points(&run), [(0.0, 1, 0.7), (0.5, 1, 0.02), (1.0, 1, 0.0005), (1.5, 1, 0.01)]);
-    assert_eq!(Vec::from_iter(run.data.readings.iter().map(|it| it.below_limit)), [false, true, true, true]);
+    assert_eq!(
+        Vec::from_iter(run.data.readings.iter().map(|it| it.limit.is_some())),
+        [false, true, true, true]
+    );
 }
 
 #[test]
 fn other_text_is_an_error_at_its_cell() {
-    for text in ["about 3", "3 g/L", "#DIV/0!", "inf", ">5", "1O", "3*"] {
+    for text in ["about 3", "3 g/L", "#DIV/0!", "inf", ">>5", "1O", "3*"] {
         lab(format!("time,X,S\n0,1,2\n1,{text},2\n2,1,2\n"))
             .refuses(DATA, &["d.csv:3:3", "column `X`", text]);
     }
@@ -208,7 +211,10 @@ fn our_own_measurements_read_back() {
     let frame = Frame::default()
         .column("experiment", ["=a", "b \"2\"", "=a"])
         .column("time", [0.0, 0.0, 1.125])
-        .column("S", [Entry::Number(-0.5), Entry::Number(3.0), Entry::Below(1e-7)]);
+        .column(
+            "S",
+            [Entry::Number(-0.5), Entry::Number(3.0), Entry::Beyond(crate::experiment::Limit::Below, 1e-7)],
+        );
     let lab = lab(frame.to_csv());
     assert_eq!(
         lab.points("data: {file: d.csv, where: {experiment: =a}}"),

@@ -41,8 +41,18 @@ impl Stage for Design {
         if self.from.is_none() && job.problem.points() > 0 && current_fit(&job.history).is_none() {
             job.warn(Warning::DesignIgnoresRuns);
         }
-        let problem = job.problem.with_experiments(vec![space.experiment(&space.plain())]);
+        let problem =
+            job.problem.without_variation(false).with_experiments(vec![space.experiment(&space.plain())]);
         let (nominal, goal) = (self.nominal(&problem, &uncertainty)?, self.goal(&problem, &uncertainty)?);
+        let (model, laws) = (job.problem.model.clone(), uncertainty.noise(&problem).variables);
+        let drifting = goal.measured.iter().filter(|&&v| laws[v].drift.is_some());
+        drifting.for_each(|&v| {
+            job.warn(Warning::DesignIgnoresDrift { variable: model.variable(v).name.to_string() })
+        });
+        let varying = model.parameters().iter().filter(|parameter| parameter.varies.is_some());
+        varying.for_each(|parameter| {
+            job.warn(Warning::DesignIgnoresSpread { parameter: parameter.name.to_string() })
+        });
         let mut designer = Designer::new(&problem, &space, goal.clone(), &uncertainty, nominal.clone());
         if self.robust {
             designer.add_scenarios(&mut job.rng);
@@ -103,11 +113,9 @@ impl Design {
 
     fn goal(&self, problem: &Problem, uncertainty: &Uncertainty) -> Result<Goal> {
         let (model, laws) = (&problem.model, uncertainty.noise(problem).variables);
-        let mut measured: Vec<usize> = (0..laws.len()).filter(|&v| laws[v].sd(1.0).is_some()).collect();
-        if let Some(name) = self
-            .variables
-            .iter()
-            .find(|name| model.find_variable(name).is_ok_and(|v| laws[v].sd(1.0).is_none()))
+        let mut measured: Vec<usize> = (0..laws.len()).filter(|&v| laws[v].is_complete()).collect();
+        if let Some(name) =
+            self.variables.iter().find(|name| model.find_variable(name).is_ok_and(|v| !laws[v].is_complete()))
         {
             return Err(name.error(format!("`{name}` has no σ")).remedy("state it under `noise`"));
         }

@@ -5,11 +5,11 @@ use serde_json::{Value as Json, json};
 
 use crate::assess::Uncertainty;
 use crate::assess::design::{Goal, Plan, Space};
+use crate::config::{law_keys, prior_keys};
 use crate::error::{Error, Result};
 use crate::experiment::{Feed, Flow};
 use crate::identify::{Problem, Role};
 use crate::model::{Definition, Parameter, Value, Variable};
-use crate::observe::Scale;
 use crate::outcome::design::{Planned, PlannedFeed, PlannedRun};
 use crate::source::Text;
 
@@ -82,18 +82,10 @@ impl Written<'_> {
     fn noise(&self) -> Json {
         let (noise, model) = (self.uncertainty.noise(self.problem), &self.problem.model);
         let name = |v: usize| model.variable(v).name.as_str();
-        let law = |&v: &usize| {
-            let law = match noise.variables[v].scale {
-                Scale::Mixed { absolute, relative: Some(0.0) } => json!(absolute),
-                Scale::Mixed { absolute, relative } => json!({"absolute": absolute, "relative": relative}),
-                Scale::Power { a, b } => json!({"a": a, "b": b}),
-                Scale::Column => return None,
-            };
-            Some((name(v), law))
-        };
+        let law = |&v: &usize| (name(v), law_keys(&noise.variables[v], model));
         let measured = &self.goal.measured;
         if self.problem.noise.correlations.is_empty() {
-            return measured.iter().filter_map(law).collect();
+            return measured.iter().map(law).collect();
         }
         let tied =
             |v: &usize| self.problem.noise.correlations.iter().any(|pair| [pair.0, pair.1].contains(v));
@@ -102,7 +94,7 @@ impl Written<'_> {
         let rows: Json = matrix.row_iter().map(|row| row.iter().copied().collect::<Json>()).collect();
         let covariance =
             json!({"variables": tied.iter().map(|&v| name(v)).collect::<Json>(), "matrix": rows});
-        free.iter().filter_map(law).chain([("covariance", covariance)]).collect()
+        free.iter().map(law).chain([("covariance", covariance)]).collect()
     }
 }
 
@@ -126,6 +118,9 @@ fn model_keys(model: &Definition) -> Json {
                 json!({"start": free.start, "min": free.min, "max": free.max, "signed": free.signed.then_some(true)})
             }
         };
+        if let Value::Unknown(free) = parameter.value {
+            keys["prior"] = json!(free.prior.map(prior_keys));
+        }
         keys["unit"] = json!(parameter.unit.as_deref());
         keys["per_experiment"] = json!(parameter.per_experiment.then_some(true));
         (

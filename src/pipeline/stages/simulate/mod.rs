@@ -8,6 +8,8 @@ mod truth;
 use indexmap::IndexMap;
 use options::Sensitivities;
 pub(super) use options::Simulate;
+use rand::RngExt;
+use rand_distr::StandardNormal;
 use truth::TrueRun;
 
 use crate::error::{Error, Result};
@@ -31,7 +33,8 @@ impl Stage for Simulate {
         self.check_design(problem)?;
         self.check_names(problem)?;
         let values = vec![1.0; self.parameters.len()];
-        (0..problem.experiments.len()).try_for_each(|run| self.true_run(problem, run, &values).map(drop))
+        (0..problem.experiments.len())
+            .try_for_each(|run| self.true_run(problem, run, &values, || 0.0).map(drop))
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
@@ -43,7 +46,8 @@ impl Stage for Simulate {
         job.truth.values.clear();
         for index in 0..problem.experiments.len() {
             let experiment = self.designed(&problem, index, &mut job.rng)?;
-            let TrueRun { bindings, values, names, unknowns } = self.true_run(&problem, index, &drawn)?;
+            let TrueRun { bindings, values, names, unknowns } =
+                self.true_run(&problem, index, &drawn, || job.rng.sample(StandardNormal))?;
             job.truth.values.extend(unknowns);
             let units: Vec<f64> =
                 values.iter().map(|&value| if value == 0.0 { 1.0 } else { value.abs() }).collect();

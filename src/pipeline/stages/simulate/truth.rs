@@ -2,7 +2,7 @@
 
 use super::options::{Sensitivities, Simulate};
 use crate::error::{Error, Result};
-use crate::identify::Problem;
+use crate::identify::{Problem, Role};
 use crate::simulate::{Binding, Bindings};
 
 /// Bindings in which the "unknowns" are the quantities whose sensitivities are wanted.
@@ -26,7 +26,9 @@ impl Simulate {
             .experiments
             .iter()
             .flat_map(|run| plain_names(problem).map(|name| format!("{}.{name}", run.name)));
-        let known: Vec<String> = plain_names(problem).chain(own).collect();
+        let spreads =
+            problem.unknowns.iter().filter(|it| matches!(it.role, Role::Spread(_))).map(|it| it.name.clone());
+        let known: Vec<String> = plain_names(problem).chain(own).chain(spreads).collect();
         let listed = if let Sensitivities::Of(names) = &self.sensitivities { names.as_slice() } else { &[] };
         match self
             .parameters
@@ -48,7 +50,14 @@ impl Simulate {
 
     /// `drawn` holds a value for each of `parameters`. A name with the experiment in front wins over
     /// one without, and that over the model's known value; a value known for this run alone stays.
-    pub(super) fn true_run(&self, problem: &Problem, index: usize, drawn: &[f64]) -> Result<TrueRun> {
+    /// A parameter that varies lies `deviate` spreads from its centre.
+    pub(super) fn true_run(
+        &self,
+        problem: &Problem,
+        index: usize,
+        drawn: &[f64],
+        mut deviate: impl FnMut() -> f64,
+    ) -> Result<TrueRun> {
         let (run, stated) = (&problem.experiments[index], &problem.bindings[index]);
         let find = |name: &str| {
             self.parameters.iter().position(|(other, _)| other.as_str() == name).map(|at| drawn[at])
@@ -59,13 +68,24 @@ impl Simulate {
         {
             let (own, is_parameter) = (format!("{}.{plain}", run.name), at < stated.parameters.len());
             let runs_own = !is_parameter || run.parameters.iter().any(|(parameter, _)| *parameter == at);
-            let given = find(&own).or(find(&plain).filter(|_| !runs_own || binding.unknown().is_some()));
+            let mut given = find(&own).or(find(&plain).filter(|_| !runs_own || binding.unknown().is_some()));
             let (name, value) = match *binding {
                 Binding::Known(known) => {
                     (if runs_own || find(&own).is_some() { &own } else { &plain }, given.unwrap_or(known))
                 }
                 Binding::Unknown(j) => {
                     let unknown = &problem.unknowns[j];
+                    if let Some((scale, centre)) = unknown.population.filter(|_| find(&own).is_none()) {
+                        let [middle, spread] = [centre, centre + 1].map(|k| {
+                            let name = &problem.unknowns[k].name;
+                            find(name)
+                                .map(|value| (name.clone(), value))
+                                .ok_or_else(|| untold(problem, name, at, index))
+                        });
+                        let (middle, spread) = (middle?, spread?);
+                        given = Some(scale.shifted(middle.1, spread.1 * deviate()));
+                        unknowns.extend([middle, spread]);
+                    }
                     if unknown.experiment.is_some() || find(&own).is_none() {
                         unknowns.extend(given.map(|value| (unknown.name.clone(), value)));
                     }

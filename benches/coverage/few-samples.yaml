@@ -7,5 +7,4 @@ stages:
   - yields
   - kinetics
   - refine
-  - profile
 repeat: 300

@@ -1,0 +1,102 @@
+//! Checks whether the likelihood is near enough to quadratic, and profiles the unknowns for which it is not.
+//!
+//! The check holds an unknown at each end of its symmetric interval and fits the others again. Along a
+//! straight valley that takes one evaluation a side, and it is the first step of the profile if not.
+
+use super::profile::{Pace, Profile, Profiler, Walk};
+use crate::error::{Error, Result};
+use crate::identify::refine::{Fit, Fitter};
+use crate::identify::{Role, Status};
+
+/// An interval that reaches less than this share of its value is checked only if it is tied to one
+/// that proves curved. Over so short a range, rate laws are straight.
+const SHARP: f64 = 0.1;
+/// The vaguest parameter is checked from this share on, in case a depletion hides a cliff.
+const VERY_SHARP: f64 = 0.02;
+/// From this correlation on, an unknown follows a curved one noticeably.
+const TIED: f64 = 0.4;
+/// The most shared unknowns that are checked.
+const MOST_SHARED: usize = 40;
+/// Each check simulates all runs, so those of the runs' own unknowns stop when checks times runs
+/// reach this. The cost then stays in proportion to the size of the problem.
+const MOST_OWN: usize = 400;
+/// The most times that the checks start again from a better optimum.
+const MOST_IMPROVEMENTS: usize = 4;
+
+/// The fit with true intervals, or a better one that a profile came upon.
+pub(super) fn checked(fitter: &Fitter, mut fit: Fit) -> Result<Fit> {
+    for round in 0.. {
+        if fit.withheld {
+            break;
+        }
+        match check(fitter, &fit, round < MOST_IMPROVEMENTS) {
+            Ok(profiles) => {
+                profiles.iter().for_each(|profile| profile.revise(fitter.problem, &mut fit));
+                break;
+            }
+            Err(better) => fit = improved(fitter, &fit, &[better])?,
+        }
+    }
+    Ok(fit)
+}
+
+/// The best of the optima near these values.
+pub(crate) fn improved(fitter: &Fitter, fit: &Fit, starts: &[Vec<f64>]) -> Result<Fit> {
+    let polish = |values: &Vec<f64>| {
+        let axes = fitter.axes(values, &fit.values);
+        Some((fitter.polish(&axes, values)?, axes))
+    };
+    let best = starts.iter().filter_map(polish).min_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
+    let (minimum, axes) =
+        best.ok_or_else(|| Error::computation("the model cannot be evaluated at its best values"))?;
+    Fit::at(fitter, &axes, &minimum.values, minimum.converged)
+}
+
+/// How far an unknown's symmetric interval reaches, as a share of its value.
+pub(super) fn vagueness(fit: &Fit, j: usize) -> f64 {
+    let estimate = fit.estimates[j];
+    match estimate.ci95 {
+        [Some(low), Some(high)] if estimate.status != Status::AtBound => {
+            0.5 * (high - low) / estimate.estimate.abs()
+        }
+        _ => f64::INFINITY,
+    }
+}
+
+/// The profiles of the curved unknowns, or values that fit better.
+fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Result<Vec<Profile>, Vec<f64>> {
+    let unknowns = &fitter.problem.unknowns;
+    let can_be_checked = |&j: &usize| {
+        fit.covariance.std_error(j).is_some() && !fit.axes[j].is_fixed() && unknowns[j].population.is_none()
+    };
+    let mut waiting: Vec<usize> = (0..unknowns.len()).filter(can_be_checked).collect();
+    let rank = |j: usize| (matches!(unknowns[j].role, Role::Initial(_)), unknowns[j].experiment.is_some());
+    waiting.sort_by(|&a, &b| rank(a).cmp(&rank(b)).then(vagueness(fit, b).total_cmp(&vagueness(fit, a))));
+    let vaguest = waiting.first().copied();
+    let (mut curved, mut profiler): (Vec<Profile>, _) = (Vec::new(), None);
+    let mut left = [MOST_SHARED, MOST_OWN / fitter.simulators.len()];
+    loop {
+        let is_due = |&j: &usize| {
+            left[usize::from(rank(j).1)] > 0
+                && (vagueness(fit, j) > if Some(j) == vaguest { VERY_SHARP } else { SHARP }
+                    || curved.iter().any(|other| fit.covariance.correlation(j, other.unknown).abs() > TIED))
+        };
+        let Some(j) = waiting.iter().position(is_due).map(|at| waiting.remove(at)) else { return Ok(curved) };
+        left[usize::from(rank(j).1)] -= 1;
+        let Some(profiler) =
+            profiler.get_or_insert_with(|| Profiler::new(fitter, fit, Pace::ToTheEnds, watchful))
+        else {
+            return Ok(curved);
+        };
+        // The vaguest is always walked, and so is every other once one has proved curved.
+        let holds = |end: &Option<f64>| end.and_then(|end| profiler.is_straight_to(j, end)) == Some(true);
+        if Some(j) != vaguest && curved.is_empty() && fit.estimates[j].ci95.iter().all(holds) {
+            continue;
+        }
+        let walks = [-1.0, 1.0].map(|side| profiler.walk(j, side));
+        if let Some(better) = walks.iter().find_map(Walk::better) {
+            return Err(better.to_vec());
+        }
+        curved.extend(Profile::new(j, &walks).filter(|profile| !profile.confirms(&fit.estimates[j])));
+    }
+}

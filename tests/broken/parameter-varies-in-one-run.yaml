@@ -1,0 +1,6 @@
+model:
+  parameters: {a: {varies: normal}}
+  outputs: {X: a}
+experiments:
+  batch:
+    data: parts/batch.csv

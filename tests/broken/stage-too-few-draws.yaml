@@ -1,0 +1,5 @@
+model: parts/monod.yaml
+experiments:
+  batch:
+    data: parts/batch.csv
+stages: [refine, sample: {draws: 5}]
