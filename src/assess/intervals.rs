@@ -3,7 +3,7 @@
 //! The check holds an unknown at each end of its symmetric interval and fits the others again. Along a
 //! straight valley that takes one evaluation a side, and it is the first step of the profile if not.
 
-use super::profile::{Pace, Profile, Profiler, Walk};
+use super::profile::{End, Pace, Profile, Profiler, Walk};
 use crate::error::{Error, Result};
 use crate::identify::refine::{Fit, Fitter};
 use crate::identify::{Role, Status};
@@ -75,11 +75,12 @@ fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Result<Vec<Profile>, Vec
     let vaguest = waiting.first().copied();
     let (mut curved, mut profiler): (Vec<Profile>, _) = (Vec::new(), None);
     let mut left = [MOST_SHARED, MOST_OWN / fitter.simulators.len()];
+    let is_tied = |j: usize, other: &Profile| fit.covariance.correlation(j, other.unknown).abs() > TIED;
     loop {
         let is_due = |&j: &usize| {
             left[usize::from(rank(j).1)] > 0
                 && (vagueness(fit, j) > if Some(j) == vaguest { VERY_SHARP } else { SHARP }
-                    || curved.iter().any(|other| fit.covariance.correlation(j, other.unknown).abs() > TIED))
+                    || curved.iter().any(|other| is_tied(j, other)))
         };
         let Some(j) = waiting.iter().position(is_due).map(|at| waiting.remove(at)) else { return Ok(curved) };
         left[usize::from(rank(j).1)] -= 1;
@@ -88,9 +89,11 @@ fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Result<Vec<Profile>, Vec
         else {
             return Ok(curved);
         };
-        // The vaguest is always walked, and so is every other once one has proved curved.
+        // The vaguest is always walked, and so is one that follows an unknown with an open end.
+        let is_open = |other: &&Profile| !other.ends.iter().all(|end| matches!(end, End::Crossed(_)));
+        let is_suspect = Some(j) == vaguest || curved.iter().filter(is_open).any(|other| is_tied(j, other));
         let holds = |end: &Option<f64>| end.and_then(|end| profiler.is_straight_to(j, end)) == Some(true);
-        if Some(j) != vaguest && curved.is_empty() && fit.estimates[j].ci95.iter().all(holds) {
+        if !is_suspect && fit.estimates[j].ci95.iter().all(holds) {
             continue;
         }
         let walks = [-1.0, 1.0].map(|side| profiler.walk(j, side));

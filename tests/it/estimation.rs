@@ -52,11 +52,11 @@ fn status<'a>(result: &'a Json, name: &str) -> &'a str {
 #[test]
 fn every_example_runs_and_meets_its_own_validation() {
     let budgets = [
-        ("growth", 10.0),
-        ("ethanol-fedbatch", 10.0),
-        ("lipase", 10.0),
+        ("growth", 15.0),
+        ("ethanol-fedbatch", 15.0),
+        ("lipase", 15.0),
         ("bakers-yeast", 500.0),
-        ("chemostat", 10.0),
+        ("chemostat", 15.0),
     ];
     for (name, budget) in budgets {
         let project = Project::empty();

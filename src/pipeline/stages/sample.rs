@@ -22,6 +22,8 @@ const CHAINS: usize = 4;
 /// The fit has already given the posterior's rough shape, so this is short.
 const WARMUP: usize = 300;
 const TARGET_ACCEPT: f64 = 0.9;
+/// The integrator then errs by some thousandths of σ. A search for the optimum would feel that, but draws do not.
+const COARSER: f64 = 10.0;
 /// The draws that later stages get. Each end of a band then rests on 25.
 const KEPT: usize = 1000;
 /// The limits that Vehtari et al. (2021) advise for R̂, and for the effective draws.
@@ -76,7 +78,8 @@ impl Stage for Sample {
         } else if !fit.converged {
             return Ok(Skip::NoUsableFit.into());
         }
-        let fitter = Fitter::new(&problem, fit.criterion)?;
+        let mut fitter = Fitter::new(&problem, fit.criterion)?;
+        fitter.tolerance *= COARSER;
         let posterior = Posterior::new(&fitter, &fit)?;
         let ((count, settings), seed, done) = (self.settings(), job.rng.random(), AtomicUsize::new(0));
         let draws = self.draws.as_ref().map_or(DRAWS, |draws| draws.value);
