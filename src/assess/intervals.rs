@@ -22,26 +22,38 @@ const MOST_SHARED: usize = 40;
 const MOST_OWN: usize = 400;
 /// The most times that the checks start again from a better optimum.
 const MOST_IMPROVEMENTS: usize = 4;
+/// A point that is no optimum replaces one only if −2 ln L is lower by this much, a standard error's worth.
+const DECISIVE: f64 = 1.0;
 
 /// The fit with true intervals, or a better one that a profile came upon.
 pub(super) fn checked(fitter: &Fitter, mut fit: Fit) -> Result<Fit> {
-    for round in 0.. {
-        if fit.withheld {
-            break;
-        }
-        match check(fitter, &fit, round < MOST_IMPROVEMENTS) {
+    let mut tries = MOST_IMPROVEMENTS;
+    while !fit.withheld {
+        match check(fitter, &fit, tries > 0) {
             Ok(profiles) => {
                 profiles.iter().for_each(|profile| profile.revise(fitter.problem, &mut fit));
                 break;
             }
-            Err(better) => fit = improved(fitter, &fit, &[better])?,
+            Err(start) => match bettered(fitter, &fit, &[start])? {
+                Some(better) => (fit, tries) = (better, tries - 1),
+                None => tries = 0,
+            },
         }
     }
     Ok(fit)
 }
 
+/// The best optimum near values that a profile found better, if it is so on a second look. Where a
+/// constant has run off to zero, the integrator's errors alone can make a point look better.
+pub(crate) fn bettered(fitter: &Fitter, fit: &Fit, starts: &[Vec<f64>]) -> Result<Option<Fit>> {
+    let cost =
+        |fit: &Fit| 2.0 * (fit.neg_log_likelihood + fitter.problem.neg_log_prior(&fit.values).unwrap_or(0.0));
+    let other = improved(fitter, fit, starts)?;
+    Ok((cost(fit) - cost(&other) > if other.converged { 0.0 } else { DECISIVE }).then_some(other))
+}
+
 /// The best of the optima near these values.
-pub(crate) fn improved(fitter: &Fitter, fit: &Fit, starts: &[Vec<f64>]) -> Result<Fit> {
+pub(super) fn improved(fitter: &Fitter, fit: &Fit, starts: &[Vec<f64>]) -> Result<Fit> {
     let polish = |values: &Vec<f64>| {
         let axes = fitter.axes(values, &fit.values);
         Some((fitter.polish(&axes, values)?, axes))

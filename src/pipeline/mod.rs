@@ -2,6 +2,7 @@
 
 mod batch;
 mod check;
+mod entrants;
 mod job;
 mod load;
 mod memory;

@@ -8,6 +8,7 @@ use serde_json::{Value as Json, json};
 
 use super::FORMAT;
 use super::terminal::{Table, paragraph, significant};
+use crate::outcome::entrant::Entrant;
 use crate::table::Entry;
 
 /// The terminal shows the studies of this many groups. `study.csv` has all.
@@ -30,6 +31,8 @@ pub(crate) struct BatchResult {
     pub estimates: IndexMap<String, Vec<f64>>,
     /// The unit of each unknown that has one.
     pub units: IndexMap<String, String>,
+    /// The jobs of `each`, unless they are too many to set side by side.
+    pub entrants: Vec<Entrant>,
     pub study: Vec<GroupStudy>,
     /// What `validate` has found wrong.
     pub faults: Vec<String>,

@@ -187,3 +187,47 @@ fn a_study_has_an_overview_and_its_jobs_have_pages_only_if_asked() {
     let jobs = project.path("out/jobs").read_dir().unwrap();
     assert_eq!(jobs.filter(|job| job.as_ref().unwrap().path().join("report.html").exists()).count(), 2);
 }
+
+/// Wells whose slopes rise with their place on the plate. B2 has an outlier.
+pub fn plate_page(rows: u8, columns: u8, by: &str) -> String {
+    let mut table = String::from("well,x,y\n");
+    for (row, column, x) in
+        (0..rows).flat_map(|r| (1..=columns).flat_map(move |c| (1..=20).map(move |x| (r, c, x))))
+    {
+        let stray = if (row, column, x) == (1, 2, 7) { 5.0 } else { 0.0 };
+        let y = (100.0 * f64::from(row) + f64::from(column)) * 0.01 * f64::from(x)
+            + 0.1 * (2.4 * f64::from(x)).sin();
+        table += &format!("{}{column},{x},{}\n", char::from(b'A' + row), y + stray);
+    }
+    let (slope, runs) = match by {
+        "each" => ("unknown", "experiments: {run: {data: d.csv}}\neach: well".to_owned()),
+        _ => {
+            let wells =
+                (0..rows).flat_map(|r| (1..=columns).map(move |c| format!("{}{c}", char::from(b'A' + r))));
+            let runs: String = wells
+                .map(|well| format!("\n  {well}: {{data: {{file: d.csv, where: {{well: {well}}}}}}}"))
+                .collect();
+            ("{per_experiment: true}", format!("experiments:{runs}"))
+        }
+    };
+    let pipeline = format!(
+        "model: {{inputs: [x], parameters: {{a: {slope}}}, outputs: {{y: a * x}}}}\n{runs}\nnoise: {{y: 0.1}}\nstages: [refine, report]\n"
+    );
+    let project = Project::new(&pipeline).with("d.csv", table);
+    project.run(&[]).exits(0);
+    project.read("out/report.html")
+}
+
+#[test]
+fn jobs_and_runs_are_ranked_mapped_and_drawn() {
+    for by in ["each", "runs"] {
+        let page = plate_page(3, 4, by);
+        let list = &page[page.find("All by a").unwrap()..page.find("id=\"plate\"").unwrap()];
+        let at = |well: &str| list.find(&format!(">{well}<")).unwrap();
+        assert!(["C4", "C1", "B4", "A2", "A1"].map(at).is_sorted(), "{by}");
+        assert_eq!(list.matches(">warned<").count(), 1, "{by}");
+        assert!(page.contains("<title>C4: 2.04</title>"), "{by}");
+        assert_eq!(page.matches("<svg viewBox=\"0 0 120 70\"").count(), 12, "{by}");
+        assert_eq!(page.matches("<div class=\"doubtful\"").count(), 1, "{by}");
+    }
+}

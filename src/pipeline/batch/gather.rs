@@ -11,6 +11,7 @@ use super::study::{Study, entry};
 use super::summary::{Columns, Sink, frame};
 use crate::error::{Error, Result};
 use crate::identify::Status;
+use crate::outcome::entrant::{Entrant, MOST_ENTRANTS};
 use crate::pipeline::output::{File, Folder, JOB_FOLDER, Results};
 use crate::pipeline::progress::Settings;
 use crate::pipeline::provenance::VERSION;
@@ -26,6 +27,8 @@ const KEPT_ESTIMATES: usize = 20_000;
 const LISTED: usize = 5;
 /// How the warning of a χ² beyond the stated noise begins.
 const POOR_FIT: &str = "the fit is too poor";
+/// Warnings that set no well apart: those about the file, and a drift, which most plate curves have and the errors allow for.
+const COMMON: [&str; 2] = ["data_file", "drift_found"];
 
 /// For each kind of message: its first text, how many jobs gave one, and the first of them.
 type Tally = IndexMap<String, (String, usize, usize)>;
@@ -58,6 +61,11 @@ struct Totals<'a> {
 }
 
 impl Batch {
+    /// Whether a report would set this group's job beside the others.
+    pub(super) fn is_entrant(&self, group: &Group) -> bool {
+        group.each.is_some() && self.sources[group.source].repeat.is_none() && self.len() <= MOST_ENTRANTS
+    }
+
     /// With a `folder`, the large tables are written there as they grow.
     pub(super) fn gather(
         &self,
@@ -223,6 +231,9 @@ impl<'a> Totals<'a> {
             }
         }
         let group = &self.batch.groups[self.batch.group_of(job)];
+        if self.batch.is_entrant(group) {
+            self.result.entrants.push(entrant(self.batch.keys(group), record));
+        }
         if let Some(repeat) = self.batch.sources[group.source].repeat {
             self.study.add(record);
             if job + 1 == group.first_job + repeat {
@@ -293,6 +304,23 @@ impl<'a> Totals<'a> {
         };
         let rest = (texts.len() > LISTED).then(|| format!("{jobs} jobs {verb} in all; see {column}"));
         texts.values().take(LISTED).map(line).chain(rest).collect()
+    }
+}
+
+/// A job that failed has no estimates to rank.
+fn entrant(keys: Vec<(String, Json)>, record: &Record) -> Entrant {
+    let label =
+        |(key, value): (String, Json)| (key, value.as_str().map_or_else(|| value.to_string(), String::from));
+    let labels: Vec<(String, String)> = keys.into_iter().map(label).collect();
+    let is_common =
+        |at: usize| record.warning_codes.get(at).is_some_and(|code| COMMON.contains(&code.as_str()));
+    let warning = record.warnings.iter().enumerate().find(|(at, _)| !is_common(*at));
+    Entrant {
+        name: labels.iter().map(|(_, value)| value.as_str()).collect::<Vec<_>>().join(", "),
+        labels,
+        estimates: record.estimates.iter().filter(|_| record.failure.is_none()).cloned().collect(),
+        doubt: record.failure.as_ref().or(warning.map(|(_, words)| words)).cloned(),
+        thumbnails: record.thumbnails.clone(),
     }
 }
 

@@ -11,6 +11,7 @@ use crate::identify::cramer_rao;
 use crate::identify::{Estimate, Problem, Status};
 use crate::observe::{Distribution, Law, Noise};
 use crate::outcome::FitSummary;
+use crate::outcome::entrant::Thumbnail;
 use crate::pipeline::Job;
 use crate::pipeline::step::Step;
 
@@ -21,6 +22,9 @@ pub(super) struct Record {
     /// Whether the failure is that of a validation.
     pub invalid: bool,
     pub warnings: Vec<String>,
+    /// One for each warning, but none in the records of the first release.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warning_codes: Vec<String>,
     pub fit: FitSummary,
     pub estimates: Vec<(String, Estimate)>,
     pub truth: Vec<TrueValue>,
@@ -28,6 +32,9 @@ pub(super) struct Record {
     /// or was not reached.
     pub trials: Vec<(String, Option<Vec<Trial>>)>,
     pub measurements: Option<Measurements>,
+    /// For a report that sets the jobs side by side.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub thumbnails: Vec<Thumbnail>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -67,11 +74,13 @@ impl Record {
     pub fn of(job: &Job, failure: Option<&Error>) -> Self {
         let stalled = (job.fit.converged == Some(false)).then_some("the fit did not converge");
         let truth = job.truth.values.iter().filter(|(_, value)| value.is_finite());
+        let warnings = job.warnings();
         Self {
             seed: job.context.seed,
             failure: failure.map(Error::cause).or(stalled).map(String::from),
             invalid: job.invalid,
-            warnings: job.warnings().into_keys().collect(),
+            warning_codes: warnings.values().map(|&code| code.into()).collect(),
+            warnings: warnings.into_keys().collect(),
             fit: FitSummary { points: job.problem.points(), ..job.fit },
             estimates: job.last_estimates().into_iter().collect(),
             truth: truth.map(|(name, &value)| TrueValue { name: name.clone(), value, bound: None }).collect(),

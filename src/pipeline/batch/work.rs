@@ -88,6 +88,9 @@ impl Worker<'_> {
         if context.repeated {
             record.add_trials(&running, &plan.steps);
         }
+        if self.batch.is_entrant(group) && plan.steps.iter().any(|step| step.name == "report") {
+            record.thumbnails = running.thumbnails(0..running.problem.experiments.len());
+        }
         let synthetic = running.history.iter().any(|stage| stage.name == "measure") && record.fit.points > 0;
         if synthetic && options.measurements.unwrap_or(!plan.estimates()) {
             record.measurements = Some(Measurements::of(&running.problem));

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use super::basis::{is_usable, required_fit};
 use super::refine::adopt;
 use crate::assess::profile::{self, Pace, Profiler, Walk};
-use crate::assess::{Extremes, Uncertainty, improved};
+use crate::assess::{Extremes, Uncertainty, bettered};
 use crate::config::section;
 use crate::error::{Error, Result};
 use crate::identify::Problem;
@@ -49,9 +49,9 @@ impl Stage for Profile {
         }
         let (fitter, chosen) = (Fitter::new(&problem, fit.criterion)?, self.chosen(&problem)?);
         let chosen: Vec<usize> = chosen.into_iter().filter(|&j| !fit.axes[j].is_fixed()).collect();
-        let (mut rounds, mut gain) = (0, 0.0);
+        let (mut rounds, mut gain, mut watchful) = (0, 0.0, true);
         let curves = loop {
-            let profiler = Profiler::new(&fitter, &fit, Pace::Even, rounds < MOST_IMPROVEMENTS);
+            let profiler = Profiler::new(&fitter, &fit, Pace::Even, watchful && rounds < MOST_IMPROVEMENTS);
             let profiler = profiler
                 .ok_or_else(|| Error::computation("the model cannot be evaluated at its best values"))?;
             let walks =
@@ -62,7 +62,10 @@ impl Stage for Profile {
                 break curves;
             }
             let starts: Vec<Vec<f64>> = walks.iter().filter_map(Walk::better).map(<[_]>::to_vec).collect();
-            let better = improved(&fitter, &fit, &starts)?;
+            let Some(better) = bettered(&fitter, &fit, &starts)? else {
+                watchful = false;
+                continue;
+            };
             gain += 2.0 * (fit.neg_log_likelihood - better.neg_log_likelihood);
             (fit, rounds) = (better, rounds + 1);
         };

@@ -41,6 +41,7 @@ impl Report {
             result: &job.result(),
             history: &job.history,
             figures: &figures::of(job, self.runs),
+            entrants: &job.entrants(),
             provenance: job.context.provenance,
             seed: job.context.seed,
         })

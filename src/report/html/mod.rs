@@ -7,6 +7,7 @@ mod estimates;
 mod overview;
 mod parts;
 mod posterior;
+mod ranking;
 mod rates;
 mod repeat;
 mod residuals;
@@ -41,6 +42,12 @@ const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
 
 pub(crate) fn page(report: &Report) -> String {
     let mut sections: Vec<Section> = SECTIONS.iter().filter_map(|section| section(report)).collect();
+    let unit = |name: &str| {
+        let own =
+            report.entrants.iter().find_map(|run| report.result.units.get(&format!("{}.{name}", run.name)));
+        parts::with_unit(name, own.map(String::as_str))
+    };
+    sections.splice(..0, ranking::sections(report.entrants, &unit));
     sections.push(repeat::section(report.provenance, Some(report.seed)));
     parts::page(&repeat::title(report.title, report.provenance), &verdict::of(report), &sections)
 }

@@ -17,7 +17,8 @@ const MOST_PLOTS: usize = 24;
 pub(crate) fn overview(batch: &BatchResult, title: Option<&str>) -> String {
     let sections =
         [trends(batch), studies(batch), spread(batch), Some(repeat::section(&batch.provenance, None))];
-    let sections: Vec<Section> = sections.into_iter().flatten().collect();
+    let ranking = super::ranking::sections(&batch.entrants, &|name| named(batch, name));
+    let sections: Vec<Section> = ranking.into_iter().chain(sections.into_iter().flatten()).collect();
     page(&repeat::title(title, &batch.provenance), &verdict(batch), &sections)
 }
 

@@ -5,6 +5,7 @@ use serde_json::Value as Json;
 use super::parts::with_unit;
 use crate::identify::Problem;
 use crate::identify::refine::Fit;
+use crate::outcome::entrant::Entrant;
 use crate::outcome::figures::Figures;
 use crate::outcome::{self, Finished, Kind};
 use crate::report::RunResult;
@@ -19,6 +20,8 @@ pub(crate) struct Report<'a> {
     pub result: &'a RunResult,
     pub history: &'a [Finished],
     pub figures: &'a Figures,
+    /// The runs, where they are ranked.
+    pub entrants: &'a [Entrant],
     pub provenance: &'a Json,
     pub seed: u64,
 }

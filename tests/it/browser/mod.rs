@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::init::started;
-use crate::report::{assessed, page, page_of, unruly};
+use crate::report::{assessed, page, page_of, plate_page, unruly};
 use crate::support::Project;
 
 const FLAGS: &str = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
@@ -52,6 +52,7 @@ fn reports_open_without_errors_requests_or_overlaps() {
         page(&started("study"), &sweep),
         page(&unruly(), &[]),
         assessed(),
+        plate_page(8, 12, "each"),
         page_of("pipelines/lipase.yaml", &[]),
     ];
     for (at, page) in pages.iter().enumerate() {

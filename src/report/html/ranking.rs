@@ -1,0 +1,189 @@
+//! Which is best? Strains, wells or runs in order, on their plate, and each with its curve.
+
+use std::collections::HashSet;
+
+use indexmap::IndexSet;
+use maud::html;
+
+use super::parts::{Cell, Section, folded, gallery, table, whole};
+use crate::identify::Estimate;
+use crate::outcome::entrant::Entrant;
+use crate::report::plot::{Axis, Layer, Marker, Plot, VERMILION, Well, extent, plate_map, thumbnail};
+use crate::report::terminal::{interval, significant};
+
+/// The plot names so many of the highest and of the lowest.
+const NAMED: [usize; 2] = [18, 6];
+/// The most unknowns that are ranked, and the most rows and small pictures in all. These keep a page under 5 MB.
+const MOST_UNKNOWNS: usize = 8;
+const MOST_ROWS: usize = 3072;
+const MOST_THUMBNAILS: usize = 1536;
+/// The rows and the columns of the largest plate.
+const LARGEST_PLATE: [usize; 2] = [32, 48];
+
+/// `named` gives an unknown's name with its unit.
+pub(super) fn sections(entrants: &[Entrant], named: &dyn Fn(&str) -> String) -> Vec<Section> {
+    let names: IndexSet<&str> =
+        entrants.iter().flat_map(|it| it.estimates.keys()).map(String::as_str).collect();
+    let mut unknowns: Vec<&str> = names.into_iter().filter(|name| ranked(entrants, name).len() > 1).collect();
+    unknowns.sort_by_key(|name| name.ends_with("(0)"));
+    unknowns.truncate((MOST_ROWS / entrants.len().max(1)).min(MOST_UNKNOWNS));
+    let all = [ranking(entrants, &unknowns, named), plate(entrants, &unknowns, named), curves(entrants)];
+    all.into_iter().flatten().collect()
+}
+
+/// Those with an estimate, the highest first.
+fn ranked<'a>(entrants: &'a [Entrant], unknown: &str) -> Vec<(&'a Entrant, &'a Estimate)> {
+    let mut ranked: Vec<_> = entrants.iter().filter_map(|it| Some((it, it.estimate(unknown)?))).collect();
+    ranked.sort_by(|a, b| b.1.estimate.total_cmp(&a.1.estimate));
+    ranked
+}
+
+fn ranking(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String) -> Option<Section> {
+    let plot = |&unknown: &&str| {
+        let mut shown = ranked(entrants, unknown);
+        let left_out = shown.len().saturating_sub(NAMED[0] + NAMED[1]);
+        if left_out > 0 {
+            shown.drain(NAMED[0]..NAMED[0] + left_out);
+        }
+        let row = |at: usize| (at + usize::from(left_out > 0 && at >= NAMED[0])) as f64;
+        let mut names: Vec<String> = shown.iter().map(|(entrant, _)| entrant.name.clone()).collect();
+        if left_out > 0 {
+            names.insert(NAMED[0], format!("{left_out} more"));
+        }
+        let with_intervals = shown.iter().enumerate().filter(|(_, it)| it.1.ci95 != [None, None]);
+        let whiskers = with_intervals.map(|(at, (_, Estimate { ci95: [low, high], .. }))| {
+            [[low.unwrap_or(f64::NEG_INFINITY), row(at)], [high.unwrap_or(f64::INFINITY), row(at)]]
+        });
+        let dots = |is_doubtful: bool| {
+            let own =
+                shown.iter().enumerate().filter(move |(_, it)| it.0.is_doubtful(unknown) == is_doubtful);
+            own.map(|(at, it)| [it.1.estimate, row(at)])
+        };
+        Plot::new(named(unknown), Axis::linear("estimate and 95 % interval"), Axis::names(names))
+            .with(Layer::whiskers(whiskers))
+            .with(Layer::dots(dots(false)).series(0).label("sound"))
+            .with(Layer::marks(dots(true), Marker::Diamond).colour(VERMILION).label("doubtful"))
+    };
+    let list = |unknown: &str| {
+        let row = |((entrant, found), rank): ((&Entrant, &Estimate), usize)| {
+            let status =
+                Some(found.status.word()).filter(|_| entrant.is_doubtful(unknown) && entrant.doubt.is_none());
+            let numbers =
+                [rank.to_string(), significant(found.estimate, 4), interval(found)].map(Cell::number);
+            let note = status.or(entrant.doubt.as_ref().map(|_| "warned")).unwrap_or_default();
+            [Cell::text(&entrant.name)]
+                .into_iter()
+                .chain(numbers)
+                .chain([Cell::text(note).classed("weak")])
+                .collect()
+        };
+        table(
+            ["name", "rank", "estimate", "95 % interval", "doubt"],
+            ranked(entrants, unknown).into_iter().zip(1..).map(row),
+        )
+    };
+    let reading = "From the highest to the lowest. Where two intervals overlap by much, the data do not tell which is \
+                   ahead. One is doubtful if its fit gave a warning or its status is not `ok`; one with no estimate is left out.";
+    let body = html! {
+        (gallery(unknowns.iter().map(plot)))
+        @for unknown in unknowns { (folded(&format!("All by {}", named(unknown)), &list(unknown))) }
+    };
+    unknowns.first().map(|_| Section::new("Ranking", reading, body))
+}
+
+/// The row and the column of a name like `B7` or `B07`.
+fn place(name: &str) -> Option<[usize; 2]> {
+    let (letters, digits) =
+        name.split_at(name.find(|c: char| !c.is_ascii_uppercase()).filter(|&at| at <= 2)?);
+    let row = letters.bytes().fold(0, |row, letter| 26 * row + usize::from(letter - b'A') + 1);
+    let place = [row.checked_sub(1)?, digits.parse::<usize>().ok()?.checked_sub(1)?];
+    (place[0] < LARGEST_PLATE[0] && place[1] < LARGEST_PLATE[1]).then_some(place)
+}
+
+/// Each entrant's well. Names like `F1` to `F9` may be those of fermenters, so one row needs a header that says so.
+fn places(entrants: &[Entrant]) -> Option<Vec<[usize; 2]>> {
+    entrants.first()?.labels.iter().enumerate().find_map(|(key, (header, _))| {
+        let places: Vec<_> =
+            entrants.iter().map(|it| place(&it.labels.get(key)?.1)).collect::<Option<_>>()?;
+        let has_rows = places.iter().any(|place| place[0] != places[0][0]);
+        let are_distinct = places.iter().collect::<HashSet<_>>().len() == places.len();
+        (are_distinct && (has_rows || header.to_lowercase().contains("well"))).then_some(places)
+    })
+}
+
+fn plate(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String) -> Option<Section> {
+    let places = places(entrants)?;
+    let map = |unknown: &str| {
+        // A doubtful value may be wild, so the sound ones set the scale if there are any.
+        let values = |all: bool| {
+            let own = entrants.iter().filter(move |it| all || !it.is_doubtful(unknown));
+            extent(own.filter_map(|it| Some(it.estimate(unknown)?.estimate))).filter(|[low, high]| low < high)
+        };
+        let [low, high] = values(false).or_else(|| values(true)).unwrap_or([0.0, 1.0]);
+        let well = |(entrant, &place): (&Entrant, &[usize; 2])| {
+            let value = entrant.estimate(unknown).map(|found| found.estimate);
+            Well {
+                place,
+                shade: value.map(|value| (value - low) / (high - low)),
+                is_doubtful: entrant.is_doubtful(unknown),
+                hint: format!(
+                    "{}: {}",
+                    entrant.name,
+                    value.map_or("no estimate".into(), |it| significant(it, 3))
+                ),
+            }
+        };
+        let wells: Vec<Well> = entrants.iter().zip(&places).map(well).collect();
+        whole(&plate_map(&named(unknown), &wells, [low, high].map(|end| significant(end, 3))))
+    };
+    let (first, others) = unknowns.split_first()?;
+    let reading = "Each estimate in its well; a grey well has none. A pattern along the edges or the rows points to \
+                   evaporation or pipetting, and not to the strains.";
+    Some(Section::new(
+        "Plate",
+        reading,
+        html! { (map(first)) @for unknown in others { (folded(&named(unknown), &map(unknown))) } },
+    ))
+}
+
+fn curves(entrants: &[Entrant]) -> Option<Section> {
+    let all = || entrants.iter().flat_map(|entrant| &entrant.thumbnails);
+    let variables: IndexSet<&str> = all().map(|it| it.variable.as_str()).collect();
+    variables.first()?;
+    let of_variable = |variable: &str| {
+        let readings = || all().filter(|it| it.variable == variable).flat_map(|it| &it.readings);
+        let [x, y] =
+            [0, 1].map(|axis| extent(readings().map(|point| point[axis].into())).unwrap_or_default());
+        let [x, y] = [x, y].map(|[low, high]| [if low < 0.25 * high { low.min(0.0) } else { low }, high]);
+        let span = |ends: [f64; 2]| ends.map(|end| significant(end, 3)).join(" to ");
+        html! {
+            h3 { (variable) }
+            p.note { "Each frame spans " (span(x)) " across and " (span(y)) " upwards." }
+            div.thumbnails {
+                @for entrant in entrants {
+                    div.doubtful[entrant.doubt.is_some()] title=[&entrant.doubt] {
+                        span { (entrant.name) }
+                        @if let Some(own) = entrant.thumbnails.iter().find(|it| it.variable == variable) {
+                            (thumbnail(&own.readings, &own.curves, [[x[0], y[0]], [x[1], y[1]]]))
+                        }
+                    }
+                }
+            }
+        }
+    };
+    let reading = "The readings and the fitted curve of each, all on one scale. An amber frame marks a warning or a \
+                   failure, which shows when the pointer rests there.";
+    let shown = variables.iter().take((MOST_THUMBNAILS / entrants.len()).max(1));
+    Some(Section::new("Every curve", reading, html! { @for variable in shown { (of_variable(variable)) } }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_names_of_wells_have_a_place() {
+        assert_eq!(["A1", "B07", "AF48"].map(place), [Some([0, 0]), Some([1, 6]), Some([31, 47])]);
+        assert_eq!(["A0", "A49", "WT1", "7", "B", "c1", "A1x", "CHO1"].map(place), [None; 8]);
+    }
+}
