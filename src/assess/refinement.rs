@@ -6,6 +6,9 @@ use crate::identify::Problem;
 use crate::identify::refine::{Doubt, Fit, Fitter, Found, search};
 use crate::observe::{Criterion, Law};
 
+/// The rise of −2 ln L of the variables without a drift from which the drift is not believed.
+const SPOILT: f64 = 20.0;
+
 /// How to refine.
 #[derive(Clone, Copy)]
 pub(crate) struct Refinement<'a> {
@@ -36,24 +39,24 @@ impl Refinement<'_> {
         let fitter = self.fitter(&problem)?;
         let found = search(&fitter, warm, self.restarts, self.progress)?;
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values, found.minimum.converged)?;
-        let mut evaluations = 0;
         let drifting = fitter.likelihood.with_drifts(&fit.predictions).filter(|_| !fit.withheld);
         let drifting = drifting.map(|noise| Problem { noise, ..problem.clone() });
-        let fitter = match &drifting {
-            Some(problem) => {
-                let with_drift = self.fitter(problem)?;
-                fit = intervals::improved(&with_drift, &fit, std::slice::from_ref(&fit.values))?;
-                evaluations = fitter.evaluations();
-                with_drift
+        let (mut fitter, mut evaluations) = (fitter, 0);
+        if let Some(problem) = &drifting {
+            let with_drift = self.fitter(problem)?;
+            let other = intervals::improved(&with_drift, &fit, std::slice::from_ref(&fit.values)).ok();
+            evaluations = with_drift.evaluations();
+            if let Some(other) =
+                other.filter(|other| other.converged && spares_the_rest(problem, &fit, other))
+            {
+                (fit, evaluations, fitter) = (other, fitter.evaluations(), with_drift);
             }
-            None => fitter,
-        };
+        }
         if self.checks_intervals {
             fit = intervals::checked(&fitter, fit)?;
         }
         let (doubts, evaluations) = (Doubt::about(&fitter, &mut fit), evaluations + fitter.evaluations());
-        drop(fitter);
-        Ok(Refined { problem: drifting.unwrap_or(problem), found, fit, doubts, evaluations })
+        Ok(Refined { problem: fitter.problem.clone(), found, fit, doubts, evaluations })
     }
 
     fn fitter<'p>(&self, problem: &'p Problem) -> Result<Fitter<'p>> {
@@ -61,4 +64,20 @@ impl Refinement<'_> {
         fitter.parallel = self.parallel;
         Ok(fitter)
     }
+}
+
+/// A true drift takes weight off its variable, so the others fit no worse. If they do, the wander is
+/// a misfit of the model, and the fit has gone after the steps between neighbouring readings.
+fn spares_the_rest(problem: &Problem, before: &Fit, after: &Fit) -> bool {
+    let rise = |variable: usize| {
+        let own = |fit: &Fit| -> Vec<f64> {
+            let residuals =
+                problem.readings().zip(&fit.residuals.each).filter(|it| it.0.variable == variable);
+            residuals.map(|(_, residual)| residual.value.powi(2)).collect()
+        };
+        let (old, new) = (own(before), own(after));
+        old.len() as f64 * (new.iter().sum::<f64>() / old.iter().sum::<f64>()).ln()
+    };
+    let steady = (0..problem.noise.variables.len()).filter(|&v| problem.noise.variables[v].drift.is_none());
+    steady.map(rise).filter(|rise| rise.is_finite()).sum::<f64>() < SPOILT
 }
