@@ -35,7 +35,7 @@ pub(crate) struct Diagnosis {
     pub trends: Vec<Trend>,
     /// The furthest off first.
     pub suspects: Vec<Suspect>,
-    /// Whether the fit would pass its test without them.
+    /// Whether there is no trend, and the fit would pass its test without them.
     pub suspects_explain: bool,
 }
 
@@ -112,7 +112,8 @@ pub(crate) fn diagnose(problem: &Problem, fit: &Fit) -> Result<Diagnosis> {
         chi_squared: (test.chi_squared - stated().map(|it| it.square).sum::<f64>()).max(0.0),
         degrees_of_freedom: test.degrees_of_freedom - stated().count() as f64,
     });
-    let suspects_explain = stated().count() > 0 && rest.is_some_and(|rest| !rest.is_poor());
+    let suspects_explain =
+        trends.is_empty() && stated().count() > 0 && rest.is_some_and(|rest| !rest.is_poor());
     let misses_throughout = rest.is_some_and(|rest| rest.is_poor() && rest.excess() > THROUGHOUT);
     if misses_throughout && !(trends.is_empty() && are_strays(&suspects, fit.residuals.chi_squared())) {
         suspects.clear();

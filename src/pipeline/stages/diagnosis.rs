@@ -56,7 +56,7 @@ fn diagnose_misfit(
     suspects_explain: bool,
 ) {
     let is_pulled = warnings.iter().any(|it| matches!(it, Warning::Fit(Doubt::PriorConflict { .. })));
-    let mut trend_is_told = suspects_explain || is_pulled;
+    let mut trend_is_told = is_pulled;
     for warning in warnings.iter_mut() {
         match warning {
             Warning::Fit(Doubt::PoorFit { cause, .. }) if is_pulled => *cause = Misfit::Prior,
