@@ -19,6 +19,8 @@ pub(crate) enum Cell {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Decimal {
     Stated(char),
+    /// Stated for a file that also stores true numbers, which are spelt with a point.
+    StatedForText(char),
     /// The marks seen in numbers that can be read in one way only.
     Seen {
         point: bool,
@@ -81,7 +83,7 @@ pub(super) fn is_value(text: &str) -> bool {
             && text.chars().all(|c| c.is_ascii_digit() || " :/.-+TZAPM".contains(c))
             && (text.contains(':') || ['/', '.', '-'].iter().any(|&mark| text.matches(mark).count() == 2))
     };
-    is_number(text) || like_stamp()
+    is_number(text) || like_stamp() || text == super::stored::UNCOMPUTED
 }
 
 /// A cell as a name: doubled quotes made single, and our guard against formulas taken off.
@@ -94,6 +96,7 @@ pub(super) fn label(text: &str) -> String {
 fn number(text: &str, decimal: Decimal) -> Cell {
     let value = match decimal {
         Decimal::Stated(mark) => with_mark(text, mark),
+        Decimal::StatedForText(mark) => with_mark(text, mark).or_else(|| with_mark(text, '.')),
         Decimal::Seen { comma: true, .. } | Decimal::Doubtful if could_be_thousands(text, '.') => {
             return Cell::Ambiguous;
         }

@@ -52,8 +52,9 @@ impl Table {
             return Err(grid.error("the table has no rows of data"));
         }
         let decimals = match layout.decimal {
+            Some(mark) if grid.stored.has_numbers => vec![Decimal::StatedForText(mark); body.width],
             Some(mark) => vec![Decimal::Stated(mark); body.width],
-            None => decimal_marks(&grid, &body),
+            None => grid.stored.with_doubts(decimal_marks(&grid, &body)),
         };
         warn_of_unproven_points(&grid, &mut body, &decimals);
         let column = |(heading, decimal)| Column {
@@ -77,6 +78,14 @@ impl Table {
 
     pub fn width(&self) -> usize {
         self.columns.len()
+    }
+
+    pub fn stored(&self) -> &super::stored::Stored {
+        &self.grid.stored
+    }
+
+    pub fn repeats_merged_cell(&self, row: u32, column: usize) -> bool {
+        self.stored().repeated.contains(&(self.line(row), column))
     }
 
     pub fn has_header(&self) -> bool {

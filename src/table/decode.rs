@@ -28,6 +28,39 @@ pub(super) fn decode(bytes: &[u8], stated: Option<&'static Encoding>) -> Result<
     Ok((text, encoding))
 }
 
+/// Python's names that browsers do not know, without their hyphens and underscores.
+const PYTHON_NAMES: [(&str, &str); 20] = [
+    ("utf8sig", "utf-8"),
+    ("u8", "utf-8"),
+    ("cp65001", "utf-8"),
+    ("utf16", "utf-16"),
+    ("utf16le", "utf-16le"),
+    ("utf16be", "utf-16be"),
+    ("latin", "latin1"),
+    ("latin9", "iso-8859-15"),
+    ("cp874", "windows-874"),
+    ("cp932", "shift_jis"),
+    ("mskanji", "shift_jis"),
+    ("shiftjis", "shift_jis"),
+    ("eucjp", "euc-jp"),
+    ("cp936", "gbk"),
+    ("cp949", "euc-kr"),
+    ("uhc", "euc-kr"),
+    ("euckr", "euc-kr"),
+    ("cp950", "big5"),
+    ("macroman", "macintosh"),
+    ("maccyrillic", "x-mac-cyrillic"),
+];
+
+/// The encoding that browsers or Python know by this name.
+pub(crate) fn encoding_named(name: &str) -> Option<&'static Encoding> {
+    let bare = name.to_lowercase().replace(['-', '_', ' '], "");
+    let alias = PYTHON_NAMES.iter().find(|(python, _)| *python == bare).map_or(&*bare, |(_, label)| label);
+    [name, &name.replace('_', "-"), alias]
+        .iter()
+        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
+}
+
 fn guess(bytes: &[u8]) -> &'static Encoding {
     let head = &bytes[..bytes.len().min(256)];
     let half_zero =

@@ -73,6 +73,7 @@ impl Frame {
     }
 
     /// With an apostrophe before each text that a spreadsheet would run. Our reader takes it off again.
+    /// Texts are quoted here, since polars would leave a semicolon bare.
     pub(super) fn defused(&self) -> Vec<Column> {
         let defuse = |column: &Column| {
             let Ok(texts) = column.str() else { return column.clone() };
@@ -82,10 +83,19 @@ impl Frame {
                     && !(is_mixed && text.parse::<f64>().is_ok())
             };
             let spell = |text| if is_formula(text) { Cow::from(format!("'{text}")) } else { Cow::from(text) };
-            Column::new(column.name().clone(), texts.iter().map(|text| text.map(spell)).collect::<Vec<_>>())
+            Column::new(
+                column.name().clone(),
+                texts.iter().map(|text| text.map(spell).map(quoted)).collect::<Vec<_>>(),
+            )
         };
         self.table.columns().iter().map(defuse).collect()
     }
+}
+
+/// In quotes if a spreadsheet of any country would split it, or take it for a gap.
+fn quoted(text: Cow<'_, str>) -> Cow<'_, str> {
+    let is_plain = !text.is_empty() && !text.contains([',', ';', '\t', '"', '\n', '\r']);
+    if is_plain { text } else { format!("\"{}\"", text.replace('"', "\"\"")).into() }
 }
 
 /// A column of the narrowest type that holds all entries; of numbers if all are null.

@@ -24,6 +24,7 @@ pub(super) struct Grid {
     pub alignment: Alignment,
     /// Only text has one.
     pub separator: Option<u8>,
+    pub stored: super::stored::Stored,
     pub text: String,
     cells: Vec<Range<u32>>,
     rows: Vec<Row>,

@@ -134,11 +134,6 @@ impl Header {
 }
 
 impl Heading {
-    /// The unit in a name such as `X_mg_L`, for a column that is read as `role` in a unit like `like`.
-    pub fn unit_in_name(&self, role: &str, like: Option<&str>) -> Option<String> {
-        (self.name != role).then(|| Unit::in_name(&self.name, like))?
-    }
-
     fn add(&mut self, text: String, is_title: bool) {
         let (name, unit) = split_unit(&text);
         self.full_name = format!("{} {name}", self.full_name).trim().to_owned();

@@ -4,6 +4,11 @@ use jiff::civil::{DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::{Offset, TimeZone};
 
+use super::cell::{Cell, Decimal};
+use super::unit::Unit;
+
+const DAY: f64 = 86_400.0;
+
 /// The ways to write a date that are tried when none is stated. Any time of day may follow.
 pub(super) const DATE_FORMATS: [&str; 18] = [
     "%Y-%m-%d",
@@ -118,6 +123,62 @@ pub(crate) fn clock_seconds(text: &str) -> Option<f64> {
         .then(|| sign * (f64::from(hours) * 3600.0 + f64::from(minutes) * 60.0 + seconds))
 }
 
+/// The seconds in a time since the start, written as a clock or with its units.
+pub(crate) fn duration_seconds(text: &str) -> Option<f64> {
+    clock_seconds(text).or_else(|| spelt_seconds(text, |number| Cell::read(number, Decimal::UNKNOWN)))
+}
+
+/// The seconds in a duration that says what it counts: `1800s`, `1 h 24 min`, `1h30`, `Day 3`, `PT90M`, or days
+/// before a clock as in `1.02:00:00` and `1 day, 2:00:00`. `read` knows the decimal mark.
+pub(crate) fn spelt_seconds(text: &str, read: impl Fn(&str) -> Cell) -> Option<f64> {
+    let sign = if text.starts_with('-') { -1.0 } else { 1.0 };
+    let text = text.strip_prefix(['+', '-']).unwrap_or(text).trim().to_lowercase();
+    let number = |text: &str| if let Cell::Number(value) = read(text) { Some(value) } else { None };
+    let seconds = if let Some(days) = text.strip_prefix("day") {
+        number(days.trim_start())? * DAY
+    } else if let Some(iso) = text.strip_prefix('p') {
+        // Before the `T`, an `M` is a month.
+        let (days, time) = iso.split_once('t').unwrap_or((iso, ""));
+        sum_of_parts(&format!("{days}{time}"), number).filter(|_| !days.contains('m'))?
+    } else if text.contains(':') {
+        days_and_clock(&text)?
+    } else {
+        sum_of_parts(&text, number)?
+    };
+    Some(sign * seconds)
+}
+
+fn days_and_clock(text: &str) -> Option<f64> {
+    let (days, rest) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
+    let (mark, clock) = rest.split_at(rest.find(|c: char| c.is_ascii_digit())?);
+    let is_named = ["d", "day", "days"].contains(&mark.trim_matches([' ', ',', '.', ':']));
+    let is_marked = [".", " ", ":", "-"].contains(&mark) && clock.matches(':').count() == 2;
+    let seconds = clock_seconds(clock).filter(|&seconds| seconds < DAY && (is_named || is_marked))?;
+    Some(f64::from(days.parse::<u16>().ok()?) * DAY + seconds)
+}
+
+/// Numbers with ever smaller units of time. In `1h30` the last one is left out.
+fn sum_of_parts(text: &str, number: impl Fn(&str) -> Option<f64>) -> Option<f64> {
+    let (mut rest, mut total, mut larger) = (text, None, f64::INFINITY);
+    while !rest.is_empty() {
+        let (digits, after) = rest
+            .split_at(rest.find(|c: char| !c.is_ascii_digit() && !".,".contains(c)).unwrap_or(rest.len()));
+        let after = after.trim_start();
+        let (word, after) = after.split_at(after.find(|c: char| !c.is_alphabetic()).unwrap_or(after.len()));
+        let unit = match word {
+            "" if larger == 3600.0 && digits.len() == 2 => 60.0,
+            "m" => 60.0,
+            _ => Unit::seconds(word).filter(|_| !word.is_empty())?,
+        };
+        if unit >= larger {
+            return None;
+        }
+        total = Some(total.unwrap_or(0.0) + number(digits)? * unit);
+        (rest, larger) = (after.trim_start_matches([' ', ',', '.']), unit);
+    }
+    total
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -146,6 +207,33 @@ mod tests {
         assert_eq!(only("1/31/2024 12:00:01.5 am").seconds_since(start), Some(1.5));
         assert_eq!(Stamp::readings("03/04/2024").count(), 2);
         assert_eq!(Stamp::readings("2024-01-31 25:00").count(), 0);
+    }
+
+    #[test]
+    fn durations_in_any_spelling() {
+        for text in [
+            "95400s",
+            "26,5 h",
+            "26 h 30 min",
+            "26h30",
+            "1d 2h 30m 0s",
+            "1590 Minutes",
+            "26:30",
+            "1.02:30:00",
+            "1:02:30:00",
+            "1 day, 2:30:00",
+            "1 days 02:30:00",
+            "1d 02:30",
+            "P1DT2H30M",
+        ] {
+            assert_eq!(duration_seconds(text), Some(95_400.0), "{text}");
+        }
+        assert_eq!((duration_seconds("Day 2"), duration_seconds("-5 min")), (Some(2.0 * DAY), Some(-300.0)));
+        for text in
+            ["", "5", "h", "5 g", "1,800 s", "5 min 1 h", "1.5:30", "1.25:00:00", "P1M", "P1", "D3", "1 2"]
+        {
+            assert_eq!(duration_seconds(text), None, "{text}");
+        }
     }
 
     #[test]

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::factor;
+
 /// A product of powers of base units. A word that is not known, such as `COD`, is a base of its own.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Unit {
@@ -101,7 +103,7 @@ impl Unit {
     /// follows a slash divides.
     pub fn parse(text: &str) -> Option<Self> {
         let mut unit = Self { scale: 1.0, powers: BTreeMap::new(), familiar: false };
-        for (word, sign) in words(text) {
+        for (word, sign) in words(text)? {
             unit.multiply(&word, sign)?;
         }
         unit.powers.retain(|_, power| *power != 0);
@@ -115,7 +117,8 @@ impl Unit {
 
     /// The units of time in a compound unit: `h` in `g/L/h`.
     pub fn times_in(text: &str) -> impl Iterator<Item = String> {
-        let bases = words(text).into_iter().filter_map(|(word, _)| Some(split_power(&word)?.0.to_owned()));
+        let bases =
+            words(text).into_iter().flatten().filter_map(|(word, _)| Some(split_power(&word)?.0.to_owned()));
         bases.filter(|base| Self::seconds(base).is_some())
     }
 
@@ -136,11 +139,11 @@ impl Unit {
         let is_compound = unit.contains(['/', ' ']);
         let is_molar = unit.len() > 1 && unit.ends_with('M') && Conversion::between(&unit, "M").is_some();
         let counts = is_compound || (end == words.len() && (is_molar || suits(&unit)));
-        counts.then(|| format!("{}{unit}", factor_in(&words[1..start])))
+        counts.then_some(unit)
     }
 
     fn multiply(&mut self, word: &str, sign: i32) -> Option<()> {
-        if let Ok(number) = word.replace("10^", "1e").parse::<f64>() {
+        if let Ok(number) = word.parse::<f64>() {
             self.scale *= number.powi(sign);
             return Some(());
         }
@@ -172,42 +175,27 @@ fn spelt_out(word: &str) -> Option<String> {
     })
 }
 
-/// The power of ten at the end of these words, as in `VCD_1e6_cells_mL`, and a space; or nothing.
-fn factor_in(words: &[&str]) -> String {
-    let exponent = match words {
-        [.., "million" | "mio" | "Mio"] => Some("6"),
-        [.., "10" | "x10", exponent] => Some(*exponent),
-        [.., last] => {
-            ["1e", "1E", "10e", "10E", "e", "E", "10^", "x10^"].iter().find_map(|it| last.strip_prefix(it))
-        }
-        [] => None,
-    };
-    exponent.filter(|it| it.parse::<i8>().is_ok()).map_or(String::new(), |exponent| format!("1e{exponent} "))
-}
-
-/// The factors of a unit, with −1 for those that divide.
-fn words(text: &str) -> Vec<(String, i32)> {
-    const RAISED: [char; 11] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹', '⁻'];
-    let mut plain = String::new();
-    let mut was_raised = false;
-    for c in text.chars().take(200) {
-        let raised = RAISED.iter().position(|&it| it == c);
-        plain.extend((raised.is_some() && !was_raised).then_some('^'));
-        plain.push(raised.map_or(c, |index| char::from(b"0123456789-"[index])));
-        was_raised = raised.is_some();
-    }
-    let plain = plain.replace('−', "-").replace(" per ", "/").replace("x10^", " 10^");
+/// The factors of a unit, with −1 for those that divide. `None` if a number in it has two meanings.
+fn words(text: &str) -> Option<Vec<(String, i32)>> {
+    let plain = factor::as_numbers(&factor::plain(text))?.replace(" per ", "/");
     let part = |(index, part): (usize, &str)| -> Vec<(String, i32)> {
         // A point multiplies in `g.L-1`, but not in `1.5` or `vol.%`.
         let dotted = part.contains('-') && !part.trim_start().starts_with(|c: char| c.is_ascii_digit());
         let multiplies = |c: char| "*·⋅×()[]".contains(c) || (dotted && c == '.');
         let words = part.split(|c: char| c.is_whitespace() || multiplies(c));
-        words
-            .filter(|word| !word.is_empty())
-            .map(|word| (word.to_owned(), if index == 0 { 1 } else { -1 }))
-            .collect()
+        let words: Vec<&str> = words.flat_map(split_number).filter(|word| !word.is_empty()).collect();
+        // In `cells/mL x10^6` the factor is that of the whole unit.
+        let is_closing = |at: usize| at > 0 && at + 1 == words.len() && words[at].starts_with("1e");
+        let sign = |at: usize| if index == 0 || is_closing(at) { 1 } else { -1 };
+        words.iter().enumerate().map(|(at, &word)| (word.to_owned(), sign(at))).collect()
     };
-    plain.split('/').enumerate().flat_map(part).collect()
+    Some(plain.split('/').enumerate().flat_map(part).collect())
+}
+
+/// `100mL` is a number and a unit.
+fn split_number(word: &str) -> [&str; 2] {
+    let unit = word.trim_start_matches(|c: char| c.is_ascii_digit());
+    if look_up(unit).is_some() { [&word[..word.len() - unit.len()], unit] } else { [word, ""] }
 }
 
 /// `L^-1`, `L-1` and `m3` have a power; `O2` does not.
@@ -253,6 +241,11 @@ mod tests {
             ("mg/l/min", "g/(L h)", 0.18),
             ("g/100 mL", "g/L", 30.0),
             ("10^6 cells/mL", "1e9 cells/L", 3.0),
+            ("cells/mL x 10⁶", "million cells/mL", 3.0),
+            ("10E6 cells/mL", "106 cells/mL", 3.0),
+            ("pg/10^6 cells", "pg/cell", 3e-6),
+            ("105 mg/L", "g/L", 0.315),
+            ("mg/100mL", "g/L", 0.03),
             ("mg COD/L", "g COD/L", 0.003),
             ("mg O2/L", "g O2/m³", 3.0),
             ("Minutes", "h", 0.05),
@@ -276,7 +269,6 @@ mod tests {
             ("S_mg_L-1", "g/L", "mg L-1"),
             ("S_mgmL", "g/L", "mg/mL"),
             ("S_mM", "g/L", "mM"),
-            ("VCD_e6_cells_mL", "cells/L", "1e6 cells/mL"),
             ("fed_mL", "L", "mL"),
         ] {
             assert_eq!(Unit::in_name(name, Some(like)).as_deref(), Some(unit), "{name}");

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use polars_core::prelude::{DataFrame, PolarsResult};
-use polars_io::prelude::{CsvSerializer, ParquetWriter, SerializeOptions};
+use polars_io::prelude::{CsvSerializer, ParquetWriter, QuoteStyle, SerializeOptions};
 
 use super::atomic::{Draft, cannot_write};
 use super::frame::Frame;
@@ -38,7 +38,7 @@ impl Frame {
         let mut bytes = Vec::new();
         for frame in header.iter().chain([self]) {
             let table = DataFrame::new(frame.table.height(), frame.defused())?;
-            let options = Arc::new(SerializeOptions::default());
+            let options = Arc::new(SerializeOptions { quote_style: QuoteStyle::Never, ..Default::default() });
             CsvSerializer::new(table.schema().clone(), options)?.serialize_to_csv(&table, &mut bytes)?;
         }
         Ok(bytes)
@@ -88,6 +88,12 @@ mod tests {
             .column("x", [-1.5, f64::NAN, 2.0])
             .column("n", [Some(-3_i64), None]);
         assert_eq!(frame.to_csv(), "'=name,S,x,n\n'@a,-0.5,-1.5,-3\n'-1,<0.02,,\n\"b, c\",,2.0,\n");
+    }
+
+    #[test]
+    fn text_that_any_spreadsheet_would_split_is_quoted() {
+        let frame = Frame::default().column("a;b", ["x;=1+1", "x\ty", "say \"x\"", "", "x"]);
+        assert_eq!(frame.to_csv(), "\"a;b\"\n\"x;=1+1\"\n\"x\ty\"\n\"say \"\"x\"\"\"\n\"\"\nx\n");
     }
 
     #[test]

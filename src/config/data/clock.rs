@@ -2,11 +2,12 @@
 
 use jiff::tz::{Offset, TimeZone};
 
+use super::dial::{self, WRAPPED};
 use super::source::Source;
 use super::units::Units;
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::{Cell, Conversion, Stamp, Unit, clock_seconds};
+use crate::table::{Cell, Conversion, Stamp, Unit, clock_seconds, duration_seconds, no_value, spelt_seconds};
 
 /// The moment of t = 0, which all tables of an experiment share.
 pub(super) struct Clock<'a> {
@@ -38,7 +39,9 @@ impl Times {
 type Timed = (Vec<Option<f64>>, String);
 
 const FIRST: &str = "first";
-const DAY: f64 = 86_400.0;
+pub(super) const DAY: f64 = 86_400.0;
+/// The first sample is far from t = 0 if it comes this many times later than the samples span.
+const FAR_FROM_ZERO: f64 = 5.0;
 
 impl<'a> Clock<'a> {
     pub fn new(start: Option<&'a Text>, zone: Option<&Text>) -> Result<Self> {
@@ -54,23 +57,33 @@ impl<'a> Clock<'a> {
         let columns = time_columns(source)?;
         let column = columns[0];
         let stated = source.section.time_format.as_deref();
-        let is_clock = |text: &str| clock_seconds(text).is_some();
-        let first = source.rows.iter().find_map(|&row| text(source, row, &columns));
-        let (mut values, words) =
-            match stated {
-                _ if first.is_none() => (vec![None; source.rows.len()], String::new()),
-                Some("excel") => self
-                    .serial(source, column, units, |days| Stamp::from_unix((days - 25_569.0) * DAY, None))?,
-                Some("unix") => self
-                    .serial(source, column, units, |seconds| Stamp::from_unix(seconds, Some(Offset::UTC)))?,
-                _ if first.as_deref().is_some_and(is_clock) => self.durations(source, column, units)?,
-                Some("elapsed") => numbers(source, column, units)?,
+        let is_clock = |text: &str| text.contains(':') && duration_seconds(text).is_some();
+        let texts = || source.rows.iter().filter_map(|&row| text(source, row, &columns));
+        // A bare 0 may begin a column of any kind.
+        let first = texts().find(|text| text != "0").or_else(|| texts().next());
+        let (mut values, words) = match stated {
+            _ if first.is_none() => (vec![None; source.rows.len()], String::new()),
+            Some("excel") => match source.table.date_format(column)? {
                 Some(format) => self.dates(source, &columns, units, format)?,
-                None => match source.table.date_format(column)? {
-                    Some(format) => self.dates(source, &columns, units, format)?,
-                    None => numbers(source, column, units)?,
-                },
-            };
+                None => {
+                    let days_to_1970 =
+                        if source.table.stored().counts_from_1904 { 24_107.0 } else { 25_569.0 };
+                    self.serial(source, column, units, |days| {
+                        Stamp::from_unix((days - days_to_1970) * DAY, None)
+                    })?
+                }
+            },
+            Some("unix") => {
+                self.serial(source, column, units, |seconds| Stamp::from_unix(seconds, Some(Offset::UTC)))?
+            }
+            _ if first.as_deref().is_some_and(is_clock) => self.durations(source, column, units)?,
+            Some("elapsed" | WRAPPED) => numbers(source, column, units)?,
+            Some(format) => self.dates(source, &columns, units, format)?,
+            None => match source.table.date_format(column)? {
+                Some(format) => self.dates(source, &columns, units, format)?,
+                None => numbers(source, column, units)?,
+            },
+        };
         let offset = source.section.time_offset;
         // Adding 0 also turns −0 into 0.
         values.iter_mut().flatten().for_each(|time| *time += offset);
@@ -106,7 +119,7 @@ impl<'a> Clock<'a> {
         source: &Source,
         column: usize,
         units: &Units,
-        stamp: fn(f64) -> Option<Stamp>,
+        stamp: impl Fn(f64) -> Option<Stamp>,
     ) -> Result<Timed> {
         let stamp = |&row: &u32| {
             let out_of_range =
@@ -195,30 +208,17 @@ impl<'a> Clock<'a> {
                 let error = start.error(format!("`{start}` is not a timestamp with one meaning"));
                 error.remedy(format!("write the year first, as in `{}`, or write `first`", spell(earliest)))
             })?;
-        self.in_zone(stamp).ok_or_else(|| start.error(CLOCK_CHANGE).remedy(ADD_OFFSET))
+        let zone = self.zone.as_ref().or(source.table.stored().zones.get(&column));
+        zone.map_or(Some(stamp), |zone| stamp.in_zone(zone))
+            .ok_or_else(|| start.error(CLOCK_CHANGE).remedy(ADD_OFFSET))
     }
 
     /// Cells like `8:30`, which may be times of day or times since the start.
-    fn durations(&self, source: &Source, column: usize, units: &Units) -> Result<Timed> {
-        let (unit, format) =
-            (source.unit(column, "time").unwrap_or_default(), source.section.time_format.as_deref());
-        let in_minutes =
-            Unit::seconds(&unit) == Some(60.0) || unit.starts_with("mm:") || format == Some("%M:%S");
-        let read = |&row: &u32| {
-            let Some(text) = text(source, row, &[column]) else { return Ok(None) };
-            let seconds = clock_seconds(&text).ok_or_else(|| {
-                source.table.error(row, column, format!("`{text}` is not a time like `8:30`"))
-            })?;
-            Ok(Some(if in_minutes && text.matches(':').count() == 1 { seconds / 60.0 } else { seconds }))
-        };
-        let seconds: Vec<Option<f64>> = source.rows.iter().map(read).collect::<Result<_>>()?;
-        let timed: Vec<(u32, f64)> =
-            source.rows.iter().zip(&seconds).filter_map(|(&row, it)| Some((row, (*it)?))).collect();
-        let (row, first) = timed[0];
-        let is_elapsed = in_minutes
-            || format == Some("elapsed")
-            || source.table.text(row, column).starts_with(['+', '-'])
-            || timed.iter().any(|&(_, seconds)| seconds >= DAY);
+    fn durations(&self, source: &mut Source, column: usize, units: &Units) -> Result<Timed> {
+        let mut dial = dial::Dial::read(source, column)?;
+        let format = source.section.time_format.as_deref();
+        let is_elapsed = format == Some("elapsed") || dial.is_elapsed;
+        let (row, first) = dial.first(source);
         let start = source.section.start.as_ref().or(self.start.filter(|_| !is_elapsed));
         let start =
             start.and_then(|start| if start.as_str() == FIRST { Some(first) } else { clock_seconds(start) });
@@ -226,21 +226,29 @@ impl<'a> Clock<'a> {
             let error =
                 source.table.error(row, column, "this may be a time of day or the time since the start");
             let text = source.table.text(row, column);
-            return Err(
-                error.remedy(format!("beside `file`, add `start: \"{text}\"` or `time_format: elapsed`"))
-            );
+            let elapsed = if format.is_some() { "start: \"0:00\"" } else { "time_format: elapsed" };
+            return Err(error.remedy(format!("beside `file`, add `start: \"{text}\"` or `{elapsed}`")));
         };
-        if let Some(pair) = timed.windows(2).find(|pair| !is_elapsed && pair[1].1 < pair[0].1) {
-            let error =
-                source.table.error(pair[1].0, column, "the time of day goes back, so the day is not known");
-            return Err(error.remedy(
-                "beside `file`, name a column of dates too, as in `time: [Date, Time]`, or add \
-             `time_format: elapsed`",
-            ));
+        match format {
+            Some(WRAPPED) => dial.unwrap_turns(),
+            _ => dial.check_order(source, column, is_elapsed)?,
         }
         let (unit, conversion) = from_seconds(source, column, units)?;
-        let times = seconds.into_iter().map(|seconds| Some(conversion.apply(seconds? - start))).collect();
-        Ok((times, format!("converted from {} to {unit}", if in_minutes { "min:s" } else { "h:min" })))
+        let times = dial.seconds.iter().map(|&seconds| Some(conversion.apply(seconds? - start))).collect();
+        Ok((times, format!("converted from {} to {unit}", if dial.in_minutes { "min:s" } else { "h:min" })))
+    }
+}
+
+/// The model starts at t = 0, however long before its first sample that is. `times` are in order.
+pub(super) fn warn_of_late_start(source: &mut Source, times: &[f64]) {
+    let (&[first, .., last], Some(&row)) = (times, source.rows.first()) else { return };
+    if last > first && first > FAR_FROM_ZERO * (last - first) {
+        let remark = format!(
+            "the samples begin at t = {first}, long after the model starts at t = 0; if the run began with \
+             them, write `time_offset: {}` beside `file`",
+            source.section.time_offset - first
+        );
+        source.warnings.add(&remark, source.table.line(row));
     }
 }
 
@@ -278,7 +286,7 @@ fn time_columns(source: &Source) -> Result<Vec<usize>> {
 }
 
 /// The text of a row's time; `None` if a part of it is missing.
-fn text(source: &Source, row: u32, columns: &[usize]) -> Option<String> {
+pub(super) fn text(source: &Source, row: u32, columns: &[usize]) -> Option<String> {
     let part = |&column: &usize| {
         let text = source.table.text(row, column);
         // A workbook's dates come with a time of day, which the second column replaces.
@@ -288,17 +296,70 @@ fn text(source: &Source, row: u32, columns: &[usize]) -> Option<String> {
     Some(columns.iter().map(part).collect::<Option<Vec<_>>>()?.join(" "))
 }
 
+/// To read a time as a gap would only lead to the next error, so that is not advised.
+fn number(source: &Source, row: u32, column: usize) -> Result<Option<f64>> {
+    source.number(row, column).map_err(|error| {
+        let text = source.table.text(row, column);
+        match source.table.cell(row, column) {
+            Cell::Text if spelt_seconds(text, |_| Cell::Number(0.0)).is_some() && text.contains(['.', ',']) => error
+                .remedy("say which mark is the decimal one: add `decimal: comma` or `decimal: point` beside `file`"),
+            Cell::Text if no_value(text).is_none() => error.remedy(format!(
+                "write a time such as `1.5` or `90 min`; or beside `file`, add `skip: [{}]` to leave the row out",
+                source.table.line(row)
+            )),
+            _ => error,
+        }
+    })
+}
+
+/// Cells like `1 h 24 min`, of which `spelt` is the first. A bare number among them needs the column's unit,
+/// which is `unit` seconds long.
+fn with_own_units(
+    source: &Source,
+    (spelt, column): (u32, usize),
+    units: &Units,
+    unit: Option<f64>,
+) -> Result<Timed> {
+    let (name, conversion) = from_seconds(source, column, units)?;
+    let seconds = |row: u32| {
+        let Some(text) = text(source, row, &[column]) else { return Ok(None) };
+        if let Some(seconds) = spelt_seconds(&text, |number| source.table.read(number, column)) {
+            return Ok(Some(seconds));
+        }
+        let bare = |value: f64| {
+            unit.or((value == 0.0).then_some(0.0)).map(|unit| unit * value).ok_or_else(|| {
+                let cause =
+                    format!("this time has a unit, but `{text}` in line {} has none", source.table.line(row));
+                let error = source.table.error(spelt, column, cause);
+                error.remedy("beside `file`, give the unit of the bare numbers, as in `units: {time: min}`")
+            })
+        };
+        number(source, row, column)?.map(bare).transpose()
+    };
+    let times = source.rows.iter().map(|&row| Ok(seconds(row)?.map(|it| conversion.apply(it))));
+    Ok((times.collect::<Result<_>>()?, format!("converted from each cell's own unit to {name}")))
+}
+
 fn numbers(source: &Source, column: usize, units: &Units) -> Result<Timed> {
     if let Some(key) = source.section.start.as_ref().or(source.section.time.0.get(1)) {
         let error = key.error("this is for dates and times of day, but the table's times are plain numbers");
         return Err(error
             .remedy("to shift them, write `time_offset`; for Excel's serial dates, `time_format: excel`"));
     }
-    let unit = source.unit_like(column, "time", Some("s"));
+    let unit = source.unit_like(column, "time", Some("s"))?;
     let converter =
         units.time(unit.as_deref()).map_err(|error| error.at(source.table.header_place(Some(column))))?;
+    let is_spelt = |&row: &u32| {
+        let text = source.table.text(row, column);
+        text.contains(char::is_alphabetic)
+            && source.number(row, column).is_err()
+            && spelt_seconds(text, |_| Cell::Number(0.0)).is_some()
+    };
+    if let Some(spelt) = source.rows.iter().copied().find(is_spelt) {
+        return with_own_units(source, (spelt, column), units, unit.as_deref().and_then(Unit::seconds));
+    }
     let numbers: Vec<Option<f64>> =
-        source.rows.iter().map(|&row| source.number(row, column)).collect::<Result<_>>()?;
+        source.rows.iter().map(|&row| number(source, row, column)).collect::<Result<_>>()?;
     // Serial dates are large, and close together beside their size.
     let (low, high) =
         numbers.iter().flatten().fold((f64::MAX, f64::MIN), |(low, high), &it| (low.min(it), high.max(it)));

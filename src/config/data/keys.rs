@@ -107,9 +107,7 @@ fn separator(text: &Text) -> Result<u8> {
 }
 
 fn encoding(text: &Text) -> Result<&'static Encoding> {
-    let known = [text.to_string(), text.replace('-', "")]
-        .into_iter()
-        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()));
+    let known = crate::table::encoding_named(text);
     let usual =
         ["utf-8", "utf-16", "latin1", "windows-1250", "windows-1251", "macintosh", "shift_jis", "gbk"];
     known.ok_or_else(|| text.error(format!("unknown encoding `{text}`")).suggest(text, usual))

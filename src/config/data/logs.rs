@@ -245,7 +245,7 @@ fn scaled(
         Some(factor) => {
             Ok(Converter { conversion: Conversion { factor, offset: 0.0 }, words: format!("times {factor}") })
         }
-        None => convert(source.unit_like(column, name, like).as_deref())
+        None => convert(source.unit_like(column, name, like)?.as_deref())
             .map_err(|error| error.at(source.table.header_place(Some(column)))),
     }
 }

@@ -7,7 +7,7 @@ use super::units::Converter;
 use crate::error::{Error, Result};
 use crate::model::Variable;
 use crate::source::Text;
-use crate::table::{Conversion, loose};
+use crate::table::{Conversion, loose, unit_of_label};
 
 /// Cells of one column that all belong to one quantity, in one unit.
 pub(super) struct Series {
@@ -150,7 +150,7 @@ impl<'a> Matcher<'a> {
                     return Err(self.stated(quantity)[index].error("this column is listed twice"));
                 }
                 let variable = self.quantities[quantity];
-                let unit = source.unit_like(column, &variable.name, variable.unit.as_deref());
+                let unit = source.unit_like(column, &variable.name, variable.unit.as_deref())?;
                 series.push(self.one_series(source, quantity, column, unit.as_deref(), None)?);
             }
         }
@@ -226,9 +226,16 @@ impl<'a> Matcher<'a> {
             let stated =
                 source.section.units.iter().find(|(key, _)| key == name).map(|(_, unit)| unit.to_string());
             let own = Some(unit.to_owned()).filter(|unit| !["", "-"].contains(&unit.as_str()));
-            let unit = stated
-                .or(own)
-                .or_else(|| source.unit_like(values, name, self.quantities[quantity].unit.as_deref()));
+            let like = self.quantities[quantity].unit.as_deref();
+            let unit = match (stated, own) {
+                (Some(stated), _) => Some(stated),
+                (None, own) => {
+                    let by_header = if own.is_none() { source.unit_like(values, name, like)? } else { None };
+                    let place = || table.row_place(source.rows[rows[0]]);
+                    unit_of_label(&label, own.or(by_header), name, like)
+                        .map_err(|doubt| doubt.error(name).at(place()))?
+                }
+            };
             series.push(self.one_series(source, quantity, values, unit.as_deref(), Some(rows))?);
         }
         Ok(series)
@@ -275,9 +282,11 @@ impl<'a> Matcher<'a> {
     ) -> Result<SdColumn> {
         let (column, name) = (source.column(header)?, &variable.name);
         let of_readings = unit.or(variable.unit.as_deref());
-        let own =
-            source.unit_like(column, "", of_readings).or_else(|| source.unit_like(column, "", Some("%")));
         let is_percent = |unit: &str| Conversion::between(unit, "%") == Some(Conversion::NONE);
+        let own = match source.unit_like(column, "", Some("%")) {
+            Ok(Some(unit)) if is_percent(&unit) => Some(unit),
+            _ => source.unit_like(column, "", of_readings)?,
+        };
         let is_relative = own.as_deref().is_some_and(is_percent) && !of_readings.is_some_and(is_percent);
         let Converter { conversion, words } = match own {
             Some(_) if is_relative => Converter { words: "in % of each reading".into(), ..converter.clone() },

@@ -56,6 +56,9 @@ impl Reader<'_> {
             run.data = Data::static_table(rows);
         } else {
             run.data = Data::time_course(rows);
+            if let Some(part) = parts.first_mut() {
+                super::clock::warn_of_late_start(&mut part.source, &run.data.times);
+            }
             run.sampling_times = parts.first().map(Part::sampling_times).unwrap_or_default();
             run.inputs = courses(&run.name, model, given, &parts)?;
         }
@@ -142,6 +145,8 @@ impl Part<'_> {
         for position in all.chain(series.rows.iter().flatten().copied()) {
             let row = self.source.rows[position];
             let (value, beyond) = match input {
+                // A reading in a merged cell was taken once.
+                None if self.source.table.repeats_merged_cell(row, series.column) => continue,
                 Some(_) => (self.source.number(row, series.column)?, None),
                 None => self.reading(row, series.column, name, limit)?,
             };

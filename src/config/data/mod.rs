@@ -2,6 +2,7 @@
 //! understood. Where a file can be read in two ways, the error gives the key that decides.
 
 mod clock;
+mod dial;
 mod exclude;
 mod keys;
 mod logs;

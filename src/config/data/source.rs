@@ -10,7 +10,7 @@ use super::record::{Record, TableRecord};
 use super::sources::Sources;
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::{Cell, Remarks, Table, UNREADABLE, loose};
+use crate::table::{Cell, Remarks, Table, loose, no_value};
 
 pub(super) struct Source<'a> {
     pub table: Arc<Table>,
@@ -81,6 +81,11 @@ impl<'a> Source<'a> {
     fn filter(&mut self, header: &Text, values: &[Text]) -> Result<Filter> {
         let (table, column) = (self.table.clone(), self.column(header)?);
         let groups = table.groups(column);
+        if let Some((row, (cause, remedy))) =
+            groups.iter().find_map(|(it, rows)| Some((rows[0], no_value(it)?)))
+        {
+            return Err(table.error(row, column, cause).remedy(remedy));
+        }
         let mut labels = IndexSet::new();
         for value in values {
             let number = value.parse().ok().map(Cell::Number);
@@ -124,9 +129,8 @@ impl<'a> Source<'a> {
                 Err(error
                     .remedy(format!("fill it in, or add `skip: [{}]` beside `file`", self.table.line(row))))
             }
-            label if label == UNREADABLE => {
-                let error = self.table.error(row, column, "this Parquet type cannot be read");
-                Err(error.remedy("store the column as text or numbers"))
+            label if let Some((cause, remedy)) = no_value(&label) => {
+                Err(self.table.error(row, column, cause).remedy(remedy))
             }
             label => Ok(label),
         };
@@ -208,6 +212,9 @@ impl<'a> Source<'a> {
                  beside `file`",
                 ))
             }
+            Cell::Text if let Some((cause, remedy)) = no_value(text) => {
+                Err(self.table.error(row, column, cause).remedy(remedy))
+            }
             Cell::Text => {
                 let text: String = text.chars().take(60).collect();
                 let error = self.table.error(row, column, format!("`{text}` is not a number"));
@@ -243,15 +250,24 @@ impl<'a> Source<'a> {
 
     /// The unit of a column: as `units` gives it under one of its names, or else as the file does.
     pub fn unit(&self, column: usize, name: &str) -> Option<String> {
-        let is_meant =
-            |key: &Text| key.as_str() == name || self.column(key).is_ok_and(|other| other == column);
-        let stated = self.section.units.iter().find(|(key, _)| is_meant(key));
-        stated.map(|(_, unit)| unit.to_string()).or_else(|| self.table.heading(column).unit.clone())
+        self.stated_unit(column, name).or_else(|| self.table.heading(column).unit.clone())
     }
 
-    /// The same, or else the unit in a header such as `X_mg_L`. `like` is a unit of the expected kind.
-    pub fn unit_like(&self, column: usize, name: &str, like: Option<&str>) -> Option<String> {
-        self.unit(column, name).or_else(|| self.table.heading(column).unit_in_name(name, like))
+    pub fn stated_unit(&self, column: usize, name: &str) -> Option<String> {
+        let is_meant =
+            |key: &Text| key.as_str() == name || self.column(key).is_ok_and(|other| other == column);
+        self.section.units.iter().find(|(key, _)| is_meant(key)).map(|(_, unit)| unit.to_string())
+    }
+
+    /// The same, with the units and factors anywhere in the header. `like` is a unit of the expected kind.
+    pub fn unit_like(&self, column: usize, name: &str, like: Option<&str>) -> Result<Option<String>> {
+        let in_header = || {
+            self.table.heading(column).whole_unit(name, like).map_err(|doubt| {
+                let key = if name.is_empty() { (column + 1).to_string() } else { name.to_owned() };
+                doubt.error(&key).at(self.table.header_place(Some(column)))
+            })
+        };
+        self.stated_unit(column, name).map_or_else(in_header, |unit| Ok(Some(unit)))
     }
 
     /// Records that these columns became `role`.

@@ -46,7 +46,11 @@ impl Columns {
                 [at] => {
                     let (heading, like) =
                         (&stream.headings[at], variable.map_or(Some("s"), |it| it.unit.as_deref()));
-                    let unit = heading.unit.clone().or_else(|| heading.unit_in_name(name, like));
+                    let unit = heading.whole_unit(name, like).map_err(|doubt| {
+                        stream
+                            .error(doubt.to_string())
+                            .remedy("write the whole unit in brackets, as in `X [1e6 cells/mL]`")
+                    })?;
                     let unit = unit.as_deref();
                     Ok(Some((at, variable.map_or_else(|| units.time(unit), |it| units.variable(it, unit))?)))
                 }

@@ -110,10 +110,15 @@ impl Units {
                     "`{name}` is in {stated} here, which does not convert to the \
                  model's {wanted}"
                 ));
+                let factor = match by_molar_mass(stated, wanted) {
+                    Some(factor) => format!(
+                        "the {wanted} that one {stated} stands for, as in `units: {{{name}: {factor} {wanted}}}` \
+                         for a molar mass of {GLUCOSE} g/mol"
+                    ),
+                    None => format!("the {wanted} that a 1 in this column stands for, as in `units: {{{name}: FACTOR {wanted}}}`"),
+                };
                 error.remedy(format!(
-                    "change the model's unit; or beside `file`, say what the numbers mean, as in \
-                     `units: {{{name}: {wanted}}}`, \
-                     with a factor before the unit if one is needed"
+                    "beside `file`, give {factor}; or `units: {{{name}: {wanted}}}` if the numbers are in {wanted} already"
                 ))
             });
         }
@@ -124,6 +129,18 @@ impl Units {
             error.remedy(format!("state the model's unit, as in `{key}`, and both will be converted to it"))
         })
     }
+}
+
+/// The molar mass in the example of a remedy.
+const GLUCOSE: f64 = 180.16;
+
+/// The factor for glucose, if one unit is a molar concentration and the other one of mass.
+fn by_molar_mass(from: &str, to: &str) -> Option<f64> {
+    let through = |(first, second, mass): (&str, &str, f64)| {
+        Some(Conversion::between(from, first)?.factor * mass * Conversion::between(second, to)?.factor)
+    };
+    let factor = [("M", "g/L", GLUCOSE), ("g/L", "M", GLUCOSE.recip())].into_iter().find_map(through)?;
+    format!("{factor:.4e}").parse().ok()
 }
 
 fn converter(from: &str, to: &str) -> Option<Converter> {

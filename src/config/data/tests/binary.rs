@@ -13,6 +13,11 @@ use crate::table::Frame;
 /// An `.xlsx` file from named sheets of comma-separated cells. `@45292` is a number shown as a date,
 /// `~0.5` one shown as a duration, and `'1` is text.
 pub(super) fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+    workbook_with(sheets, "", "")
+}
+
+/// With more XML in the workbook's part and in each sheet's. `=` is a formula with no value, and `=0` has one.
+pub(super) fn workbook_with(sheets: &[(&str, &str)], in_book: &str, in_sheet: &str) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
     let mut add = |name: &str, content: String| {
         zip.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -30,14 +35,14 @@ pub(super) fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
         let rows: String = (1..).zip(content.lines()).map(sheet_row).collect();
         add(
             &format!("xl/worksheets/s{index}.xml"),
-            format!("<worksheet><sheetData>{rows}</sheetData></worksheet>"),
+            format!("<worksheet><sheetData>{rows}</sheetData>{in_sheet}</worksheet>"),
         );
     }
     add(
         "_rels/.rels",
         format!("<Relationships>{}</Relationships>", link("w", "officeDocument", "xl/workbook.xml")),
     );
-    add("xl/workbook.xml", format!("<workbook><sheets>{names}</sheets></workbook>"));
+    add("xl/workbook.xml", format!("<workbook>{in_book}<sheets>{names}</sheets></workbook>"));
     add("xl/_rels/workbook.xml.rels", format!("<Relationships>{links}</Relationships>"));
     let formats = r#"<xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="46"/>"#;
     add("xl/styles.xml", format!("<styleSheet><cellXfs>{formats}</cellXfs></styleSheet>"));
@@ -49,6 +54,9 @@ fn sheet_row((row, line): (usize, &str)) -> String {
         Ok(value) => {
             let style = ["@", "~"].iter().position(|mark| text.starts_with(mark)).map_or(0, |it| it + 1);
             format!(r#"<c r="{column}{row}" s="{style}"><v>{value}</v></c>"#)
+        }
+        Err(_) if text.starts_with('=') => {
+            format!(r#"<c r="{column}{row}"><f>A1</f><v>{}</v></c>"#, &text[1..])
         }
         Err(_) if text.starts_with('#') => format!(r#"<c r="{column}{row}" t="e"><v>{text}</v></c>"#),
         Err(_) => format!(
@@ -102,8 +110,7 @@ fn parquet_that_we_write_reads_back() {
 }
 
 pub(super) fn typed_parquet() -> Vec<u8> {
-    let whole = |values: [i64; 2], dtype| PrimitiveArray::from_slice(values).to(dtype).boxed();
-    let columns: [(&str, Box<dyn Array>); 4] = [
+    parquet_file(vec![
         (
             "time",
             whole(
@@ -114,7 +121,14 @@ pub(super) fn typed_parquet() -> Vec<u8> {
         ("age", whole([1_800_000_000, 5_400_000_000], ArrowDataType::Duration(TimeUnit::Microsecond))),
         ("X", PrimitiveArray::from([Some(0.1_f32), None]).boxed()),
         ("S", PrimitiveArray::from_slice([105_i128, -5]).to(ArrowDataType::Decimal(9, 2)).boxed()),
-    ];
+    ])
+}
+
+fn whole(values: [i64; 2], dtype: ArrowDataType) -> Box<dyn Array> {
+    PrimitiveArray::from_slice(values).to(dtype).boxed()
+}
+
+fn parquet_file(columns: Vec<(&str, Box<dyn Array>)>) -> Vec<u8> {
     let schema: ArrowSchema =
         columns.iter().map(|(name, array)| Field::new((*name).into(), array.dtype().clone(), true)).collect();
     let batch =
@@ -125,7 +139,7 @@ pub(super) fn typed_parquet() -> Vec<u8> {
         compression: parquet::CompressionOptions::Uncompressed,
         data_page_size: None,
     };
-    let encodings = vec![vec![parquet::Encoding::Plain]; 4].into();
+    let encodings = vec![vec![parquet::Encoding::Plain]; schema.len()].into();
     let groups =
         parquet::RowGroupIterator::try_new([Ok(batch)].into_iter(), &schema, options, encodings).unwrap();
     let mut writer = parquet::FileWriter::try_new(Vec::new(), schema, options).unwrap();
@@ -142,4 +156,28 @@ fn parquet_timestamps_durations_and_decimals() {
         [(1.0, 0, 0.1), (1.0, 1, 1.05), (2.0, 1, -0.05)]
     );
     assert_eq!(lab.run("data: {file: d.csv, time: age}").data.times, [0.5, 1.5]);
+}
+
+#[test]
+fn parquet_keeps_its_time_zone_and_passes_over_odd_columns() {
+    let stamps = |zone: &str| ArrowDataType::Timestamp(TimeUnit::Millisecond, Some(zone.into()));
+    let file = |zone| {
+        lab(parquet_file(vec![
+            ("time", whole([1_704_070_800_000, 1_704_074_400_000], stamps(zone))),
+            ("X", whole([1, 2], ArrowDataType::Int64)),
+            (
+                "clock",
+                PrimitiveArray::from_slice([0, 1_800_000])
+                    .to(ArrowDataType::Time32(TimeUnit::Millisecond))
+                    .boxed(),
+            ),
+            ("never", whole([i64::MAX; 2], stamps(zone))),
+        ]))
+    };
+    let berlin = file("Europe/Berlin");
+    assert_eq!(berlin.run("data: d.csv, start: 2024-01-01").data.times, [2.0, 3.0]);
+    berlin.refuses("data: d.csv", &["start: 2024-01-01 02:00:00+01"]);
+    assert_eq!(berlin.run("data: {file: d.csv, time: clock}").data.times, [0.0, 0.5]);
+    berlin.refuses("data: {file: d.csv, time: never}", &["cannot be read"]);
+    file("UTC").refuses("data: d.csv, start: 2024-01-01", &["time_zone"]);
 }

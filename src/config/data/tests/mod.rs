@@ -5,6 +5,8 @@ mod logs;
 mod properties;
 mod text;
 mod times;
+mod units;
+mod workbooks;
 
 use std::path::Path;
 
@@ -77,6 +79,21 @@ impl Lab {
     #[track_caller]
     fn points(&self, run: &str) -> Points {
         points(&self.run(run))
+    }
+
+    /// The readings after the key that the error or the warning proposes, and that begins with `key`, is added
+    /// to `{file: d.csv, KEYS}`.
+    #[track_caller]
+    fn advised(&self, keys: &str, key: &str) -> Points {
+        let message = match self.load(&format!("data: {{file: d.csv, {keys}}}")) {
+            Ok((_, record)) => record.warnings.join("\n"),
+            Err(error) => error.to_string(),
+        };
+        let advice = message.split('`').find(|it| it.starts_with(key));
+        let advice = advice.unwrap_or_else(|| panic!("`{key}` is not advised in:\n{message}"));
+        let name = key.split(':').next().unwrap();
+        let kept = if keys.starts_with(name) { "" } else { keys };
+        self.points(&format!("data: {{file: d.csv, {advice}, {kept}}}"))
     }
 
     /// Asserts that the experiment is refused with a message that has all of `parts`.

@@ -122,7 +122,7 @@ fn other_text_is_an_error_at_its_cell() {
     }
     lab(format!("{CLEAN}overnight,5,0\n")).refuses(DATA, &["d.csv:5:1", "skip: [5]"]);
     lab(format!("{CLEAN}4h,5 g,0 g\n")).refuses(DATA, &["d.csv:5:1"]);
-    lab("vial,time,X\na,0,1\nb,9 h,n.d.\n").refuses(DATA, &["d.csv:3:3"]);
+    lab("vial,time,X\na,0,1\nb,9 h,n.d.\n").refuses(DATA, &["d.csv:3:7"]);
     lab(format!("{CLEAN},5,0\n")).refuses(DATA, &["d.csv:5:1", "no time"]);
     assert_eq!(lab(format!("{CLEAN}overnight,5,0\n")).points("data: {file: d.csv, skip: 5}"), clean());
 }

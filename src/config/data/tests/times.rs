@@ -94,3 +94,59 @@ fn three_files_with_their_own_clocks_are_aligned() {
         [0.25, 2.25]
     );
 }
+
+fn times_of(points: Points) -> Vec<f64> {
+    points.into_iter().map(|point| point.0).collect()
+}
+
+#[test]
+fn cells_may_say_their_own_unit() {
+    for times in [
+        ["0s", "5400s", "93600s"],
+        ["0", "1 h 30 min", "1 d 2 h"],
+        ["0 h", "1,5 h", "26 h"],
+        ["0:00:00", "1:30:00", "1.02:00:00"],
+        ["0 days 00:00:00", "0 days 01:30:00", "1 days 02:00:00"],
+        ["0", "1:30", "26:00"],
+    ] {
+        assert_eq!(dated(&times).run("data: d.csv").data.times, [0.0, 1.5, 26.0], "{times:?}");
+    }
+    assert_eq!(times_of(dated(&["30", "1 h"]).advised("", "units:")), [30.0, 60.0]);
+    assert_eq!(times_of(dated(&["0 s", "1,800 s"]).advised("", "decimal: point")), [0.0, 0.5]);
+    assert_eq!(times_of(dated(&["0", "overnight", "20"]).advised("", "skip:")), [0.0, 20.0]);
+}
+
+#[test]
+fn a_stopwatch_runs_from_minutes_into_hours() {
+    assert_eq!(dated(&["0:00", "30:00", "1:00:00"]).run("data: d.csv").data.times, [0.0, 0.5, 1.0]);
+    assert_eq!(dated(&["0:00", "1:30:00", "2:00"]).run("data: d.csv").data.times, [0.0, 1.5, 2.0]);
+    let shuffled = dated(&["0:00", "30:00", "1:00:00", "15:00"]);
+    assert_eq!(times_of(shuffled.advised("", "units: {time: \"mm")), [0.0, 0.25, 0.5, 1.0]);
+    assert_eq!(times_of(shuffled.advised("", "units: {time: \"h")), [0.0, 1.0, 15.0, 30.0]);
+}
+
+#[test]
+fn a_clock_that_goes_round_does_not_lay_days_over_each_other() {
+    let round = dated(&["0:00", "8:00", "16:00", "0:00", "8:00"]);
+    round.refuses("data: {file: d.csv, time_format: elapsed}", &["d.csv:5:1", "goes back"]);
+    for keys in ["", "time_format: elapsed"] {
+        assert_eq!(times_of(round.advised(keys, "time_format: w")), [0.0, 8.0, 16.0, 24.0, 32.0]);
+    }
+    let minutes = lab("time [mm:ss],X\n00:00,1\n30:00,1\n45:00,1\n15:00,1\n");
+    assert_eq!(times_of(minutes.advised("", "time_format: w")), [0.0, 0.5, 0.75, 1.25]);
+    let (run, record) =
+        dated(&["0:00", "1:00", "0:00", "1:00"]).load("data: {file: d.csv, time_format: elapsed}").unwrap();
+    assert_eq!((times_of(points(&run)), record.warnings.len()), (vec![0.0, 0.0, 1.0, 1.0], 0));
+}
+
+#[test]
+fn unused_rows_at_zero_have_no_time() {
+    let lab = lab("time,X\n0:00:00,1\n0:30:00,2\n0:00:00,\n0:00:00\n");
+    assert_eq!(lab.points("data: d.csv"), [(0.0, 0, 1.0), (0.5, 0, 2.0)]);
+}
+
+#[test]
+fn times_far_from_zero_are_warned_of() {
+    assert_eq!(times_of(dated(&["1900", "1910"]).advised("", "time_offset:")), [0.0, 10.0]);
+    assert_eq!(dated(&["24", "48"]).load("data: d.csv").unwrap().1.warnings, [""; 0]);
+}

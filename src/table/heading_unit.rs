@@ -1,0 +1,190 @@
+//! The unit of a column, put together from the units and factors anywhere in its header.
+
+use std::fmt;
+
+use super::factor::{self, Factor, Form};
+use super::header::Heading;
+use super::unit::{Conversion, Unit};
+use crate::error::Error;
+
+/// A piece of a header that may change what the numbers mean, but does not say how.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Doubt {
+    piece: String,
+    /// The unit as far as it is understood.
+    unit: String,
+}
+
+impl fmt::Display for Doubt {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "`{}` looks like a factor or a unit, and its meaning is not clear", self.piece)
+    }
+}
+
+impl Doubt {
+    /// `key` names the column under `units`.
+    pub fn error(&self, key: &str) -> Error {
+        let unit = &self.unit;
+        Error::input(self.to_string()).remedy(format!(
+            "beside `file`, say what a 1 in this column stands for: `units: {{{key}: {unit}}}`, or with a factor \
+             as in `units: {{{key}: 1e6 {unit}}}`"
+        ))
+    }
+}
+
+/// The same as [`Heading::whole_unit`] for the label of a long table's rows, which may have a `unit` beside it.
+pub(crate) fn unit_of_label(
+    label: &str,
+    unit: Option<String>,
+    role: &str,
+    like: Option<&str>,
+) -> Result<Option<String>, Doubt> {
+    Heading { name: label.into(), full_name: label.into(), unit, ..Heading::default() }.whole_unit(role, like)
+}
+
+impl Heading {
+    /// For a column that is read as `role` in a unit like `like`. With no `like` nothing is converted, so
+    /// nothing is in doubt.
+    pub fn whole_unit(&self, role: &str, like: Option<&str>) -> Result<Option<String>, Doubt> {
+        match self.compose_unit(role, like) {
+            Err(_) if like.is_none() => Ok(self.unit.clone()),
+            composed => composed,
+        }
+    }
+
+    fn compose_unit(&self, role: &str, like: Option<&str>) -> Result<Option<String>, Doubt> {
+        // The model's own name for the quantity says nothing about the file.
+        let mut name = if self.name == role { String::new() } else { factor::plain(&self.name) };
+        let other_rows = format!(" {}", factor::plain(&self.full_name.replacen(&self.name, "", 1)));
+        let mut own = self.unit.clone();
+        if let Some(number) = own.take_if(|own| !suits(own, like) && is_only_factors(own)) {
+            name = format!("{name} ({})", factor::plain(&number));
+        }
+        let bare = without_factors(&name);
+        let unit = own.clone().or_else(|| unit_in(&bare, like));
+        let unit = unit.or_else(|| bracketed(&other_rows).find(|it| suits(it, like)).map(String::from));
+        let known = unit.as_deref().or(like).map(|it| without_factors(&format!(" {}", factor::plain(it))));
+        let known = known.unwrap_or_default().trim().to_owned();
+        let doubt = |piece: &str| Doubt { piece: piece.trim().to_owned(), unit: known.clone() };
+        let is_count = factor::is_count(&known);
+
+        let differs =
+            |other: &&str| Conversion::between(other, &known).is_some_and(|it| it != Conversion::NONE);
+        if let Some(other) = bracketed(&bare).filter(|it| is_unit(it) && unit.is_some()).find(differs) {
+            return Err(doubt(other));
+        }
+        let inner = format!(" {}", factor::plain(unit.as_deref().unwrap_or_default()));
+        let mut exponent = None;
+        for Factor { span, exponent: power, form } in factor::find(&inner) {
+            let is_lost = form == Form::Flattened && !factor::is_count(&inner[span.end..]);
+            // Nobody counts millionths of cells: the numbers were multiplied by this.
+            if is_lost || (power < 0 && is_count) {
+                return Err(doubt(&inner[span]));
+            }
+            exponent = Some(power);
+        }
+        let in_unit = exponent;
+        for (text, is_name) in [(&name, true), (&other_rows, false)] {
+            for Factor { span, exponent: power, form } in factor::find(text) {
+                let is_sure = match form {
+                    Form::Exponent | Form::Flattened if !is_count || !is_name || span.start == 0 => continue,
+                    // A text in another row may be meant for the column to the left.
+                    Form::Plain => is_name || is_count,
+                    Form::Scientific | Form::Exponent => is_count,
+                    Form::Flattened => factor::is_count(&text[span.end..]),
+                    Form::Multiple => is_count && power >= 3,
+                };
+                if !is_sure || power < 0 || unit.is_none() || exponent.is_some_and(|other| other != power) {
+                    return Err(doubt(&text[span]));
+                }
+                exponent = Some(power);
+            }
+        }
+        Ok(match exponent.filter(|_| in_unit.is_none()) {
+            Some(exponent) => unit.map(|unit| format!("1e{exponent} {unit}")),
+            None => unit,
+        })
+    }
+}
+
+fn suits(unit: &str, like: Option<&str>) -> bool {
+    like.is_some_and(|like| Conversion::between(unit, like).is_some())
+}
+
+fn is_only_factors(text: &str) -> bool {
+    let rest = without_factors(&format!(" {}", factor::plain(text)));
+    !text.is_empty() && ["", "in"].contains(&rest.trim())
+}
+
+/// A first word stays, since it is the name.
+fn without_factors(text: &str) -> String {
+    let mut rest = text.to_owned();
+    for factor in factor::find(text).into_iter().rev() {
+        let is_name = factor.span.start == 0;
+        // In `pg/10^6 cells` the factor is a part of the unit.
+        if !text[..factor.span.start].trim_end().ends_with('/') {
+            rest.replace_range(factor.span, if is_name { "n " } else { " " });
+        }
+    }
+    rest
+}
+
+/// The texts in outermost brackets.
+fn bracketed(text: &str) -> impl Iterator<Item = &str> {
+    let (mut depth, mut start) = (0_usize, 0);
+    text.char_indices().filter_map(move |(at, c)| {
+        if "([{（".contains(c) {
+            start = if depth == 0 { at + c.len_utf8() } else { start };
+            depth += 1;
+        } else if ")]}）".contains(c) && depth > 0 {
+            depth -= 1;
+            return Some(text[start..at].trim()).filter(|inner| depth == 0 && !inner.is_empty());
+        }
+        None
+    })
+}
+
+/// A capital letter counts replicates, and `30 °C` or `5 g/L` is a condition of the run.
+fn is_unit(text: &str) -> bool {
+    let is_letter = text.len() == 1 && text != "M" && text.starts_with(char::is_uppercase);
+    let is_amount = text.starts_with(|c: char| c.is_ascii_digit()) && !text.starts_with("1/");
+    !is_letter && !is_amount && Unit::parse(text).is_some_and(|unit| unit.familiar)
+}
+
+/// The unit in a name that does not end in one in brackets. It need not suit `like`: then the caller stops.
+fn unit_in(name: &str, like: Option<&str>) -> Option<String> {
+    let in_brackets =
+        bracketed(name).find(|it| suits(it, like)).or_else(|| bracketed(name).find(|it| is_unit(it)));
+    if let Some(unit) = in_brackets {
+        return Some(unit.to_owned());
+    }
+    let name = name.replace([')', ']'], " | ").replace(['(', '[', ',', ';', ':'], " ").replace(" per ", "/");
+    Unit::in_name(&name, like).or_else(|| unit_among_words(&name, like?))
+}
+
+/// Like `Glc mg/100 mL`, `Glc mM HPLC` or `Minutes after induction`.
+fn unit_among_words(name: &str, like: &str) -> Option<String> {
+    let words: Vec<&str> = name.split([' ', '_']).filter(|word| !word.is_empty()).collect();
+    let is_number = |at: usize| words.get(at).is_some_and(|word| word.parse::<f64>().is_ok());
+    (0..words.len()).filter(|&at| at == 0 || !is_number(at - 1)).find_map(|at| {
+        let word = words[at];
+        if word.contains('/') && at > 0 {
+            let runs = [at - 1..at + 1, at..at + 2, at..at + 1].into_iter().filter_map(|run| words.get(run));
+            let suiting = runs.map(|run| run.join(" ")).find(|run| suits(run, Some(like)));
+            return suiting
+                .or_else(|| word.split('/').any(|it| it == "L" || is_unit(it)).then(|| word.to_owned()));
+        }
+        let counts = if Unit::seconds(word).is_some() {
+            // `Day 1` and `second run` are no units.
+            let is_label = is_number(at + 1) || ["day", "second", "d", "s"].contains(&&*word.to_lowercase());
+            suits(word, Some(like)) && !is_label && (at > 0 || word.ends_with(['s', 'S']))
+        } else {
+            let is_amount = ["M", "g", "mol", "%"].iter().any(|kind| suits(word, Some(kind)));
+            at > 0
+                && (word.len() > 1 || word == "%")
+                && is_unit(word)
+                && (is_amount || suits(word, Some(like)))
+        };
+        counts.then(|| word.to_owned())
+    })
+}
