@@ -81,6 +81,15 @@ pub(super) enum Command {
         #[command(flatten)]
         input: Input,
     },
+    /// Print every series that a data file holds, as CSV with the columns table, name, time, value and unit
+    #[command(after_help = "Example:\n  fermfit table plate.xlsx --set table=OD600")]
+    Table {
+        /// A text file, a workbook or a Parquet file
+        file: PathBuf,
+        /// A key that a pipeline would have beside `file`, such as `decimal=comma`
+        #[arg(long, value_name = "KEY=VALUE")]
+        set: Vec<String>,
+    },
     /// Write a pipeline.yaml that runs, with its data, into this folder
     #[command(after_help = "Example:\n  fermfit init fed-batch\n  fermfit run pipeline.yaml")]
     Init {

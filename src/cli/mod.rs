@@ -12,6 +12,7 @@ use bar::Bar;
 use clap::{CommandFactory, Parser};
 use console::{is_unprintable, print, tell, warn};
 
+use crate::config::Contents;
 use crate::error::{ErrorKind, Result};
 use crate::pipeline::{self, Executor, Findings, Request, Results, Settings};
 
@@ -43,6 +44,11 @@ fn execute(command: Command) -> Result<()> {
             present(watched(&output, merge)?, &output)
         }
         Command::Check { input } => check(&input.into()),
+        Command::Table { file, set } => {
+            let contents = Contents::of(&file, &set)?;
+            warn(&contents.warnings);
+            print(&contents.into_csv()?.replace(is_unprintable, " "))
+        }
         Command::Init { template } => print(&template.write()?),
         Command::Schema => print(&format!("{:#}\n", pipeline::schema())),
         Command::Completions { shell } => {

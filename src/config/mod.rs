@@ -12,7 +12,7 @@ mod synthetic;
 mod yaml;
 
 pub(crate) use crate::table::Files;
-pub(crate) use data::{Group, LiveRows, Record, Sources, time_unit};
+pub(crate) use data::{Contents, Group, LiveRows, Record, Sources, time_unit};
 pub(crate) use document::{Document, Included};
 pub(crate) use experiment::ExperimentSection;
 pub(crate) use law::law_keys;

@@ -29,6 +29,10 @@ impl Remarks {
         }
     }
 
+    pub(super) fn extend(&mut self, later: Self) {
+        later.0.into_iter().for_each(|(remark, lines)| self.0.entry(remark).or_default().extend(lines));
+    }
+
     /// Each remark after its lines, as in `lines 3-5, 9: skipped as comments`.
     pub fn sentences(&self) -> impl Iterator<Item = String> {
         const LISTED: usize = 8;
@@ -84,6 +88,9 @@ impl Body {
             }
         }
         body.cut_footer(grid);
+        if header.names.is_none() {
+            body.cut_first_record(grid);
+        }
         body.width = body
             .iter()
             .chain(header.rows.iter().copied())
@@ -100,6 +107,26 @@ impl Body {
 
     fn remarks(&mut self, could_be_data: bool) -> &mut Remarks {
         if could_be_data { &mut self.warnings } else { &mut self.notes }
+    }
+
+    /// An analyser begins with a record about the file, which has other fields than all the rest.
+    fn cut_first_record(&mut self, grid: &Grid) {
+        let [first, second, third, ..] = self.rows[..] else { return };
+        let [first, second, third] = [first, second, third].map(|row| row as usize);
+        let differs = |row: usize| {
+            let mut pairs =
+                grid.cells(first).zip(grid.cells(row)).filter(|it| !is_missing(it.0) && !is_missing(it.1));
+            pairs.any(|(own, other)| is_value(own) != is_value(other))
+        };
+        let width = grid.cells(second).len();
+        let is_odd =
+            grid.cells(first).len() < width && self.iter().skip(1).all(|it| grid.cells(it).len() == width);
+        if is_odd && differs(second) && differs(third) {
+            let could_be_data =
+                grid.cell(first, 0) == grid.cell(second, 0) || grid.cell(second, 0) != grid.cell(third, 0);
+            self.remarks(could_be_data).add("skipped, as a record of another kind", grid.line(first));
+            self.rows.remove(0);
+        }
     }
 
     fn cut_footer(&mut self, grid: &Grid) {
@@ -127,7 +154,7 @@ impl Body {
         }
         let word = label.trim_end_matches([':', '.']).to_lowercase();
         if is_value(grid.cell(self.rows[0] as usize, column)) {
-            return label.ends_with(':') || TOTALS.contains(&&*word) || STATISTICS.contains(&&*word);
+            return is_summary(label);
         }
         TOTALS.contains(&&*word) && self.iter().all(|other| other == row || grid.cell(other, column) != label)
     }
@@ -169,6 +196,12 @@ impl Body {
         }
         Ok(())
     }
+}
+
+/// Whether this label, among values or wells, begins a row that sums up the others.
+pub(super) fn is_summary(label: &str) -> bool {
+    let word = label.trim_end_matches('.').to_lowercase();
+    label.ends_with(':') || TOTALS.contains(&&*word) || STATISTICS.contains(&&*word)
 }
 
 fn used_width(grid: &Grid, row: usize) -> usize {

@@ -5,10 +5,11 @@ use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexMap;
 
-use super::body::Body;
+use super::body::{Body, Remarks};
 use super::cell::{Cell, Decimal, could_be_thousands, is_whole, label};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, loosely_named, named};
+use super::layouts::well_name;
 use super::stamp::{DATE_FORMATS, Stamp};
 use crate::error::{Error, Result};
 use crate::source::Place;
@@ -30,6 +31,11 @@ pub(crate) struct Table {
     header: Header,
     body: Body,
     columns: Vec<Column>,
+    /// The column in which the instrument keeps its times, whatever that is called.
+    pub(super) own_time: Option<usize>,
+    pub(super) is_plate: bool,
+    /// Where the file numbers its wells: each number, and the name that the well has here.
+    pub(super) well_numbers: Vec<(u16, String)>,
 }
 
 /// What is costly to find is found once, when first asked for, and shared by all jobs.
@@ -47,7 +53,18 @@ pub(crate) type Groups = IndexMap<String, Vec<u32>>;
 impl Table {
     pub(super) fn new(grid: Arc<Grid>, layout: &Layout) -> Result<Self> {
         let header = Header::find(&grid, &layout.header, &layout.wanted)?;
-        let mut body = Body::find(&grid, &header, &layout.skip)?;
+        let body = Body::find(&grid, &header, &layout.skip)?;
+        Self::of_parts(grid, header, body, layout)
+    }
+
+    /// For a grid whose first row has the names, and all others data. `remarks` are notes and warnings.
+    pub(super) fn arranged(grid: Arc<Grid>, layout: &Layout, remarks: (Remarks, Remarks)) -> Result<Self> {
+        let header = Header { rows: vec![0], names: Some(0), matches: 0, end: 1 };
+        let (rows, width) = ((1..grid.height() as u32).collect(), grid.cells(0).len());
+        Self::of_parts(grid, header, Body { rows, width, notes: remarks.0, warnings: remarks.1 }, layout)
+    }
+
+    fn of_parts(grid: Arc<Grid>, header: Header, mut body: Body, layout: &Layout) -> Result<Self> {
         if body.rows.is_empty() {
             return Err(grid.error("the table has no rows of data"));
         }
@@ -64,7 +81,53 @@ impl Table {
             date_format: OnceLock::new(),
         };
         let columns = header.headings(&grid, body.width).into_iter().zip(decimals).map(column).collect();
-        Ok(Self { grid, header, body, columns })
+        Ok(Self { grid, header, body, columns, own_time: None, is_plate: false, well_numbers: Vec::new() })
+    }
+
+    pub(super) fn grid(&self) -> &Arc<Grid> {
+        &self.grid
+    }
+
+    /// The row of the names; the first row where there is no header.
+    pub(super) fn names_row(&self) -> usize {
+        self.header.names.unwrap_or(self.body.rows[0] as usize)
+    }
+
+    /// The notes and the warnings.
+    pub(super) fn remarks(&self) -> (Remarks, Remarks) {
+        (self.body.notes.clone(), self.body.warnings.clone())
+    }
+
+    pub(super) fn remark(&mut self, is_warning: bool, remark: &str, line: usize) {
+        if is_warning { &mut self.body.warnings } else { &mut self.body.notes }.add(remark, line);
+    }
+
+    pub(super) fn heading_mut(&mut self, column: usize) -> &mut Heading {
+        &mut self.columns[column].heading
+    }
+
+    /// Lets the column of a well be named both as `A1` and as `A01`.
+    pub(super) fn also_call_well(&mut self, column: usize, name: &str) {
+        if let Some(name) = well_name(name) {
+            let (letters, digits) = name.split_at(name.bytes().take_while(u8::is_ascii_alphabetic).count());
+            self.heading_mut(column).subtitles.extend([format!("{letters}{digits:0>2}"), name.clone()]);
+        }
+    }
+
+    pub fn own_time(&self) -> Option<usize> {
+        self.own_time
+    }
+
+    pub fn is_plate(&self) -> bool {
+        self.is_plate
+    }
+
+    /// Whether `label`, a text of this column, is the well that a user writes as `written`.
+    pub fn is_same_well(&self, column: usize, label: &str, written: &str) -> bool {
+        let is_numbered = |(number, name): &(u16, String)| name == label && written.parse() == Ok(*number);
+        self.heading(column).name.eq_ignore_ascii_case("well")
+            && (self.well_numbers.iter().any(is_numbered)
+                || well_name(label).is_some_and(|name| well_name(written) == Some(name)))
     }
 
     /// The file's name as shown, with the sheet if there is one.
@@ -85,7 +148,7 @@ impl Table {
     }
 
     pub fn repeats_merged_cell(&self, row: u32, column: usize) -> bool {
-        self.stored().repeated.contains(&(self.line(row), column))
+        self.grid.repeats_merged_cell(row as usize, column)
     }
 
     pub fn has_header(&self) -> bool {
@@ -121,6 +184,11 @@ impl Table {
         self.grid.line(row as usize)
     }
 
+    /// The cell's own line, which on a plate that has been turned is not that of its row.
+    pub fn cell_line(&self, row: u32, column: usize) -> usize {
+        self.grid.address(row as usize, column).0
+    }
+
     pub fn text(&self, row: u32, column: usize) -> &str {
         self.grid.cell(row as usize, column)
     }
@@ -153,7 +221,7 @@ impl Table {
 
     /// The header or one of its cells; the first row where there is no header.
     pub fn header_place(&self, column: Option<usize>) -> Place {
-        self.grid.place(self.header.names.unwrap_or(self.body.rows[0] as usize), column)
+        self.grid.place(self.names_row(), column)
     }
 
     pub fn groups(&self, column: usize) -> &Groups {
@@ -208,6 +276,7 @@ impl Table {
             self.header.rows.iter().map(|&row| self.grid.line(row).to_string()).collect();
         let header = match &lines[..] {
             [] => "no header".into(),
+            [line] if self.grid.is_arranged() => format!("from line {line}"),
             [line] => format!("header in line {line}"),
             lines => format!("header in lines {}", lines.join(", ")),
         };

@@ -20,6 +20,10 @@ const SPACES: u8 = b' ';
 /// In rising order of trust: a comma may also be a decimal mark.
 const SEPARATORS: [u8; 4] = [b',', b'|', b';', b'\t'];
 
+/// The size of a stretch of the file on which separators are tried.
+const SAMPLED_BYTES: usize = 1 << 16;
+const SAMPLED_LINES: usize = 200;
+
 pub(super) fn read(
     name: Arc<str>,
     bytes: &[u8],
@@ -68,14 +72,48 @@ fn declared_separator(text: &str) -> Option<u8> {
     }
 }
 
+/// The one that the top of the file speaks for, unless that is a preamble and another finds a table below it.
+fn likely_separator(text: &str) -> u8 {
+    const MIN_ROWS: usize = 3;
+    let head = sample(text);
+    let likely = separator_of(head);
+    let tail = &text[text.floor_char_boundary(text.len().saturating_sub(SAMPLED_BYTES))..];
+    let tail = &tail[tail.rmatch_indices('\n').nth(SAMPLED_LINES).map_or(0, |(start, _)| start)..];
+    let middle = text[text.floor_char_boundary(text.len() / 2)..].split_once('\n').unwrap_or_default().1;
+    let samples = if head.len() == text.len() { vec![head] } else { vec![head, sample(middle), tail] };
+    let rows_of_data = |separator: u8| -> usize {
+        let present = samples.iter().filter(|sample| sample.contains(char::from(separator)));
+        present.map(|sample| Trial::new(sample, separator).rows_of_data).sum()
+    };
+    let own = Trial::new(head, likely);
+    if 2 * own.rows_of_data > own.rows {
+        return likely;
+    }
+    let rivals = SEPARATORS.into_iter().map(|separator| (rows_of_data(separator), separator));
+    match rivals.max_by_key(|rival| rival.0) {
+        Some((rows, rival)) if rows >= MIN_ROWS && rows > 2 * rows_of_data(likely) => {
+            // Decimal commas make rows of data too, so the digits decide.
+            let richest = samples.iter().max_by_key(|sample| Trial::new(sample, rival).rows_of_data);
+            richest.map_or(rival, |sample| best_mark(sample).map_or(rival, |trial| trial.separator))
+        }
+        _ => likely,
+    }
+}
+
+fn sample(text: &str) -> &str {
+    let sample = &text[..text.floor_char_boundary(SAMPLED_BYTES)];
+    &sample[..sample.match_indices('\n').nth(SAMPLED_LINES).map_or(sample.len(), |(end, _)| end)]
+}
+
+fn best_mark(sample: &str) -> Option<Trial> {
+    let trials = SEPARATORS.iter().filter(|&&separator| sample.contains(char::from(separator)));
+    trials.map(|&separator| Trial::new(sample, separator)).max_by_key(|trial| trial.digits)
+}
+
 /// The separator that leaves the most digits in cells that are values. Spaces also stand inside
 /// cells, so they must give rows at least as regular as the best other separator does.
-fn likely_separator(text: &str) -> u8 {
-    let sample = &text[..text.floor_char_boundary(1 << 16)];
-    let sample = &sample[..sample.match_indices('\n').nth(200).map_or(sample.len(), |(end, _)| end)];
-    let trials = SEPARATORS.iter().filter(|&&separator| sample.contains(char::from(separator)));
-    let best = trials.map(|&separator| Trial::new(sample, separator)).max_by_key(|trial| trial.digits);
-    let Some(best) = best else { return SPACES };
+fn separator_of(sample: &str) -> u8 {
+    let Some(best) = best_mark(sample) else { return SPACES };
     if best.separator == b'\t' && best.digits > 0 || !sample.contains(' ') {
         return best.separator;
     }
@@ -92,6 +130,9 @@ struct Trial {
     digits: usize,
     /// How many rows have the commonest width.
     regular_rows: usize,
+    rows: usize,
+    /// How many have two values or more, which a setting has not.
+    rows_of_data: usize,
 }
 
 impl Trial {
@@ -103,11 +144,15 @@ impl Trial {
         let rows = (0..grid.height()).map(|row| grid.cells(row)).filter(|cells| cells.len() > 1);
         let values = rows.clone().flatten().filter(|cell| is_value(cell));
         let digits = values.flat_map(str::bytes).filter(u8::is_ascii_digit).count();
+        let rows_of_data =
+            rows.clone().filter(|row| row.clone().filter(|it| is_value(it)).nth(1).is_some()).count();
         let mut widths: Vec<usize> = rows.map(|cells| cells.len()).collect();
         widths.sort_unstable();
         Self {
             separator,
             digits,
+            rows: grid.height(),
+            rows_of_data,
             regular_rows: widths.chunk_by(|a, b| a == b).map(<[_]>::len).max().unwrap_or(0),
         }
     }

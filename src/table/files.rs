@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::hash::Hash;
 use std::io::Read;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -12,6 +13,7 @@ use indexmap::IndexMap;
 use super::columns::{Layout, Table};
 use super::grid::{Grid, MAX_BYTES};
 use super::header::Header;
+use super::layouts::{self, Block};
 use super::memory::DataTable;
 use super::{delimited, parquet, workbook};
 use crate::error::{Error, Result};
@@ -24,6 +26,8 @@ pub(crate) struct Request {
     /// The path as the user wrote it.
     pub written: Text,
     pub sheet: Option<Text>,
+    /// One of several tables, by its title or its number.
+    pub table: Option<Text>,
     pub encoding: Option<&'static Encoding>,
     pub separator: Option<u8>,
     pub layout: Layout,
@@ -37,7 +41,10 @@ pub(crate) type GivenTables = IndexMap<String, Arc<DataTable>>;
 pub(crate) struct Files {
     given: GivenTables,
     sheets: Cache<Decoding, Vec<Sheet>>,
-    tables: Cache<(Decoding, Option<String>, Layout), Table>,
+    /// For each sheet, by its place in the file and the lines to skip.
+    blocks: Cache<(Decoding, usize, Vec<RangeInclusive<usize>>), Vec<Block>>,
+    /// By the keys `sheet` and `table`.
+    tables: Cache<(Decoding, [Option<String>; 2], Layout), Table>,
 }
 
 /// The path, the name of the given table that stands for it, the encoding and the separator.
@@ -52,22 +59,82 @@ impl Files {
     }
 
     pub fn table(&self, request: &Request) -> Result<Arc<Table>> {
-        let given = self.given.get(request.written.as_str());
-        let decoding = (
-            request.path.clone(),
-            given.map(|_| request.written.to_string()),
-            request.encoding,
-            request.separator,
-        );
-        let sheet = request.sheet.as_ref().map(Text::to_string);
-        self.tables.get((decoding.clone(), sheet, request.layout.clone()), || {
-            let sheets = self.sheets.get(decoding, || match given {
-                Some(table) => Ok(vec![(None, table.grid(request.written.as_str().into()).map(Arc::new))]),
-                None => read_sheets(request, &read_bytes(request)?),
-            })?;
-            Table::new(choose_sheet(request, &sheets)?, &request.layout)
+        let keys = [&request.sheet, &request.table].map(|key| key.as_ref().map(Text::to_string));
+        self.tables.get((self.decoding(request), keys, request.layout.clone()), || {
+            let sheets = self.sheets(request)?;
+            let searched = match (&request.table, &request.sheet) {
+                (Some(_), None) => self.all_tables(request, &sheets)?,
+                _ => Vec::new(),
+            };
+            let searched =
+                if searched.is_empty() { vec![self.one_sheet(request, &sheets)?] } else { searched };
+            match layouts::choose(&found(&searched), request)? {
+                Some(table) => Ok(table),
+                None => Table::new(searched[0].0.clone(), &request.layout),
+            }
         })
     }
+
+    /// The title of each table that has a number. A sheet's name stands in where a workbook's table has none.
+    pub fn titles(&self, request: &Request) -> Result<Vec<String>> {
+        let sheets = self.sheets(request)?;
+        let searched = match request.sheet {
+            Some(_) => vec![self.one_sheet(request, &sheets)?],
+            None => self.all_tables(request, &sheets)?,
+        };
+        let title = |(grid, block): (&Arc<Grid>, &Block)| {
+            let sheet = sheets.iter().find(|it| it.1.as_ref().is_ok_and(|own| Arc::ptr_eq(own, grid)));
+            let name =
+                sheet.and_then(|it| it.0.clone()).filter(|_| block.title.is_empty() && searched.len() > 1);
+            name.unwrap_or_else(|| block.title.clone())
+        };
+        Ok(layouts::numbered(&found(&searched), |it| it.1.has_times()).into_iter().map(title).collect())
+    }
+
+    fn decoding(&self, request: &Request) -> Decoding {
+        let given = self.given.contains_key(request.written.as_str()).then(|| request.written.to_string());
+        (request.path.clone(), given, request.encoding, request.separator)
+    }
+
+    fn sheets(&self, request: &Request) -> Result<Arc<Vec<Sheet>>> {
+        self.sheets.get(self.decoding(request), || match self.given.get(request.written.as_str()) {
+            Some(table) => Ok(vec![(None, table.grid(request.written.as_str().into()).map(Arc::new))]),
+            None => read_sheets(request, &read_bytes(request)?),
+        })
+    }
+
+    fn search(&self, request: &Request, sheets: &[Sheet], index: usize) -> Result<Searched> {
+        let (grid, skip) = (sheets[index].1.clone()?, &request.layout.skip);
+        let blocks =
+            self.blocks.get((self.decoding(request), index, skip.clone()), || layouts::find(&grid, skip))?;
+        Ok((grid, blocks))
+    }
+
+    /// The sheets that have any table. One that cannot be read matters only if there is no other.
+    fn all_tables(&self, request: &Request, sheets: &[Sheet]) -> Result<Vec<Searched>> {
+        let readable = (0..sheets.len()).filter(|&index| sheets[index].1.is_ok());
+        let mut all =
+            readable.map(|index| self.search(request, sheets, index)).collect::<Result<Vec<_>>>()?;
+        all.retain(|(_, blocks)| !blocks.is_empty());
+        Ok(all)
+    }
+
+    fn one_sheet(&self, request: &Request, sheets: &[Sheet]) -> Result<Searched> {
+        let layout = &request.layout;
+        let matches = |index: usize| {
+            let (grid, blocks) = self.search(request, sheets, index).ok()?;
+            let header = Header::find(&grid, &layout.header, &layout.wanted).map_or(0, |it| it.matches);
+            Some(header.max(layouts::matches(&blocks, layout)))
+        };
+        self.search(request, sheets, choose_sheet(request, sheets, matches)?)
+    }
+}
+
+/// A sheet, and the tables on it.
+type Searched = (Arc<Grid>, Arc<Vec<Block>>);
+
+fn found(sheets: &[Searched]) -> Vec<(&Arc<Grid>, &Block)> {
+    sheets.iter().flat_map(|(grid, blocks)| blocks.iter().map(move |block| (grid, block))).collect()
 }
 
 fn read_bytes(request: &Request) -> Result<Vec<u8>> {
@@ -130,7 +197,12 @@ fn read_sheets(request: &Request, bytes: &[u8]) -> Result<Vec<Sheet>> {
         .unwrap_or_else(|_| Err(Error::input("the file is damaged").at(Place::whole_file(name.clone()))))
 }
 
-fn choose_sheet(request: &Request, sheets: &[Sheet]) -> Result<Arc<Grid>> {
+/// `matches` tells how many of the wanted names a sheet has, if it can be read.
+fn choose_sheet(
+    request: &Request,
+    sheets: &[Sheet],
+    matches: impl Fn(usize) -> Option<usize>,
+) -> Result<usize> {
     let written = &request.written;
     let names = || sheets.iter().filter_map(|(name, _)| name.as_deref());
     if let Some(wanted) = &request.sheet {
@@ -141,22 +213,20 @@ fn choose_sheet(request: &Request, sheets: &[Sheet]) -> Result<Arc<Grid>> {
         let by_number = || wanted.parse::<usize>().ok()?.checked_sub(1);
         let missing =
             || wanted.error(format!("`{written}` has no sheet `{wanted}`")).suggest(wanted, names());
-        return by_name.or_else(by_number).and_then(|index| sheets.get(index)).ok_or_else(missing)?.1.clone();
+        return by_name.or_else(by_number).filter(|&index| index < sheets.len()).ok_or_else(missing);
     }
-    let mut candidates: Vec<&Sheet> =
-        sheets.iter().filter(|(_, grid)| !grid.as_ref().is_ok_and(|grid| grid.height() == 0)).collect();
-    let matches = |grid: &Arc<Grid>| {
-        Header::find(grid, &request.layout.header, &request.layout.wanted).map_or(0, |it| it.matches)
-    };
-    let has_data = |sheet: &&Sheet| sheet.1.as_ref().map_or(true, |grid| matches(grid) > 1);
+    let is_empty = |index: usize| sheets[index].1.as_ref().is_ok_and(|grid| grid.height() == 0);
+    let mut candidates: Vec<usize> = (0..sheets.len()).filter(|&index| !is_empty(index)).collect();
+    let has_data = |index: &usize| matches(*index).is_none_or(|count| count > 1);
     if candidates.len() > 1 && candidates.iter().any(has_data) {
         candidates.retain(has_data);
     }
     match candidates[..] {
         [] => Err(written.error(format!("`{written}` is empty"))),
-        [(_, grid)] => grid.clone(),
+        [only] => Ok(only),
         _ => {
-            let names: Vec<&str> = candidates.iter().filter_map(|(name, _)| name.as_deref()).collect();
+            let names: Vec<&str> =
+                candidates.iter().filter_map(|&index| sheets[index].0.as_deref()).collect();
             let error = written.error(format!("`{written}` has several sheets: {}", names.join(", ")));
             Err(error.remedy(format!("say which one, as in `{{file: {written}, sheet: {}}}`", names[0])))
         }

@@ -28,6 +28,28 @@ pub(super) struct Grid {
     pub text: String,
     cells: Vec<Range<u32>>,
     rows: Vec<Row>,
+    /// For cells that have been set into a new order: the grid that they come from, and where each stands there.
+    origin: Option<(Arc<Grid>, Vec<(u32, u32)>)>,
+}
+
+/// A row and a column.
+pub(super) type At = (usize, usize);
+
+/// A text, and the cell that it stands for.
+#[derive(Debug, Clone)]
+pub(super) struct Field {
+    pub text: String,
+    pub at: At,
+}
+
+impl Field {
+    pub fn new(text: impl Into<String>, at: At) -> Self {
+        Self { text: text.into(), at }
+    }
+
+    pub fn parts(&self) -> (&str, At) {
+        (&self.text, self.at)
+    }
 }
 
 /// What ties a cell to its column.
@@ -52,6 +74,73 @@ struct Row {
 impl Grid {
     pub fn new(name: Arc<str>, format: String) -> Self {
         Self { name, format, ..Self::default() }
+    }
+
+    /// An empty grid for cells of `origin`, which `push_row` adds. Errors still point into the file.
+    pub fn arranged_from(origin: &Arc<Self>, shape: &str) -> Self {
+        let grid = Self::new(origin.name.clone(), format!("{}; {shape}", origin.format));
+        let stored = super::stored::Stored {
+            has_numbers: origin.stored.has_numbers,
+            counts_from_1904: origin.stored.counts_from_1904,
+            ..Default::default()
+        };
+        Self { stored, separator: origin.separator, origin: Some((origin.clone(), Vec::new())), ..grid }
+    }
+
+    /// Adds a row that counts as this row of the origin.
+    pub fn push_row<'a>(&mut self, row: usize, cells: impl Iterator<Item = (&'a str, At)>) -> Result<()> {
+        self.check_limit(self.height() + 1, MAX_ROWS, "rows")?;
+        self.check_limit(self.text.len(), 4 * MAX_BYTES, "bytes of text")?;
+        self.start_row(self.origin.as_ref().map_or(0, |(origin, _)| origin.line(row)), self.text.len());
+        for (text, at) in cells {
+            self.text.push_str(text);
+            self.push_span(self.text.len() - text.len()..self.text.len())?;
+            let column = self.last_width() - 1;
+            let Some((origin, places)) = &mut self.origin else { continue };
+            places.push((at.0 as u32, at.1 as u32));
+            if origin.stored.doubtful.contains(&at.1) {
+                self.stored.doubtful.insert(column);
+            }
+            self.stored.zones.extend(origin.stored.zones.get(&at.1).map(|zone| (column, zone.clone())));
+        }
+        self.text.push('\n');
+        Ok(())
+    }
+
+    /// The cell's line and column in the file.
+    pub fn address(&self, row: usize, column: usize) -> (usize, usize) {
+        match &self.origin {
+            Some((origin, places)) if column < self.spans(row).len() => {
+                let (row, column) = places[self.rows[row].first_cell as usize + column];
+                origin.address(row as usize, column as usize)
+            }
+            _ => (self.line(row), column),
+        }
+    }
+
+    pub fn repeats_merged_cell(&self, row: usize, column: usize) -> bool {
+        let file = self.origin.as_ref().map_or(self, |(origin, _)| origin);
+        file.stored.repeated.contains(&self.address(row, column))
+    }
+
+    pub fn is_arranged(&self) -> bool {
+        self.origin.is_some()
+    }
+
+    /// A copy with only these rows, which keep their lines.
+    pub fn select(&self, keep: impl Fn(usize) -> bool) -> Self {
+        let (alignment, separator, stored) = (self.alignment, self.separator, self.stored.clone());
+        let mut part =
+            Self { alignment, separator, stored, ..Self::new(self.name.clone(), self.format.clone()) };
+        for row in (0..self.height()).filter(|&row| keep(row)) {
+            let (old, new) = (self.rows[row].offset, part.text.len() as u32);
+            let end = self.rows.get(row + 1).map_or(self.text.len(), |next| next.offset as usize);
+            part.start_row(self.line(row), new as usize);
+            part.text.push_str(&self.text[old as usize..end]);
+            part.cells
+                .extend(self.spans(row).iter().map(|span| span.start - old + new..span.end - old + new));
+        }
+        part
     }
 
     pub fn height(&self) -> usize {
@@ -83,6 +172,11 @@ impl Grid {
 
     /// The place of a cell or, with no column, of the row.
     pub fn place(&self, row: usize, column: Option<usize>) -> Place {
+        if let Some((origin, places)) = &self.origin {
+            let own = column.filter(|&column| column < self.spans(row).len());
+            let (row, at) = places[self.rows[row].first_cell as usize + own.unwrap_or(0)];
+            return origin.place(row as usize, own.map(|_| at as usize));
+        }
         let offset = self.rows[row].offset as usize;
         let excerpt = self.text[offset..].lines().next().unwrap_or_default();
         let count = |end: u32| excerpt.get(..end as usize - offset).unwrap_or(excerpt).chars().count();

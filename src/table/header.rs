@@ -7,9 +7,9 @@ use super::grid::Grid;
 use super::unit::Unit;
 use crate::error::Result;
 
-/// How far down a header is looked for.
+/// A header is looked for until this many rows of data have passed. Settings do not count, however many.
 const SEARCHED_ROWS: usize = 1000;
-const MAX_ROWS_BELOW_NAMES: usize = 3;
+pub(super) const MAX_ROWS_BELOW_NAMES: usize = 3;
 
 /// Where the header is.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -48,9 +48,14 @@ pub(super) struct Header {
 
 impl Header {
     pub fn find(grid: &Grid, lines: &HeaderLines, wanted: &[String]) -> Result<Self> {
-        let wanted: Vec<String> =
+        let mut wanted: Vec<String> =
             wanted.iter().filter(|name| !is_value(name)).map(|name| loose(name)).collect();
-        let top = 0..grid.height().min(SEARCHED_ROWS);
+        // A long table's labels come with its readings.
+        wanted.extend(wanted.contains(&"variable".into()).then(|| "value".into()));
+        wanted.sort();
+        wanted.dedup();
+        let is_data = |&row: &usize| grid.cells(row).filter(|cell| is_value(cell)).nth(1).is_some();
+        let top = 0..(0..grid.height()).filter(is_data).nth(SEARCHED_ROWS).unwrap_or(grid.height());
         match lines {
             HeaderLines::None => Ok(Self::default()),
             HeaderLines::Stated(lines) => {
@@ -187,8 +192,8 @@ fn best_row(grid: &Grid, rows: impl Iterator<Item = usize>, wanted: &[String]) -
     let mut best = None;
     let mut data_rows = 0;
     for row in rows {
-        let texts = grid.cells(row).filter(|cell| !cell.is_empty() && !is_value(cell)).map(name_in);
-        let names: Vec<String> = texts.flat_map(|text| [loose(split_unit(&text).0), loose(&text)]).collect();
+        let texts = grid.cells(row).filter(|cell| !cell.is_empty() && !is_value(cell));
+        let names: Vec<String> = texts.flat_map(spellings).collect();
         let matches = wanted.iter().filter(|name| names.contains(name)).count();
         // Of two rows that match alike, `Time;10:00` is a note and `Time;Biomass` is the header.
         let rank = (matches, !grid.cells(row).any(is_value));
@@ -228,6 +233,12 @@ fn name_in(cell: &str) -> String {
     name.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
+/// What a cell of a header may be called, without its unit and with it, in loose form.
+pub(super) fn spellings(cell: &str) -> [String; 2] {
+    let text = name_in(cell);
+    [loose(split_unit(&text).0), loose(&text)]
+}
+
 /// The form in which two spellings of a name are compared.
 pub(crate) fn loose(name: &str) -> String {
     name.to_lowercase().replace(' ', "_")
@@ -262,7 +273,7 @@ fn unbracketed(text: &str) -> Option<&str> {
 }
 
 /// `S [g/L]`, `S (g/L)`, `S / g/L`, `S in g/L`, `S, g/L` and `time/h` into name and unit.
-fn split_unit(title: &str) -> (&str, Option<&str>) {
+pub(super) fn split_unit(title: &str) -> (&str, Option<&str>) {
     let bracketed = BRACKETS.iter().find_map(|&(open, close)| title.strip_suffix(close)?.split_once(open));
     let divided =
         || [" / ", " in ", ", "].iter().find_map(|mark| title.split_once(mark)).filter(|it| is_unit(it.1));

@@ -1,7 +1,8 @@
 //! Tables in and out: a lab's files as cells with positions, and results as CSV or Parquet.
 //!
 //! In: `files` reads bytes once; `delimited`, `workbook`, `parquet` or `memory` make a `grid` of text
-//! cells; `header` and `body` find the table in it; `cell`, `stamp` and `unit` say what a text means.
+//! cells; `layouts` finds its tables, and `header` and `body` their parts;
+//! `cell`, `stamp` and `unit` say what a text means.
 //! Out: a `frame` holds a table of results, and `write` puts it into a file.
 
 mod atomic;
@@ -16,6 +17,7 @@ mod frame;
 mod grid;
 mod header;
 mod heading_unit;
+mod layouts;
 mod memory;
 mod parquet;
 mod stamp;
@@ -34,6 +36,7 @@ pub(crate) use files::{Files, GivenTables, Request};
 pub(crate) use frame::{Entry, Frame};
 pub(crate) use header::{HeaderLines, loose};
 pub(crate) use heading_unit::unit_of_label;
+pub(crate) use layouts::{no_reading, well_name};
 pub use memory::{Column, DataTable};
 pub(crate) use stamp::{Stamp, clock_seconds, duration_seconds, spelt_seconds};
 pub(crate) use stored::no_value;

@@ -25,9 +25,14 @@ impl Frame {
         file.finish()
     }
 
+    pub fn csv_text(&self) -> Result<String> {
+        let bytes = self.csv(true).map_err(|cause| cannot_write(Path::new("CSV"), cause))?;
+        Ok(String::from_utf8_lossy(&bytes).into_owned())
+    }
+
     #[cfg(test)]
     pub fn to_csv(&self) -> String {
-        String::from_utf8(self.csv(true).unwrap()).unwrap()
+        self.csv_text().unwrap()
     }
 
     /// Uses the serialiser itself, for the header too: even for one row polars' `CsvWriter` starts a

@@ -54,7 +54,7 @@ impl<'a> Clock<'a> {
     }
 
     pub fn times(&mut self, source: &mut Source, units: &Units) -> Result<Times> {
-        let columns = time_columns(source)?;
+        let columns = time_columns(source, self.start.or(source.section.start.as_ref()).is_some())?;
         let column = columns[0];
         let stated = source.section.time_format.as_deref();
         let is_clock = |text: &str| text.contains(':') && duration_seconds(text).is_some();
@@ -222,7 +222,9 @@ impl<'a> Clock<'a> {
         let start = source.section.start.as_ref().or(self.start.filter(|_| !is_elapsed));
         let start =
             start.and_then(|start| if start.as_str() == FIRST { Some(first) } else { clock_seconds(start) });
-        let Some(start) = start.or((is_elapsed || first == 0.0).then_some(0.0)) else {
+        // A plate reader's clock starts with the run, and its first reading takes a while.
+        let is_from_zero = first == 0.0 || (source.table.is_plate() && first < 3600.0);
+        let Some(start) = start.or((is_elapsed || is_from_zero).then_some(0.0)) else {
             let error =
                 source.table.error(row, column, "this may be a time of day or the time since the start");
             let text = source.table.text(row, column);
@@ -255,7 +257,7 @@ pub(super) fn warn_of_late_start(source: &mut Source, times: &[f64]) {
 const CLOCK_CHANGE: &str = "the clocks changed at this time, so it came twice or not at all";
 const ADD_OFFSET: &str = "write its offset from UTC after it, as in `02:30+01:00`";
 
-fn time_columns(source: &Source) -> Result<Vec<usize>> {
+fn time_columns(source: &Source, has_start: bool) -> Result<Vec<usize>> {
     match &source.section.time.0[..] {
         [] => {}
         [_, _, third, ..] => {
@@ -265,7 +267,10 @@ fn time_columns(source: &Source) -> Result<Vec<usize>> {
     }
     // Only a small `t`, because `T` is a temperature.
     let small_t = || source.table.named("t").first().copied();
-    if let Some(column) = source.usual_column(&["time", "timestamp"])?.or_else(small_t) {
+    // A controller logs timestamps beside its own clock, and only they can be set against a start.
+    let own = source.table.own_time();
+    let usual = source.usual_column(&["time", "timestamp"])?.or_else(small_t);
+    if let Some(column) = if has_start { usual.or(own) } else { own.or(usual) } {
         let is_clock =
             source.rows.first().is_some_and(|&row| clock_seconds(source.table.text(row, column)).is_some());
         let date = if is_clock { source.usual_column(&["date"])? } else { None };

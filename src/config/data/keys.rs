@@ -16,6 +16,8 @@ section! {
         file: FilePath,
         /// A workbook's sheet, by name or by number from 1.
         sheet: Option<Text>,
+        /// One of several tables in the file, by its title or by its number from 1.
+        table: Option<Text>,
         /// The column of times, by header or by number from 1; or two columns, a date and a time of day.
         time: OneOrMany<Text>,
         /// Keeps only the rows with this value, or one of these, under each header.
@@ -62,6 +64,7 @@ impl TableSection {
             path: self.file.path.clone(),
             written: self.file.written.clone(),
             sheet: self.sheet.clone(),
+            table: self.table.clone(),
             encoding: self.encoding.as_ref().map(encoding).transpose()?,
             separator: self.separator.as_ref().map(separator).transpose()?,
             layout,

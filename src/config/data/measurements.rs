@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment, Limit, Reading, Row, Signal};
 use crate::model::{Model, Symbol};
 use crate::source::Text;
-use crate::table::Cell;
+use crate::table::{Cell, no_reading};
 
 /// Words for "below the detection limit".
 const NOT_DETECTED: [&str; 9] = ["nd", "n.d.", "n.d", "bdl", "bql", "blq", "<lod", "<loq", "<dl"];
@@ -144,6 +144,12 @@ impl Part<'_> {
         let mut count = 0;
         for position in all.chain(series.rows.iter().flatten().copied()) {
             let row = self.source.rows[position];
+            let text = self.source.table.text(row, series.column);
+            if let Some(why) = no_reading(text).filter(|_| !self.source.is_stated_missing(text)) {
+                let remark = format!("`{text}` is {why}, so this reading of `{name}` is left out");
+                self.source.warnings.add(&remark, self.source.table.cell_line(row, series.column));
+                continue;
+            }
             let (value, beyond) = match input {
                 // A reading in a merged cell was taken once.
                 None if self.source.table.repeats_merged_cell(row, series.column) => continue,

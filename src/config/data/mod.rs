@@ -2,6 +2,7 @@
 //! understood. Where a file can be read in two ways, the error gives the key that decides.
 
 mod clock;
+mod contents;
 mod dial;
 mod exclude;
 mod keys;
@@ -16,6 +17,7 @@ mod sources;
 mod stream;
 mod units;
 
+pub(crate) use contents::Contents;
 pub(crate) use exclude::Exclusion;
 pub(crate) use keys::OrLog;
 pub(crate) use logs::{BolusLog, FlowLog, InputLog, WithdrawalLog};

@@ -39,7 +39,7 @@ impl DataFile {
         let own = sources.model.variables().chain(sources.model.inputs()).map(|variable| &variable.name);
         let stated =
             self.columns.iter().flat_map(|(_, keys)| &keys.0).chain(&self.variable).chain(&self.value);
-        own.chain(stated).map(Text::to_string).chain(["variable".into(), "value".into()]).collect()
+        own.chain(stated).map(Text::to_string).chain(["variable".into()]).collect()
     }
 }
 

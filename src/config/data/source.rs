@@ -90,7 +90,9 @@ impl<'a> Source<'a> {
         for value in values {
             let number = value.parse().ok().map(Cell::Number);
             let equal = |label: &&String| {
-                label.as_str() == value.as_str() || number.is_some_and(|it| it == table.read(label, column))
+                label.as_str() == value.as_str()
+                    || table.is_same_well(column, label, value)
+                    || number.is_some_and(|it| it == table.read(label, column))
             };
             let found: Vec<&String> = groups.keys().filter(equal).collect();
             if found.is_empty() {
@@ -218,10 +220,12 @@ impl<'a> Source<'a> {
             Cell::Text => {
                 let text: String = text.chars().take(60).collect();
                 let error = self.table.error(row, column, format!("`{text}` is not a number"));
+                // On a plate that has been turned, the cell's line is the whole well.
+                let line =
+                    Some(self.table.line(row)).filter(|&line| line == self.table.cell_line(row, column));
+                let skip = line.map(|line| format!(", or `skip: [{line}]`")).unwrap_or_default();
                 Err(error.remedy(format!(
-                    "correct it; or beside `file`, add `missing: [{text:?}]` to read it as a gap, or \
-                 `skip: [{}]`",
-                    self.table.line(row)
+                    "correct it; or beside `file`, add `missing: [{text:?}]` to read it as a gap{skip}"
                 )))
             }
             cell => Ok(cell),

@@ -1,6 +1,7 @@
 //! Files on disk and a few lines of YAML, through to experiments.
 
 mod binary;
+mod layouts;
 mod logs;
 mod properties;
 mod text;
