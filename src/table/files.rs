@@ -42,13 +42,15 @@ pub(crate) struct Files {
     given: GivenTables,
     sheets: Cache<Decoding, Vec<Sheet>>,
     /// For each sheet, by its place in the file and the lines to skip.
-    blocks: Cache<(Decoding, usize, Vec<RangeInclusive<usize>>), Vec<Block>>,
+    blocks: Cache<(Decoding, usize, Skipped), Vec<Block>>,
     /// By the keys `sheet` and `table`.
     tables: Cache<(Decoding, [Option<String>; 2], Layout), Table>,
 }
 
 /// The path, the name of the given table that stands for it, the encoding and the separator.
 type Decoding = (PathBuf, Option<String>, Option<&'static Encoding>, Option<u8>);
+
+type Skipped = Vec<RangeInclusive<usize>>;
 
 /// Only a workbook's sheets have names.
 type Sheet = (Option<String>, Result<Arc<Grid>>);

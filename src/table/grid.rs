@@ -29,11 +29,13 @@ pub(super) struct Grid {
     cells: Vec<Range<u32>>,
     rows: Vec<Row>,
     /// For cells that have been set into a new order: the grid that they come from, and where each stands there.
-    origin: Option<(Arc<Grid>, Vec<(u32, u32)>)>,
+    origin: Option<(Arc<Grid>, Vec<ShortAt>)>,
 }
 
 /// A row and a column.
 pub(super) type At = (usize, usize);
+/// The same in half the memory.
+type ShortAt = (u32, u32);
 
 /// A text, and the cell that it stands for.
 #[derive(Debug, Clone)]

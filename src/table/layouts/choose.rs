@@ -207,7 +207,7 @@ fn as_one(parts: &[Found], request: &Request) -> Result<Option<Table>> {
     let mut whole: Option<Plate> = None;
     for (_, block) in parts {
         let plate = match &block.content {
-            Content::Plate(plate) => plate.clone(),
+            Content::Plate(plate) => Plate::clone(plate),
             Content::Plain(plain) if !plain.wells.is_empty() => {
                 let (table, first) = plain.table(sheet, layout)?;
                 Plate::of_columns(&table)?.within(sheet, first)

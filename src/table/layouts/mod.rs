@@ -47,7 +47,7 @@ pub(super) struct Block {
 enum Content {
     /// A header and rows, which are read as they stand.
     Plain(stacked::Plain),
-    Plate(Plate),
+    Plate(Box<Plate>),
     /// Cells that have been set into a header and rows.
     Records(Records),
 }
@@ -98,7 +98,7 @@ impl Block {
 
     fn of_plate(title: &str, lines: RangeInclusive<usize>, plate: Plate) -> Self {
         let names = plate.names().flat_map(spellings).collect();
-        Self { title: title.into(), has_times: true, lines, names, content: Content::Plate(plate) }
+        Self { title: title.into(), has_times: true, lines, names, content: Content::Plate(Box::new(plate)) }
     }
 
     fn of_records(title: &str, lines: RangeInclusive<usize>, records: Records) -> Self {
