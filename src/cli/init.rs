@@ -21,36 +21,39 @@ pub(super) enum Template {
     Chemostat,
     /// Measured rates of an enzyme against its substrate
     RateLaw,
+    /// Growth curves in a microplate, with a map, blanks, a lag and a plateau
+    Plate,
     /// Many simulated experiments, to see how well a design determines the parameters
     Study,
 }
 
 impl Template {
-    /// Its pipeline, and the name and the text of its table.
-    fn files(self) -> (&'static str, Option<(&'static str, &'static str)>) {
-        macro_rules! with_table {
-            ($folder:literal, $table:literal) => {
+    /// Its pipeline, and the name and the text of each of its tables.
+    fn files(self) -> (&'static str, &'static [(&'static str, &'static str)]) {
+        macro_rules! with_tables {
+            ($folder:literal $(, $table:literal)*) => {
                 (
                     include_str!(concat!("templates/", $folder, "/pipeline.yaml")),
-                    Some(($table, include_str!(concat!("templates/", $folder, "/", $table)))),
+                    &[$(($table, include_str!(concat!("templates/", $folder, "/", $table)))),*],
                 )
             };
         }
         match self {
-            Self::Batch => with_table!("batch", "batch.csv"),
-            Self::FedBatch => with_table!("fed-batch", "fed-batch.csv"),
-            Self::Chemostat => with_table!("chemostat", "chemostat.csv"),
-            Self::RateLaw => with_table!("rate-law", "rates.csv"),
-            Self::Study => (include_str!("templates/study/pipeline.yaml"), None),
+            Self::Batch => with_tables!("batch", "batch.csv"),
+            Self::FedBatch => with_tables!("fed-batch", "fed-batch.csv"),
+            Self::Chemostat => with_tables!("chemostat", "chemostat.csv"),
+            Self::RateLaw => with_tables!("rate-law", "rates.csv"),
+            Self::Plate => with_tables!("plate", "plate.csv", "map.csv"),
+            Self::Study => with_tables!("study"),
         }
     }
 
     /// Writes its files into the current folder, over none that is there, and says what to do next.
     pub fn write(self) -> Result<String> {
         let exists = |name: &str| Path::new(name).symlink_metadata().is_ok();
-        let (yaml, table) = self.files();
+        let (yaml, tables) = self.files();
         let mut files = vec![(PIPELINE, format!("# yaml-language-server: $schema={SCHEMA}\n{yaml}"))];
-        files.extend(table.map(|(name, text)| (name, text.to_owned())));
+        files.extend(tables.iter().map(|&(name, text)| (name, text.to_owned())));
         if let Some((name, _)) = files.iter().find(|(name, _)| exists(name)) {
             let error = Error::input(format!("`{name}` is already here, and would be overwritten"));
             return Err(error.remedy("run `fermfit init` in a new folder, or move that file away"));

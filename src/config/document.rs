@@ -156,7 +156,11 @@ fn named_files(node: &Node, is_path: bool, files: &mut Vec<FilePath>) {
         Shape::Map(entries) => {
             for (key, value) in entries.iter() {
                 let last = key.rsplit('.').next().unwrap_or_default();
-                named_files(value, ["data", "file"].contains(&last) || INCLUDES.contains(&last), files);
+                named_files(
+                    value,
+                    ["data", "file", "join"].contains(&last) || INCLUDES.contains(&last),
+                    files,
+                );
             }
         }
         _ => {}

@@ -18,6 +18,8 @@ section! {
     pub(crate) struct ExperimentSection {
         /// The measurements.
         data: OneOrMany<DataFile>,
+        /// The header of a data column, or a list of them: one experiment for each value, named by it.
+        split: OneOrMany<Text>,
         /// Readings to leave out: a time, or as in `{time: 4, variable: X}` or `{from: 2, to: 3}`.
         exclude: OneOrMany<Exclusion>,
         /// Keeps the run out of every fit, so that `predict` and `compare` can be tested on it.

@@ -8,17 +8,19 @@ mod model;
 mod noise;
 mod plausible;
 mod prior;
+mod runs;
 mod synthetic;
 mod yaml;
 
 pub(crate) use crate::table::Files;
-pub(crate) use data::{Contents, Group, LiveRows, Record, Sources, time_unit};
+pub(crate) use data::{Contents, LiveRows, Record, Sources, time_unit};
 pub(crate) use document::{Document, Included};
 pub(crate) use experiment::ExperimentSection;
 pub(crate) use law::law_keys;
 pub(crate) use model::{ModelSection, read_model};
 pub(crate) use noise::{CellRule, NoiseSection};
 pub(crate) use prior::prior_keys;
+pub(crate) use runs::Runs;
 pub(crate) use synthetic::{Draw, Grid, MAX_SAMPLES};
 pub(crate) use yaml::{
     FilePath, Named, Node, NonNegative, OneOrMany, Override, Placed, Positive, Read, Schema, Shape, ShortOr,

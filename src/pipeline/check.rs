@@ -28,6 +28,7 @@ impl Request {
                 findings.add("batch", &format!("{}\nwhat follows is one of them", batch.describe(index)))?;
             }
             let (plan, loaded) = batch.example(index)?;
+            plan.plates(&batch.shared)?.iter().try_for_each(|plate| findings.add("plate", plate))?;
             findings.describe(&plan, &loaded)?;
             batch.check_sweep(index, check_data)?;
             check_data(&plan, &loaded)?;

@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::batch::options::{BatchSection, SlurmSection};
 use super::step::{Step, number_repeats};
 use crate::config::{
-    Document, ExperimentSection, Files, Group, Included, ModelSection, Named, Node, NoiseSection, Placed,
-    Read, Record, Schema, Sources, read_model, section,
+    Document, Files, Included, ModelSection, Named, Node, NoiseSection, OneOrMany, Placed, Read, Record,
+    Runs, Schema, Sources, read_model, section,
 };
 use crate::error::Result;
 use crate::identify::Problem;
@@ -23,15 +23,15 @@ section! {
         /// The model, or the path of a file that holds it.
         model: Included<ModelSection>,
         /// Each run of the reactor by its name, or the path of a file that holds them.
-        experiments: Option<Included<Named<ExperimentSection>>>,
+        experiments: Option<Included<Named<Runs>>>,
         /// The errors of each measured variable. One that is left out gets an estimated σ.
         noise: NoiseSection,
         /// Decides all random numbers.
         seed: u64 = 0,
         /// What to do, in order.
         stages: Option<Placed<Vec<Step>>>,
-        /// The header of a data column: one job for each of its values.
-        each: Option<Text>,
+        /// The header of a data column, or a list of them: one job for each value.
+        each: OneOrMany<Text>,
         /// Dotted keys, each with a list of values: one job for each combination.
         sweep: Named<Placed<Vec<Node>>>,
         /// This many jobs, each with its own seed.
@@ -102,10 +102,10 @@ pub(super) struct Plan {
     pub kernels: Arc<Kernels>,
     pub steps: Vec<Step>,
     pub seed: u64,
-    experiments: Named<ExperimentSection>,
+    experiments: Named<Runs>,
     noise_section: NoiseSection,
     noise: Noise,
-    each: Option<Text>,
+    each: Vec<Text>,
 }
 
 /// A problem with its data, and how the files were understood.
@@ -140,7 +140,7 @@ impl Plan {
             noise: section.noise.for_fitting(&kernels.model)?,
             noise_section: section.noise,
             seed: section.seed,
-            each: section.each,
+            each: section.each.0,
             kernels,
             steps,
         })
@@ -162,22 +162,36 @@ impl Plan {
         self.steps.iter().try_for_each(check)
     }
 
-    /// The distinct values of a column of the data.
-    pub fn each_values(&self, header: &Text, shared: &Shared) -> Result<Vec<String>> {
-        let model = &self.kernels.model;
-        let rules = self.noise_section.cells(model);
-        let tables = self.experiments.iter().flat_map(|(_, run)| &run.data.0);
-        Sources::new(model, &rules, &shared.files, None).groups(header, tables)
+    /// The values of the columns of `each`, job by job.
+    pub fn each_values(&self, shared: &Shared) -> Result<Vec<Arc<[String]>>> {
+        self.with_sources(&[], shared, |all| {
+            let entries = Vec::from_iter(self.experiments.iter().map(|(_, runs)| (runs.sources(all), runs)));
+            let tables =
+                entries.iter().flat_map(|(sources, runs)| runs.data().iter().map(move |it| (sources, it)));
+            let groups = Sources::groups(&self.each, tables)?;
+            Ok(groups.into_iter().map(|labels| labels.into_iter().map(|it| it.written).collect()).collect())
+        })
     }
 
-    /// Reads the tables, or their rows for one value of `each`, and lets each stage check its options.
-    pub fn load(&self, each: Option<&str>, shared: &Shared) -> Result<Loaded> {
+    /// A drawing of each table that has wells, over all jobs.
+    pub fn plates(&self, shared: &Shared) -> Result<Vec<String>> {
+        self.with_sources(&[], shared, |all| {
+            let tables =
+                self.experiments.iter().flat_map(|(_, runs)| runs.data().iter().map(move |it| (runs, it)));
+            tables.filter_map(|(runs, file)| runs.sources(all).plate(file).transpose()).collect()
+        })
+    }
+
+    fn with_sources<T>(&self, each: &[String], shared: &Shared, task: impl FnOnce(&Sources) -> T) -> T {
         let model = &self.kernels.model;
         let rules = self.noise_section.cells(model);
-        let group = self.each.clone().zip(each).map(|(header, value)| Group { header, value: value.into() });
-        let sources = Sources::new(model, &rules, &shared.files, group.as_ref());
-        let read = self.experiments.iter().map(|(name, section)| section.experiment(name, &sources));
-        let (experiments, records) = read.collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        task(&Sources::new(model, &rules, &shared.files).each(&self.each, each))
+    }
+
+    /// Reads the tables, or their rows for one job of `each`, and lets each stage check its options.
+    pub fn load(&self, each: &[String], shared: &Shared) -> Result<Loaded> {
+        let (experiments, records) =
+            self.with_sources(each, shared, |job| Runs::load(&self.experiments, job))?;
         let problem = Problem::new(self.kernels.clone(), experiments, self.noise.clone());
         self.steps.iter().try_for_each(|step| step.stage.check(&problem))?;
         Ok(Loaded { problem: Arc::new(problem), records })

@@ -29,7 +29,7 @@ impl Pipeline {
         }
         let shared = Shared::new(&document);
         let plan = Plan::new(&document, &shared)?;
-        let mut job = single::start(&plan.load(None, &shared)?, Context::plain(plan.seed));
+        let mut job = single::start(&plan.load(&[], &shared)?, Context::plain(plan.seed));
         job.run(&plan.steps)?;
         Ok(read(&job))
     }

@@ -17,7 +17,7 @@ pub(super) fn run(
 ) -> Result<(RunResult, Results)> {
     let shared = Shared::new(document);
     let plan = Plan::new(document, &shared)?;
-    let loaded = plan.load(None, &shared)?;
+    let loaded = plan.load(&[], &shared)?;
     let provenance = &provenance(document)?;
     ready()?;
     let Settings { threads, progress } = *settings;

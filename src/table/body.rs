@@ -53,7 +53,7 @@ impl Remarks {
 }
 
 /// The rows of data, and what became of the others.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Body {
     pub rows: Vec<u32>,
     pub width: usize,

@@ -9,6 +9,7 @@ use super::body::{Body, Remarks};
 use super::cell::{Cell, Decimal, could_be_thousands, is_whole, label};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, loosely_named, named};
+use super::join::Added;
 use super::layouts::well_name;
 use super::stamp::{DATE_FORMATS, Stamp};
 use crate::error::{Error, Result};
@@ -25,7 +26,7 @@ pub(crate) struct Layout {
 }
 
 /// Rows are known by a number that rises down the file; `line` gives the one that users see.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Table {
     grid: Arc<Grid>,
     header: Header,
@@ -39,12 +40,14 @@ pub(crate) struct Table {
 }
 
 /// What is costly to find is found once, when first asked for, and shared by all jobs.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 struct Column {
     heading: Heading,
     decimal: Decimal,
     groups: OnceLock<Groups>,
     date_format: OnceLock<Result<Option<&'static str>>>,
+    /// Its cells, if a join has added it.
+    added: Option<Added>,
 }
 
 /// The rows of each distinct text of a column, in the order in which the texts first appear.
@@ -68,17 +71,14 @@ impl Table {
         if body.rows.is_empty() {
             return Err(grid.error("the table has no rows of data"));
         }
-        let decimals = match layout.decimal {
-            Some(mark) if grid.stored.has_numbers => vec![Decimal::StatedForText(mark); body.width],
-            Some(mark) => vec![Decimal::Stated(mark); body.width],
-            None => grid.stored.with_doubts(decimal_marks(&grid, &body)),
-        };
+        let decimals = decimals(&grid, &body, layout);
         warn_of_unproven_points(&grid, &mut body, &decimals);
         let column = |(heading, decimal)| Column {
             heading,
             decimal,
             groups: OnceLock::new(),
             date_format: OnceLock::new(),
+            added: None,
         };
         let columns = header.headings(&grid, body.width).into_iter().zip(decimals).map(column).collect();
         Ok(Self { grid, header, body, columns, own_time: None, is_plate: false, well_numbers: Vec::new() })
@@ -186,11 +186,11 @@ impl Table {
 
     /// The cell's own line, which on a plate that has been turned is not that of its row.
     pub fn cell_line(&self, row: u32, column: usize) -> usize {
-        self.grid.address(row as usize, column).0
+        if self.is_joined(column) { self.line(row) } else { self.grid.address(row as usize, column).0 }
     }
 
     pub fn text(&self, row: u32, column: usize) -> &str {
-        self.grid.cell(row as usize, column)
+        self.added(column).map_or_else(|| self.grid.cell(row as usize, column), |added| added.text(row))
     }
 
     pub fn label(&self, row: u32, column: usize) -> String {
@@ -212,7 +212,10 @@ impl Table {
             "" => (column + 1).to_string(),
             name => format!("`{name}`"),
         };
-        Error::input(format!("in column {name}, {cause}")).at(self.grid.place(row as usize, Some(column)))
+        let joined = self.added(column).map(|added| added.place(row));
+        Error::input(format!("in column {name}, {cause}"))
+            .at(joined)
+            .at(self.grid.place(row as usize, Some(column)))
     }
 
     pub fn row_place(&self, row: u32) -> Place {
@@ -221,7 +224,39 @@ impl Table {
 
     /// The header or one of its cells; the first row where there is no header.
     pub fn header_place(&self, column: Option<usize>) -> Place {
+        if let Some(added) = column.and_then(|column| self.added(column)) {
+            return added.field.header.clone();
+        }
         self.grid.place(self.names_row(), column)
+    }
+
+    /// The table with only these rows, and with more columns.
+    pub(super) fn widened(&self, rows: Vec<u32>, added: impl Iterator<Item = Added>) -> Self {
+        let own = self.columns.iter().map(|it| (it.heading.clone(), it.decimal, it.added.clone()));
+        let added = added.map(|it| (it.field.heading.clone(), it.field.decimal, Some(it)));
+        let column = |(heading, decimal, added)| Column {
+            heading,
+            decimal,
+            added,
+            groups: OnceLock::new(),
+            date_format: OnceLock::new(),
+        };
+        let mut table = Self { columns: own.chain(added).map(column).collect(), ..self.clone() };
+        table.body.rows = rows;
+        table
+    }
+
+    fn added(&self, column: usize) -> Option<&Added> {
+        self.columns.get(column)?.added.as_ref()
+    }
+
+    pub fn is_joined(&self, column: usize) -> bool {
+        self.added(column).is_some()
+    }
+
+    /// Whether the column comes from a join in which one cell serves several rows.
+    pub fn is_shared(&self, column: usize) -> bool {
+        self.added(column).is_some_and(|added| added.is_shared)
     }
 
     pub fn groups(&self, column: usize) -> &Groups {
@@ -292,6 +327,14 @@ impl Table {
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.body.warnings.sentences()
+    }
+}
+
+pub(super) fn decimals(grid: &Grid, body: &Body, layout: &Layout) -> Vec<Decimal> {
+    match layout.decimal {
+        Some(mark) if grid.stored.has_numbers => vec![Decimal::StatedForText(mark); body.width],
+        Some(mark) => vec![Decimal::Stated(mark); body.width],
+        None => grid.stored.with_doubts(decimal_marks(grid, body)),
     }
 }
 

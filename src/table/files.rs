@@ -1,6 +1,8 @@
 //! Reads each data file once, however many experiments and jobs use it.
 
+use std::any::Any;
 use std::collections::HashMap;
+use std::fmt::Debug;
 use std::hash::Hash;
 use std::io::Read;
 use std::ops::RangeInclusive;
@@ -45,6 +47,7 @@ pub(crate) struct Files {
     blocks: Cache<(Decoding, usize, Skipped), Vec<Block>>,
     /// By the keys `sheet` and `table`.
     tables: Cache<(Decoding, [Option<String>; 2], Layout), Table>,
+    derived: Cache<String, Arc<dyn Any + Send + Sync>>,
 }
 
 /// The path, the name of the given table that stands for it, the encoding and the separator.
@@ -103,6 +106,28 @@ impl Files {
             Some(table) => Ok(vec![(None, table.grid(request.written.as_str().into()).map(Arc::new))]),
             None => read_sheets(request, &read_bytes(request)?),
         })
+    }
+
+    /// The cells of the stated sheet, or else of all.
+    pub(super) fn grids(&self, request: &Request) -> Result<Vec<Arc<Grid>>> {
+        let sheets = self.sheets(request)?;
+        match request.sheet {
+            Some(_) => Ok(vec![sheets[choose_sheet(request, &sheets, |_| None)?].1.clone()?]),
+            None => sheets.iter().map(|(_, grid)| grid.clone()).collect(),
+        }
+    }
+
+    /// Works something out once for all jobs. The table must come from here, so that its address is
+    /// never another's, and `settings` must show all else that the result depends on.
+    pub fn once<T: Any + Send + Sync>(
+        &self,
+        table: &Arc<Table>,
+        settings: impl Debug,
+        compute: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let key = format!("{} {:p} {settings:?}", std::any::type_name::<T>(), Arc::as_ptr(table));
+        let value = self.derived.get(key, || Ok(Arc::new(compute()?)))?;
+        Ok(Arc::clone(&*value).downcast().expect("the key holds the type"))
     }
 
     fn search(&self, request: &Request, sheets: &[Sheet], index: usize) -> Result<Searched> {

@@ -35,7 +35,7 @@ pub(crate) struct Heading {
 }
 
 /// The rows of a grid that make up its header.
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default)]
 pub(super) struct Header {
     pub rows: Vec<usize>,
     /// The one that holds the names.

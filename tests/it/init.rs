@@ -33,6 +33,27 @@ fn each_template_runs_without_a_warning_and_finds_its_truth() {
 }
 
 #[test]
+fn the_plate_template_is_drawn_by_check_and_finds_the_truth_of_each_well() {
+    let project = started("plate");
+    project
+        .fermfit(&["check", "pipeline.yaml"])
+        .exits(0)
+        .says("20 jobs")
+        .says("B  o  o  o  o  b  o")
+        .says("m4     medium");
+    assert_eq!(project.fit(&[])["jobs"]["ok"], 20);
+    let wells = project.rows("out/summary.csv");
+    let mutants: Vec<_> = wells.iter().filter(|row| row["strain"] == "m1").collect();
+    assert_eq!(Vec::from_iter(mutants.iter().map(|row| row["well"].as_str())), ["A2", "B1", "C6", "D5"]);
+    for (name, truth) in [("mu_max", 0.7), ("lag", 3.5), ("X_max", 1.1)] {
+        for row in &mutants {
+            let found: f64 = row[name].parse().unwrap();
+            assert!((found / truth - 1.0).abs() < 0.1, "{name} = {found}");
+        }
+    }
+}
+
+#[test]
 fn the_study_template_runs() {
     assert_eq!(started("study").fit(&[])["jobs"]["ok"], 200);
 }

@@ -10,6 +10,7 @@ use crate::source::Text;
 use crate::table::{Cell, Conversion, Stamp, Unit, clock_seconds, duration_seconds, no_value, spelt_seconds};
 
 /// The moment of t = 0, which all tables of an experiment share.
+#[derive(Debug, Clone)]
 pub(super) struct Clock<'a> {
     start: Option<&'a Text>,
     zone: Option<TimeZone>,
@@ -232,7 +233,7 @@ impl<'a> Clock<'a> {
             return Err(error.remedy(format!("beside `file`, add `start: \"{text}\"` or `{elapsed}`")));
         };
         match format {
-            Some(WRAPPED) => dial.unwrap_turns(),
+            Some(WRAPPED) => dial.unwrap_turns(source),
             _ => dial.check_order(source, column, is_elapsed)?,
         }
         let (unit, conversion) = from_seconds(source, column, units)?;

@@ -43,7 +43,7 @@ impl Contents {
         }
         let section: TableSection = node(&entries.join("\n"))?.read()?;
         let (model, files) = (read_model(&node(MODEL)?)?, Files::default());
-        let sources = Sources::new(&model, &[], &files, None);
+        let sources = Sources::new(&model, &[], &files);
         let titles = match &section.table {
             Some(_) => Vec::new(),
             None => files.titles(&section.request(Vec::new())?)?,

@@ -1,6 +1,8 @@
 //! A column of clock readings such as `8:30`: whether they count hours or minutes, and whether the clock
 //! goes round.
 
+use indexmap::IndexMap;
+
 use super::clock::{DAY, text};
 use super::source::Source;
 use crate::error::Result;
@@ -75,18 +77,30 @@ impl Dial {
     }
 
     /// Adds a turn of the clock wherever it goes back.
-    pub fn unwrap_turns(&mut self) {
-        let (mut latest, mut added) = (f64::MIN, 0.0);
-        for seconds in self.seconds.iter_mut().flatten() {
-            added += self.turn.filter(|_| *seconds < latest).unwrap_or(0.0);
-            latest = *seconds;
-            *seconds += added;
+    pub fn unwrap_turns(&mut self, source: &Source) {
+        for well in by_well(source, source.rows.iter().copied().zip(&mut self.seconds)) {
+            let (mut latest, mut added) = (f64::MIN, 0.0);
+            for seconds in well.into_iter().filter_map(|(_, seconds)| seconds.as_mut()) {
+                added += self.turn.filter(|_| *seconds < latest).unwrap_or(0.0);
+                latest = *seconds;
+                *seconds += added;
+            }
         }
     }
 
     /// Rows may come in any order, but one day must not be laid over another.
     pub fn check_order(&self, source: &mut Source, column: usize, is_elapsed: bool) -> Result<()> {
-        let timed = self.timed(source);
+        let wells = by_well(source, self.timed(source));
+        wells.iter().try_for_each(|timed| self.check_series(source, timed, column, is_elapsed))
+    }
+
+    fn check_series(
+        &self,
+        source: &mut Source,
+        timed: &[(u32, f64)],
+        column: usize,
+        is_elapsed: bool,
+    ) -> Result<()> {
         let falls: Vec<usize> = (1..timed.len()).filter(|&at| timed[at].1 < timed[at - 1].1).collect();
         let (Some(&fall), Some(turn)) = (falls.first(), self.turn) else { return Ok(()) };
         let (row, length) = (timed[fall].0, if turn == DAY { "24 h" } else { "60 min" });
@@ -124,6 +138,15 @@ impl Dial {
     }
 }
 
+/// The clock starts again with each well, and that is no turn.
+fn by_well<T>(source: &Source, rows: impl IntoIterator<Item = (u32, T)>) -> Vec<Vec<(u32, T)>> {
+    let (names, mut wells) = (source.well_column(), IndexMap::<&str, Vec<_>>::new());
+    for (row, item) in rows {
+        wells.entry(names.map_or("", |names| source.table.text(row, names))).or_default().push((row, item));
+    }
+    wells.into_values().collect()
+}
+
 /// A reader that is stopped early fills its remaining rows with 0:00:00 and no readings.
 fn drop_unused_rows(source: &Source, cells: &mut [Option<Shown>]) {
     let Some(begun) = cells.iter().position(|cell| cell.is_some_and(|it| it.seconds > 0.0)) else { return };
@@ -154,7 +177,10 @@ fn in_minutes(source: &Source, column: usize, cells: &[Shown]) -> Result<bool> {
     };
     let is_stated = ["h:mm", "hh:mm"].contains(&&*unit) || format == Some("%H:%M");
     let could_be_stopwatch = short.seconds(true) < HOUR && long.seconds >= HOUR;
-    let rises = |in_minutes| cells.is_sorted_by_key(|it| it.seconds(in_minutes));
+    let rises = |in_minutes| {
+        let wells = by_well(source, cells.iter().map(|it| (it.row, it.seconds(in_minutes))));
+        wells.iter().all(|well| well.is_sorted_by_key(|it| it.1))
+    };
     if is_stated || !could_be_stopwatch || short.seconds < long.seconds || rises(false) {
         return Ok(false);
     }

@@ -38,7 +38,7 @@ pub(super) struct Point {
 }
 
 /// Marks the points that are excluded. An exclusion that finds none is a mistake, unless `lenient`:
-/// the jobs of `each` share their exclusions but not their times.
+/// the parts of `each` and `split` share their exclusions but not their times.
 pub(super) fn mark(
     exclusions: &[Exclusion],
     model: &Model,

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use encoding_rs::Encoding;
 
+use super::join::Join;
 use crate::config::{FilePath, Named, Node, OneOrMany, Read, Schema, Shape, schema, section};
 use crate::error::Result;
 use crate::source::Text;
@@ -20,6 +21,8 @@ section! {
         table: Option<Text>,
         /// The column of times, by header or by number from 1; or two columns, a date and a time of day.
         time: OneOrMany<Text>,
+        /// A plate map or a sample sheet, whose columns are added to each row.
+        join: OneOrMany<Join>,
         /// Keeps only the rows with this value, or one of these, under each header.
         r#where: Named<OneOrMany<Text>>,
         /// The timestamp of t = 0, or `first`. By default the experiment's `start`.
@@ -52,6 +55,7 @@ impl TableSection {
             self.time.0.iter().chain(self.r#where.iter().map(|(header, _)| header)).map(Text::to_string),
         );
         wanted.extend(self.time.0.is_empty().then(|| "time".into()));
+        wanted.extend(self.join.0.iter().flat_map(Join::by).map(|(here, _)| here.text));
         wanted.sort();
         wanted.dedup();
         let layout = Layout {
@@ -72,7 +76,7 @@ impl TableSection {
     }
 }
 
-fn header_lines(texts: &[Text]) -> Result<HeaderLines> {
+pub(super) fn header_lines(texts: &[Text]) -> Result<HeaderLines> {
     let line = |text: &Text| text.parse().map_err(|_| text.error("expected the number of a line, or `none`"));
     Ok(match texts {
         [] => HeaderLines::Find,
@@ -90,7 +94,7 @@ pub(super) fn lines(text: &Text) -> Result<RangeInclusive<usize>> {
     }
 }
 
-fn decimal(text: &Text) -> Result<char> {
+pub(super) fn decimal(text: &Text) -> Result<char> {
     match text.as_str() {
         "point" | "." => Ok('.'),
         "comma" | "," => Ok(','),
@@ -98,7 +102,7 @@ fn decimal(text: &Text) -> Result<char> {
     }
 }
 
-fn separator(text: &Text) -> Result<u8> {
+pub(super) fn separator(text: &Text) -> Result<u8> {
     match text.as_bytes() {
         b"tab" | b"\t" | b"\\t" => Ok(b'\t'),
         b"space" | b" " => Ok(b' '),
@@ -109,7 +113,7 @@ fn separator(text: &Text) -> Result<u8> {
     }
 }
 
-fn encoding(text: &Text) -> Result<&'static Encoding> {
+pub(super) fn encoding(text: &Text) -> Result<&'static Encoding> {
     let known = crate::table::encoding_named(text);
     let usual =
         ["utf-8", "utf-16", "latin1", "windows-1250", "windows-1251", "macintosh", "shift_jis", "gbk"];

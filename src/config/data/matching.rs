@@ -159,8 +159,9 @@ impl<'a> Matcher<'a> {
 
     fn column_by_name(&self, source: &Source, quantity: usize) -> Result<Option<usize>> {
         let name = &self.quantities[quantity].name;
+        let is_input = quantity >= self.sources.model.variable_count();
         let free = |columns: Vec<usize>| {
-            Vec::from_iter(columns.into_iter().filter(|&column| !source.is_used(column)))
+            Vec::from_iter(columns.into_iter().filter(|&column| source.is_free(column, is_input)))
         };
         let mut columns = free(source.table.named(name));
         if columns.is_empty() && self.is_distinct(quantity) {

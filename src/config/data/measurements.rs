@@ -1,5 +1,6 @@
 //! An experiment's `data` into readings, and into the courses of inputs that stand beside them.
 
+use super::blank::{Baseline, means};
 use super::clock::Times;
 use super::exclude::{self, Exclusion, ExclusionSection, Point};
 use super::keys::OrLog;
@@ -26,6 +27,13 @@ struct Part<'a> {
     readings: Vec<Reading>,
     /// For each input: positions of rows, and values.
     inputs: Vec<Vec<(usize, f64)>>,
+}
+
+/// What turns a cell into the reading of the undiluted sample.
+struct Correction {
+    blank: Baseline,
+    /// The column of factors.
+    dilution: Option<usize>,
 }
 
 impl Reader<'_> {
@@ -82,7 +90,7 @@ impl Reader<'_> {
     fn part<'f>(&mut self, file: &'f DataFile, given: &[bool]) -> Result<Part<'f>> {
         let (sources, model) = (self.sources, self.sources.model);
         let matcher = Matcher::new(sources, file, given)?;
-        let mut source = Source::open(sources, &file.table, file.wanted(sources))?;
+        let mut source = file.open(sources)?;
         let needs_time = !model.is_static()
             || !file.table.time.0.is_empty()
             || sources.rules.iter().any(|rule| rule.timed)
@@ -93,13 +101,29 @@ impl Reader<'_> {
             true => self.clock.times(&mut source, &sources.units)?,
             false => Times { column: 0, values: vec![Some(0.0); source.rows.len()] },
         };
+        file.corrected().into_iter().try_for_each(|name| model.find_variable(name).map(drop))?;
+        let variables: Vec<&str> = model.variables().map(|it| it.name.as_str()).collect();
+        let dilutions = source.dilution_columns(file, &variables)?;
         let all_series = matcher.series(&mut source)?;
+        if file.dilution.is_none() {
+            source.warn_of_unused_dilution();
+        }
         let mut part = Part { source, times, readings: Vec::new(), inputs: vec![Vec::new(); given.len()] };
         for series in &all_series {
             let name = &matcher.quantities[series.quantity].name;
             let limit = file.detection_limit.iter().find(|(other, _)| other == name).map(|(_, limit)| *limit);
             let positive = sources.rules.get(series.quantity).is_some_and(|rule| rule.positive);
-            part.read(series, name, limit, series.quantity.checked_sub(model.variable_count()), positive)?;
+            let input = series.quantity.checked_sub(model.variable_count());
+            let clock = needs_time.then_some(&self.unread_clock);
+            let blank = match input {
+                None => Baseline::of(sources, file, &mut part.source, (series, name), clock)?,
+                Some(_) => Baseline::Level(0.0),
+            };
+            let dilution = dilutions.get(series.quantity).copied().flatten();
+            if let Some(column) = dilution {
+                part.source.note_role(&[column], &format!("dilution of {name}"), "");
+            }
+            part.read(series, name, limit, input, positive, &Correction { blank, dilution })?;
         }
         part.readings.sort_by_key(|reading| reading.sample);
         self.exclude(&file.exclude.0, std::slice::from_mut(&mut part))?;
@@ -113,7 +137,7 @@ impl Reader<'_> {
         let model = self.sources.model;
         let points: Vec<Point> =
             parts.iter().flat_map(|part| part.readings.iter().map(|it| part.point(it))).collect();
-        let excluded = exclude::mark(exclusions, model, &points, self.sources.group.is_some())?;
+        let excluded = exclude::mark(exclusions, model, &points, !self.sources.keys.is_empty())?;
         let mut verdicts = points.iter().zip(excluded);
         for Part { source, readings, .. } in parts {
             readings.retain(|_| match verdicts.next() {
@@ -139,6 +163,7 @@ impl Part<'_> {
         limit: Option<f64>,
         input: Option<usize>,
         positive: bool,
+        correction: &Correction,
     ) -> Result<()> {
         let all = 0..if series.rows.is_none() { self.source.rows.len() } else { 0 };
         let mut count = 0;
@@ -157,7 +182,9 @@ impl Part<'_> {
                 None => self.reading(row, series.column, name, limit)?,
             };
             let Some(written) = value else { continue };
-            let value = series.converter.apply(written);
+            let factor = correction.dilution.map_or(Ok(1.0), |column| self.source.dilution(row, column))?;
+            let blank = correction.blank.at(row);
+            let value = series.converter.apply((written - blank) * factor);
             if !value.is_finite() {
                 return Err(self.source.table.error(row, series.column, "the number is too large"));
             }
@@ -167,13 +194,15 @@ impl Part<'_> {
                 Some(input) => self.inputs[input].push((position, value)),
                 None => {
                     if value <= 0.0 && positive {
-                        let cause = format!("a reading with `log_normal` noise cannot be {written}");
+                        let less =
+                            if blank == 0.0 { String::new() } else { format!(" less a blank of {blank}") };
+                        let cause = format!("a reading with `log_normal` noise cannot be {written}{less}");
                         let error = self.source.table.error(row, series.column, cause);
                         return Err(error.remedy(
                             "write the detection limit in its place, as in `<10`, or leave the cell empty",
                         ));
                     }
-                    let sd = series.sd.map(|sd| self.sd(row, sd, written)).transpose()?;
+                    let sd = series.sd.map(|sd| self.sd(row, sd, written)).transpose()?.map(|sd| sd * factor);
                     self.readings.push(Reading {
                         sample: position,
                         variable: series.quantity,
@@ -315,10 +344,6 @@ fn course(parts: &[Part], input: usize) -> Option<Signal> {
     let timed = parts
         .iter()
         .flat_map(|part| part.inputs[input].iter().map(|&(position, value)| (part.time(position), value)));
-    let mut points: Vec<(f64, f64)> = timed.collect();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    let mean =
-        |same: &[(f64, f64)]| (same[0].0, same.iter().map(|point| point.1).sum::<f64>() / same.len() as f64);
-    let points: Vec<_> = points.chunk_by(|a, b| a.0 == b.0).map(mean).collect();
+    let points = means(timed.collect());
     (!points.is_empty()).then(|| super::logs::joined(&points))
 }

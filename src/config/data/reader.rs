@@ -11,12 +11,15 @@ use crate::source::Text;
 pub(crate) struct Reader<'a> {
     pub(super) sources: &'a Sources<'a>,
     pub(super) clock: Clock<'a>,
+    /// The clock as it was before any table was read.
+    pub(super) unread_clock: Clock<'a>,
     pub record: Record,
 }
 
 impl<'a> Reader<'a> {
     /// `start` and `time_zone` are the experiment's keys.
     pub fn new(sources: &'a Sources<'a>, start: Option<&'a Text>, time_zone: Option<&Text>) -> Result<Self> {
-        Ok(Self { sources, clock: Clock::new(start, time_zone)?, record: Record::default() })
+        let clock = Clock::new(start, time_zone)?;
+        Ok(Self { sources, unread_clock: clock.clone(), clock, record: Record::default() })
     }
 }

@@ -1,13 +1,15 @@
-//! The keys of one item of `data`, and the jobs that `each` finds in such items.
+//! The keys of one item of `data`, and the values that `each` and `split` find in such items.
 
-use indexmap::IndexSet;
+use indexmap::IndexMap;
 
+use super::blank::Blank;
 use super::exclude::Exclusion;
 use super::keys::WithTable;
+use super::selection::{Conditions, Label};
 use super::source::Source;
 use super::sources::Sources;
-use crate::config::{Named, OneOrMany, section};
-use crate::error::Result;
+use crate::config::{Named, OneOrMany, ShortOr, section};
+use crate::error::{Error, Result};
 use crate::source::Text;
 
 /// One item of `data`.
@@ -28,37 +30,82 @@ section! {
         unit: Option<Text>,
         /// For a variable, the limit that cells such as `n.d.` and `<LOD` lie below, in the file's unit.
         detection_limit: Named<f64>,
+        /// Comes off each reading: a number in the file's unit, one for each variable, or `{where: …}`
+        /// for the mean of those rows at the same time.
+        blank: Option<Blank>,
+        /// The column that multiplies the readings after the blank, or one for each variable. Its cells
+        /// are like `10`, `1:10` or `10x`. `none` says that the readings need no such factor.
+        dilution: Option<ShortOr<Text, Named<Text>>>,
         /// Readings of this table to leave out.
         exclude: OneOrMany<Exclusion>,
     }
 }
 
 impl DataFile {
+    pub(super) fn open(&self, sources: &Sources) -> Result<Source<'_>> {
+        let mut source = Source::with_blanks(sources, &self.table, self.wanted(sources), self.blank_rows())?;
+        for column in source.columns_among(&sources.stated)? {
+            source.mark_describing(column, "a number of the experiment", "");
+        }
+        Ok(source)
+    }
+
+    fn blank_rows(&self) -> Option<&Conditions> {
+        if let Some(Blank::Rows(rows)) = &self.blank { Some(&rows.r#where) } else { None }
+    }
+
+    /// The variables that `blank` and `dilution` name.
+    pub(super) fn corrected(&self) -> Vec<&Text> {
+        let mut names = Vec::new();
+        if let Some(Blank::Levels(levels)) = &self.blank {
+            names.extend(levels.iter().map(|(name, _)| name));
+        }
+        if let Some(ShortOr::Full(headers)) = &self.dilution {
+            names.extend(headers.iter().map(|(name, _)| name));
+        }
+        names
+    }
+
     /// The names that this table's header is known by.
     pub(super) fn wanted(&self, sources: &Sources) -> Vec<String> {
         let own = sources.model.variables().chain(sources.model.inputs()).map(|variable| &variable.name);
         let stated =
             self.columns.iter().flat_map(|(_, keys)| &keys.0).chain(&self.variable).chain(&self.value);
-        own.chain(stated).map(Text::to_string).chain(["variable".into()]).collect()
+        let blank = self.blank_rows().into_iter().flat_map(|rows| rows.iter().map(|(header, _)| header));
+        own.chain(stated).chain(blank).map(Text::to_string).chain(["variable".into()]).collect()
     }
 }
 
-impl Sources<'_> {
-    /// The distinct values of a column in the experiments' `data`, in the order in which they first appear.
+impl<'a> Sources<'a> {
+    /// The distinct values of some columns in these tables, in the order in which they first appear.
     pub fn groups<'b>(
-        &self,
-        header: &Text,
-        files: impl IntoIterator<Item = &'b DataFile>,
-    ) -> Result<Vec<String>> {
-        let mut values = IndexSet::new();
-        let mut absent = header.error(format!("no experiment has `data` with a column `{header}`"));
-        for file in files {
-            let source = Source::open(self, &file.table, file.wanted(self))?;
-            match source.column(header) {
-                Ok(column) => values.extend(source.labels(column)?),
-                Err(error) => absent = error,
+        headers: &[Text],
+        tables: impl IntoIterator<Item = (&'b Self, &'b DataFile)>,
+    ) -> Result<Vec<Vec<Label>>>
+    where
+        'a: 'b,
+    {
+        let mut groups = IndexMap::new();
+        let header = &headers[0];
+        let mut absent = Some(header.error(format!("no experiment has `data` with a column `{header}`")));
+        for (sources, file) in tables {
+            let source = file.open(sources)?;
+            match headers.iter().map(|header| source.column(header)).collect::<Result<Vec<_>>>() {
+                Ok(columns) if source.selection.rows.is_empty() => {
+                    let error = Error::input(format!("no row has a value under `{header}`"));
+                    absent = absent.map(|_| error.at(source.table.header_place(Some(columns[0]))));
+                }
+                Ok(columns) => {
+                    absent = None;
+                    for labels in source.combinations(&columns)? {
+                        groups
+                            .entry(Vec::from_iter(labels.iter().map(|it| it.name.clone())))
+                            .or_insert(labels);
+                    }
+                }
+                Err(error) => absent = absent.map(|_| error),
             }
         }
-        if values.is_empty() { Err(absent) } else { Ok(values.into_iter().collect()) }
+        absent.map_or(Ok(groups.into_values().collect()), Err)
     }
 }

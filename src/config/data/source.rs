@@ -3,34 +3,44 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-
 use super::keys::TableSection;
 use super::record::{Record, TableRecord};
+use super::selection::{Conditions, Selection};
 use super::sources::Sources;
 use crate::error::{Error, Result};
 use crate::source::Text;
 use crate::table::{Cell, Remarks, Table, loose, no_value};
 
+#[derive(Clone)]
 pub(super) struct Source<'a> {
     pub table: Arc<Table>,
     pub section: &'a TableSection,
-    /// Those that `where` and `each` leave, in the file's order.
+    /// Those that `where`, `each` and `split` leave, in the file's order.
     pub rows: Vec<u32>,
+    pub selection: Arc<Selection>,
     pub notes: Remarks,
     pub warnings: Remarks,
-    used: BTreeSet<usize>,
-    record: TableRecord,
-}
-
-/// The texts of a column that one entry of `where` lets through.
-struct Filter {
-    column: usize,
-    labels: Vec<String>,
+    /// From the work that all jobs share, each with its lines.
+    pub shared_warnings: Vec<String>,
+    pub used: BTreeSet<usize>,
+    /// The columns that choose rows or say what they are. These hold no readings, but may be inputs.
+    pub describing: BTreeSet<usize>,
+    pub record: TableRecord,
 }
 
 impl<'a> Source<'a> {
     pub fn open(sources: &Sources, section: &'a TableSection, wanted: Vec<String>) -> Result<Self> {
+        Self::with_blanks(sources, section, wanted, None)
+    }
+
+    /// The rows that meet `blank` are set aside.
+    pub fn with_blanks(
+        sources: &Sources,
+        section: &'a TableSection,
+        mut wanted: Vec<String>,
+        blank: Option<&Conditions>,
+    ) -> Result<Self> {
+        wanted.extend(sources.keys.iter().map(Text::to_string));
         let table = sources.files.table(&section.request(wanted)?)?;
         let record = TableRecord {
             name: table.name().to_owned(),
@@ -38,105 +48,22 @@ impl<'a> Source<'a> {
             notes: table.notes().collect(),
             ..TableRecord::default()
         };
-        let (notes, warnings) = Default::default();
-        let mut source =
-            Self { table, section, rows: Vec::new(), notes, warnings, used: BTreeSet::new(), record };
-        let filters = section.r#where.iter().map(|(header, values)| source.filter(header, &values.0));
-        let filters = filters.collect::<Result<Vec<_>>>()?;
-        let group = sources.group.and_then(|group| Some((source.column(&group.header).ok()?, &group.value)));
-        source.select(&filters, group)?;
+        let (rows, selection, notes, warnings, shared_warnings, used, describing) = Default::default();
+        let mut source = Self {
+            table,
+            section,
+            rows,
+            selection,
+            notes,
+            warnings,
+            shared_warnings,
+            used,
+            describing,
+            record,
+        };
+        section.join.0.iter().try_for_each(|join| source.join(sources.files, join))?;
+        source.select(sources, blank)?;
         Ok(source)
-    }
-
-    /// Starts from an index, so that the work grows with the rows chosen and not with the file.
-    fn select(&mut self, filters: &[Filter], group: Option<(usize, &String)>) -> Result<()> {
-        let table = self.table.clone();
-        let group = group.map(|(column, value)| Filter { column, labels: vec![value.clone()] });
-        self.rows = match group.as_ref().or(filters.first()) {
-            None => table.rows().to_vec(),
-            Some(Filter { column, labels }) => labels
-                .iter()
-                .filter_map(|label| table.groups(*column).get(label))
-                .flatten()
-                .copied()
-                .collect(),
-        };
-        self.rows.sort_unstable();
-        self.rows.retain(|&row| {
-            filters.iter().all(|filter| filter.labels.contains(&table.label(row, filter.column)))
-        });
-        for Filter { column, labels } in group.iter().chain(filters) {
-            self.mark_used(&[*column], "rows", &format!("only {}", labels.join(" or ")));
-        }
-        if let ([.., (header, _)], true) =
-            (&self.section.r#where[..], self.rows.is_empty() && group.is_none())
-        {
-            return Err(
-                header.error(format!("no row of `{}` meets all of `where`", self.section.file.written))
-            );
-        }
-        Ok(())
-    }
-
-    fn filter(&mut self, header: &Text, values: &[Text]) -> Result<Filter> {
-        let (table, column) = (self.table.clone(), self.column(header)?);
-        let groups = table.groups(column);
-        if let Some((row, (cause, remedy))) =
-            groups.iter().find_map(|(it, rows)| Some((rows[0], no_value(it)?)))
-        {
-            return Err(table.error(row, column, cause).remedy(remedy));
-        }
-        let mut labels = IndexSet::new();
-        for value in values {
-            let number = value.parse().ok().map(Cell::Number);
-            let equal = |label: &&String| {
-                label.as_str() == value.as_str()
-                    || table.is_same_well(column, label, value)
-                    || number.is_some_and(|it| it == table.read(label, column))
-            };
-            let found: Vec<&String> = groups.keys().filter(equal).collect();
-            if found.is_empty() {
-                let error = value.error(format!(
-                    "no row of `{}` has `{value}` under `{header}`",
-                    self.section.file.written
-                ));
-                return Err(error.suggest(value, groups.keys().map(String::as_str)));
-            }
-            for label in found.iter().skip(1) {
-                let remark =
-                    format!("`{label}` under `{header}` counts as the same number as `{}`", found[0]);
-                self.warnings.add(&remark, table.line(groups[*label][0]));
-            }
-            labels.extend(found.into_iter().cloned());
-        }
-        let is_near =
-            |label: &str| label.is_empty() || labels.iter().any(|kept| kept.eq_ignore_ascii_case(label));
-        for (label, rows) in groups.iter().filter(|(label, _)| is_near(label) && !labels.contains(*label)) {
-            let found = if label.is_empty() { "empty".into() } else { format!("`{label}`") };
-            let remark = format!("left out by `where`, since `{header}` is {found}");
-            rows.iter().for_each(|&row| self.warnings.add(&remark, table.line(row)));
-        }
-        Ok(Filter { column, labels: labels.into_iter().collect() })
-    }
-
-    /// The distinct texts of a column that sorts the rows into jobs.
-    pub fn labels(&self, column: usize) -> Result<IndexSet<String>> {
-        let label = |&row: &u32| match self.table.label(row, column) {
-            label if label.is_empty() => {
-                let error = self.table.error(
-                    row,
-                    column,
-                    "the cell is empty, so this row belongs to no job of `each`",
-                );
-                Err(error
-                    .remedy(format!("fill it in, or add `skip: [{}]` beside `file`", self.table.line(row))))
-            }
-            label if let Some((cause, remedy)) = no_value(&label) => {
-                Err(self.table.error(row, column, cause).remedy(remedy))
-            }
-            label => Ok(label),
-        };
-        self.rows.iter().map(label).collect()
     }
 
     /// The column that the user names by its header or by its number.
@@ -277,6 +204,15 @@ impl<'a> Source<'a> {
     /// Records that these columns became `role`.
     pub fn mark_used(&mut self, columns: &[usize], role: &str, detail: &str) {
         self.used.extend(columns);
+        self.note_role(columns, role, detail);
+    }
+
+    pub fn mark_describing(&mut self, column: usize, role: &str, detail: &str) {
+        self.describing.insert(column);
+        self.note_role(&[column], role, detail);
+    }
+
+    pub fn note_role(&mut self, columns: &[usize], role: &str, detail: &str) {
         let names: Vec<String> = columns.iter().map(|&column| self.shown(column)).collect();
         let noun = if columns.len() == 1 { "column" } else { "columns" };
         let detail = if detail.is_empty() { String::new() } else { format!(", {detail}") };
@@ -284,7 +220,17 @@ impl<'a> Source<'a> {
     }
 
     pub fn is_used(&self, column: usize) -> bool {
-        self.used.contains(&column)
+        self.used.contains(&column) || self.describing.contains(&column)
+    }
+
+    /// Whether a quantity may take the column for its name alone. What a plate map says about a well
+    /// is no reading at each of its times.
+    pub fn is_free(&self, column: usize, for_input: bool) -> bool {
+        if for_input {
+            !self.used.contains(&column)
+        } else {
+            !self.is_used(column) && !self.table.is_shared(column)
+        }
     }
 
     fn shown(&self, column: usize) -> String {
@@ -310,7 +256,7 @@ impl<'a> Source<'a> {
         let ignored = (0..self.table.width()).filter(|&column| !self.is_used(column));
         self.record.ignored = ignored.map(|column| self.shown(column)).collect();
         self.record.notes.extend(self.notes.sentences());
-        let warnings = self.table.warnings().chain(self.warnings.sentences());
+        let warnings = self.table.warnings().chain(self.shared_warnings).chain(self.warnings.sentences());
         record.warnings.extend(warnings.map(|warning| format!("{}, {warning}", self.table.name())));
         record.tables.push(self.record);
         Ok(())

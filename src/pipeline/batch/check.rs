@@ -38,7 +38,7 @@ impl Batch {
                 |point| self.groups.partition_point(|group| (group.source, group.point) < (index, point));
             let [first, others @ ..] = &self.groups[start(point)..start(point + 1)] else { continue };
             let outcome = source.plan(point, &self.shared).and_then(|plan| {
-                let read = |group: &Group| check(&plan, &plan.load(group.each.as_deref(), &self.shared)?);
+                let read = |group: &Group| check(&plan, &plan.load(&group.each, &self.shared)?);
                 read(first).or_else(|error| others.iter().map(read).find(Result::is_ok).unwrap_or(Err(error)))
             });
             outcome.map_err(|error| error.context(format!("with {}", keys_in_words(&self.keys(first)))))?;

@@ -23,7 +23,7 @@ const TRIED: usize = 32;
 pub(in crate::pipeline) struct Batch {
     pub(super) sources: Vec<Source>,
     pub(super) groups: Vec<Group>,
-    pub(super) shared: Shared,
+    pub shared: Shared,
     pub(super) options: BatchSection,
     pub(super) slurm: SlurmSection,
     pub identity: Identity,
@@ -34,7 +34,7 @@ pub(in crate::pipeline) struct Batch {
 pub(super) struct Source {
     document: Document,
     axes: Vec<Axis>,
-    each: Option<Text>,
+    each: Vec<Text>,
     pub repeat: Option<usize>,
     pub provenance: Json,
     options: BatchSection,
@@ -47,7 +47,8 @@ pub(super) struct Group {
     pub source: usize,
     /// Counts the sweep's grid.
     pub point: usize,
-    pub each: Option<Arc<str>>,
+    /// The value of each column of `each`.
+    pub each: Arc<[String]>,
     pub first_job: usize,
 }
 
@@ -66,9 +67,9 @@ impl Source {
         Ok(Self {
             options: batch.map_or_else(|| empty.read(), Ok)?,
             slurm: slurm.map_or_else(|| empty.read(), Ok)?,
-            multiplies: each.is_some() || repeat.is_some() || !sweep.is_empty(),
+            multiplies: !each.0.is_empty() || repeat.is_some() || !sweep.is_empty(),
             axes,
-            each,
+            each: each.0,
             repeat: repeat.map(|repeat| repeat.value),
             provenance: provenance(&document)?,
             document,
@@ -104,11 +105,13 @@ impl Source {
         Plan::new(&changed(&self.document, self.changes(point))?, shared)
     }
 
-    /// The values of `each` at a point of the sweep; a single `None` without `each`.
-    fn each_values(&self, point: usize, shared: &Shared) -> Result<Vec<Option<Arc<str>>>> {
-        let Some(header) = &self.each else { return Ok(vec![None]) };
-        let values = self.plan(point, shared)?.each_values(header, shared)?;
-        Ok(values.into_iter().map(|value| Some(value.into())).collect())
+    /// The values of `each` at a point of the sweep; one empty list without `each`.
+    fn each_values(&self, point: usize, shared: &Shared) -> Result<Vec<Arc<[String]>>> {
+        if self.each.is_empty() {
+            Ok(vec![Arc::default()])
+        } else {
+            self.plan(point, shared)?.each_values(shared)
+        }
     }
 
     fn too_many(&self) -> Error {
@@ -170,7 +173,7 @@ impl Batch {
         let groups = &self.groups[first..self.groups.partition_point(|group| group.source <= source)];
         let load = |group: &Group| {
             let plan = self.sources[source].plan(group.point, &self.shared)?;
-            plan.load(group.each.as_deref(), &self.shared).map(|loaded| (plan, loaded))
+            plan.load(&group.each, &self.shared).map(|loaded| (plan, loaded))
         };
         let others = groups[1..].iter().step_by(groups.len().div_ceil(TRIED));
         load(&groups[0]).or_else(|error| others.map(load).find(Result::is_ok).unwrap_or(Err(error)))
@@ -189,7 +192,8 @@ impl Batch {
         let source = &self.sources[group.source];
         let path = || ("pipeline".into(), json!(source.document.path.display().to_string()));
         let swept = source.axes.iter().zip(source.changes(group.point));
-        let each = source.each.as_ref().map(|header| (header.to_string(), json!(group.each.as_deref())));
+        let each =
+            source.each.iter().zip(&*group.each).map(|(header, value)| (header.to_string(), json!(value)));
         ((self.sources.len() > 1).then(path).into_iter())
             .chain(swept.map(|(axis, change)| (axis.key.to_string(), change.value.to_json())))
             .chain(each)
@@ -201,8 +205,9 @@ impl Batch {
         let source = &self.sources[index];
         let groups = self.groups.iter().filter(|group| group.source == index);
         let each = groups.clone().filter(|group| group.point == 0).count();
-        let factors: Vec<String> = (source.axes.iter().map(|axis| (axis.changes.len(), &axis.key)))
-            .chain(source.each.iter().map(|header| (each, header)))
+        let headers = Vec::from_iter(source.each.iter().map(Text::as_str)).join("` with `");
+        let factors: Vec<String> = (source.axes.iter().map(|axis| (axis.changes.len(), axis.key.as_str())))
+            .chain((!headers.is_empty()).then_some((each, headers.as_str())))
             .map(|(count, key)| format!("{count} values of `{key}`"))
             .chain(source.repeat.map(|repeat| format!("{repeat} seeds")))
             .collect();

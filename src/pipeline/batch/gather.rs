@@ -63,7 +63,7 @@ struct Totals<'a> {
 impl Batch {
     /// Whether a report would set this group's job beside the others.
     pub(super) fn is_entrant(&self, group: &Group) -> bool {
-        group.each.is_some() && self.sources[group.source].repeat.is_none() && self.len() <= MOST_ENTRANTS
+        !group.each.is_empty() && self.sources[group.source].repeat.is_none() && self.len() <= MOST_ENTRANTS
     }
 
     /// With a `folder`, the large tables are written there as they grow.

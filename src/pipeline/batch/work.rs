@@ -72,10 +72,11 @@ impl Worker<'_> {
         let (group, source) = (&groups[index], &sources[groups[index].source]);
         let read = || source.plan(group.point, shared).and_then(|plan| plan.check_in_batch().map(|()| plan));
         let plan = cached(&mut self.plan, (group.source, group.point), read)?;
-        let loaded = cached(&mut self.loaded, index, || plan.load(group.each.as_deref(), shared))?;
+        let loaded = cached(&mut self.loaded, index, || plan.load(&group.each, shared))?;
+        let draw = group.each.join("\t");
         let context = Context {
             seed: source.repeat.map_or(plan.seed, |_| seed_of_repeat(plan.seed, job - group.first_job)),
-            draw: group.each.as_deref().unwrap_or_default(),
+            draw: &draw,
             keeps_files: options.job_files,
             repeated: source.repeat.is_some(),
             provenance: &source.provenance,

@@ -24,6 +24,7 @@ use std::sync::Arc;
 pub(super) use choose::{choose, matches};
 use plate::Plate;
 pub(crate) use words::{no_reading, well_name};
+pub(super) use words::{plate_column, plate_row};
 
 use super::grid::{Field, Grid};
 use super::header::spellings;

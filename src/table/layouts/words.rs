@@ -31,7 +31,7 @@ pub(crate) fn well_name(text: &str) -> Option<String> {
 }
 
 /// From 0 for `A`.
-pub(super) fn plate_row(text: &str) -> Option<usize> {
+pub(in crate::table) fn plate_row(text: &str) -> Option<usize> {
     let place =
         |letter: u8| letter.is_ascii_alphabetic().then(|| usize::from(letter.to_ascii_uppercase() - b'A'));
     match *text.as_bytes() {
@@ -41,7 +41,7 @@ pub(super) fn plate_row(text: &str) -> Option<usize> {
     }
 }
 
-pub(super) fn plate_column(text: &str) -> Option<u8> {
+pub(in crate::table) fn plate_column(text: &str) -> Option<u8> {
     text.strip_suffix(".0")
         .unwrap_or(text)
         .parse()

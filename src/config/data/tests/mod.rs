@@ -3,6 +3,7 @@
 mod binary;
 mod layouts;
 mod logs;
+mod plates;
 mod properties;
 mod text;
 mod times;
@@ -13,10 +14,11 @@ use std::path::Path;
 
 use tempfile::TempDir;
 
-use super::{Group, Record, Sources};
+use super::{Record, Sources};
 use crate::config::{ExperimentSection, Node, NoiseSection, read_model};
 use crate::error::Result;
 use crate::experiment::Experiment;
+use crate::source::Text;
 use crate::table::Files;
 
 const SPECIES: &str = "species: [X, S]";
@@ -59,17 +61,20 @@ impl Lab {
     fn using<T>(
         &self,
         run: &str,
-        group: Option<&Group>,
+        each: (&[Text], &[String]),
         task: impl Fn(&ExperimentSection, &Sources) -> Result<T>,
     ) -> Result<T> {
         let model = read_model(&self.node(&self.model)?)?;
         let rules = self.node(self.noise)?.read::<NoiseSection>()?.cells(&model);
-        task(&self.node(&format!("{{{run}}}"))?.read()?, &Sources::new(&model, &rules, &self.files, group))
+        task(
+            &self.node(&format!("{{{run}}}"))?.read()?,
+            &Sources::new(&model, &rules, &self.files).each(each.0, each.1),
+        )
     }
 
     /// Reads an experiment with these keys.
     fn load(&self, run: &str) -> Result<(Experiment, Record)> {
-        self.using(run, None, |section, sources| section.experiment(&"run".into(), sources))
+        self.using(run, (&[], &[]), |section, sources| section.experiment(&"run".into(), sources))
     }
 
     #[track_caller]
@@ -131,7 +136,7 @@ fn the_measured_sets_have_the_points_of_their_references() {
         let Ok(reference) = std::fs::read(folder.join("reference.json")) else { continue };
         let pipeline = Node::load(&folder.join("pipeline.yaml")).unwrap();
         let (model, files) = (read_model(pipeline.get("model").unwrap()).unwrap(), Files::default());
-        let sources = Sources::new(&model, &[], &files, None);
+        let sources = Sources::new(&model, &[], &files);
         let count = |(name, run): &(_, Node)| {
             let (run, record) = run.read::<ExperimentSection>().unwrap().experiment(name, &sources).unwrap();
             assert_eq!(record.warnings, [""; 0]);

@@ -234,15 +234,15 @@ fn where_and_each_choose_rows() {
     lab.refuses("data: {file: d.csv, where: {strain: kk}}", &["did you mean `ko`"]);
     lab.refuses("data: {file: d.csv, where: {strain: ko, T: 37}}", &["no row"]);
 
-    let (run, header) = ("data: {file: d.csv, where: {T: 30}}", "strain".into());
-    assert_eq!(
-        lab.using(run, None, |run, sources| sources.groups(&header, &run.data.0)).unwrap(),
-        ["wt", "ko", "WT"]
-    );
+    let (run, headers) = ("data: {file: d.csv, where: {T: 30}}", ["strain".into()]);
+    let groups = lab
+        .using(run, (&headers, &[]), |run, sources| Sources::groups(&headers, [(sources, &run.data.0[0])]));
+    assert_eq!(Vec::from_iter(groups.unwrap().into_iter().flatten().map(|it| it.name)), ["wt", "ko", "WT"]);
     // The jobs use what has been read, and not the file.
     std::fs::remove_file(lab.folder.path().join("d.csv")).unwrap();
-    let group = Group { header, value: "wt".into() };
-    let (job, _) = lab.using(run, Some(&group), |run, sources| run.experiment(&"a".into(), sources)).unwrap();
+    let (job, _) = lab
+        .using(run, (&headers, &["wt".into()]), |run, sources| run.experiment(&"a".into(), sources))
+        .unwrap();
     assert_eq!(points(&job), [(0.0, 0, 1.0), (1.0, 0, 4.0)]);
 }
 
