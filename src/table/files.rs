@@ -65,19 +65,28 @@ impl Files {
 
     pub fn table(&self, request: &Request) -> Result<Arc<Table>> {
         let keys = [&request.sheet, &request.table].map(|key| key.as_ref().map(Text::to_string));
-        self.tables.get((self.decoding(request), keys, request.layout.clone()), || {
-            let sheets = self.sheets(request)?;
-            let searched = match (&request.table, &request.sheet) {
-                (Some(_), None) => self.all_tables(request, &sheets)?,
-                _ => Vec::new(),
-            };
-            let searched =
-                if searched.is_empty() { vec![self.one_sheet(request, &sheets)?] } else { searched };
-            match layouts::choose(&found(&searched), request)? {
-                Some(table) => Ok(table),
-                None => Table::new(searched[0].0.clone(), &request.layout),
-            }
-        })
+        self.tables.get((self.decoding(request), keys, request.layout.clone()), || self.read(request))
+    }
+
+    fn read(&self, request: &Request) -> Result<Table> {
+        let sheets = self.sheets(request)?;
+        let searched = match (&request.table, &request.sheet) {
+            (Some(_), None) => self.all_tables(request, &sheets)?,
+            _ => Vec::new(),
+        };
+        // A sheet's name stands in for the title that its table lacks.
+        let is_title = |key: &&Text| found(&searched).iter().any(|it| it.1.title.eq_ignore_ascii_case(key));
+        let is_sheet = |key: &&Text| sheets.iter().any(|it| it.0.as_deref() == Some(key.as_str()));
+        let sheet =
+            request.table.as_ref().filter(|key| request.sheet.is_none() && is_sheet(key) && !is_title(key));
+        if let Some(sheet) = sheet.filter(|key| key.parse::<usize>().is_err()) {
+            return self.read(&Request { sheet: Some(sheet.clone()), table: None, ..request.clone() });
+        }
+        let searched = if searched.is_empty() { vec![self.one_sheet(request, &sheets)?] } else { searched };
+        match layouts::choose(&found(&searched), request)? {
+            Some(table) => Ok(table),
+            None => Table::new(searched[0].0.clone(), &request.layout),
+        }
     }
 
     /// The title of each table that has a number. A sheet's name stands in where a workbook's table has none.

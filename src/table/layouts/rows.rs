@@ -37,7 +37,8 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
         row = wells.end;
         let head = (wells.start.saturating_sub(MAX_HEAD_ROWS)..wells.start).rev();
         let mut head = head.take_while(|&row| !page.taken[row] && well_of(page, row).is_none());
-        if let Some(times) = head.find_map(|row| times_in(page, row, wells.start)) {
+        let stated = head.find_map(|row| stated_times(page, row, wells.start));
+        if let Some(times) = stated.or_else(|| bare_times(page, wells.start)) {
             blocks.extend(plates(page, times, wells));
         }
     }
@@ -67,34 +68,59 @@ fn end_of_wells(page: &Page, first: usize) -> usize {
     (first..page.height()).find(|row| !belongs(row)).unwrap_or(page.height())
 }
 
-fn times_in(page: &Page, row: usize, first_well: usize) -> Option<Times> {
-    let after_well = well_of(page, first_well)?.1;
+/// The column of a row's first time, if another follows it.
+fn first_time(page: &Page, row: usize, first_well: usize) -> Option<usize> {
     let is_time = |cell: &str| could_be_time(cell) || time_in_caption(cell).is_some();
-    let (column, first) = page.filled(row).find(|(_, cell)| is_time(cell))?;
-    let labels = || page.cells(row).take(column).filter(|cell| !cell.is_empty());
-    let is_plain_header = labels().next().is_none_or(|label| after_word(label, "well").is_some())
-        && row + 1 == first_well
-        && (row == 0 || !is_number(page.cell(row - 1, column + 1)))
-        // Under `1, 2, 3` stand replicates or cycles as often as hours.
-        && (first, page.cell(row, column + 1)) != ("1", "2");
-    let is_known = labels().any(names_time)
-        || (time_in_caption(first).is_some()
-            && labels().all(|it| !is_value(it))
-            && time_in_caption(page.cell(row, column + 1)).is_some());
-    let is_series = column >= after_well && is_time(page.cell(row, column + 1));
-    (is_series && (is_known || is_plain_header)).then_some(Times { row, column })
+    let (column, _) = page.filled(row).find(|(_, cell)| is_time(cell))?;
+    (column >= well_of(page, first_well)?.1 && is_time(page.cell(row, column + 1))).then_some(column)
 }
 
-/// One for each channel, where several stand side by side.
+/// A row that is called the time, or whose cells have units of time.
+fn stated_times(page: &Page, row: usize, first_well: usize) -> Option<Times> {
+    let column = first_time(page, row, first_well)?;
+    let has_unit = |column: usize| time_in_caption(page.cell(row, column)).is_some();
+    let is_stated =
+        page.cells(row).take(column).any(names_time) || (has_unit(column) && has_unit(column + 1));
+    is_stated.then_some(Times { row, column })
+}
+
+/// A header of bare numbers, right above the wells.
+fn bare_times(page: &Page, first_well: usize) -> Option<Times> {
+    let row = first_well.checked_sub(1).filter(|&row| !page.taken[row])?;
+    let column = first_time(page, row, first_well)?;
+    let (start, label) = page.first(row);
+    let (first, second) = (page.cell(row, column), page.cell(row, column + 1));
+    let is_header = (start == column || after_word(label, "well").is_some())
+        && (row == 0 || !is_number(page.cell(row - 1, column + 1)));
+    // Under `1, 2, 3` stand replicates or cycles as often as hours.
+    (is_header && is_number(first) && (first, second) != ("1", "2")).then_some(Times { row, column })
+}
+
+/// The rows of each channel. A well may come again only where a column tells its rows apart.
+fn by_channel(page: &Page, times: Times, wells: Range<usize>) -> Option<IndexMap<String, Vec<usize>>> {
+    let channel = |row: usize, column: Option<usize>| column.map_or("", |column| page.cell(row, column));
+    let tells_apart = |column: &Option<usize>| {
+        let mut seen = HashSet::new();
+        wells
+            .clone()
+            .all(|row| well_of(page, row).is_none_or(|well| seen.insert((well.0, channel(row, *column)))))
+    };
+    let tags = well_of(page, wells.start)?.1..times.column;
+    let column = [None].into_iter().chain(tags.rev().map(Some)).find(tells_apart)?;
+    let mut channels = IndexMap::<String, Vec<usize>>::new();
+    for row in wells.filter(|&row| !is_summary(page.first(row).1)) {
+        channels.entry(channel(row, column).into()).or_default().push(row);
+    }
+    Some(channels)
+}
+
+/// One for each channel, where several stand side by side or one below the other.
 fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
     let well = |row: usize| {
         let (column, label) = page.first(row);
         Well::new(&well_of(page, row).map_or_else(|| label.into(), |it| it.0), (row, column))
     };
-    let mut seen = HashSet::new();
-    if !wells.clone().filter_map(|row| well_of(page, row)).all(|well| seen.insert(well.0)) {
-        return Vec::new();
-    }
+    let Some(stacked) = by_channel(page, times, wells.clone()) else { return Vec::new() };
     let above = times.row.checked_sub(1).filter(|&row| !page.taken[row]);
     let cycles =
         above.filter(|&row| names_condition(page.first(row).1) && is_number(page.cell(row, times.column)));
@@ -109,7 +135,8 @@ fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
     let noted: Vec<usize> =
         cycles.into_iter().chain((times.row + 1..wells.start).filter(is_labelled)).collect();
     let time_name = page.filled(times.row).find(|(_, cell)| names_time(cell)).map_or("time", |it| it.1);
-    let mut names = vec![Field::new(time_name, (times.row, times.column - 1))];
+    let mut names =
+        vec![Field::new(time_name.trim_end_matches(['-', '>', ' ']), (times.row, times.column - 1))];
     names.extend(noted.iter().map(|&row| page.field(row, page.first(row).0)));
     let tag_row = captions.unwrap_or(times.row);
     let tags = well_of(page, wells.start).map_or(0, |it| it.1)..times.column;
@@ -131,22 +158,29 @@ fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
     // Beside the series there may be columns of results.
     channels.retain(|_, columns| columns.iter().any(|(_, time)| is_value(time) || is_duration(time)));
     let fault = wells.clone().find_map(|row| shifted(page, row, times.row, width));
-    let plate = |columns: Vec<(usize, &str)>| {
+    let plate = |columns: &[(usize, &str)], rows: &[usize]| {
         let mut plate = Plate::new(&page.grid, "a plate with wells in rows", names.clone());
         plate.tag_names = tags.iter().map(|&column| page.field(tag_row, column)).collect();
         plate.fault = fault.clone();
-        for &(column, time) in &columns {
+        for &(column, time) in columns {
             let noted = noted.iter().map(|&row| page.field(row, column));
             plate.add_moment([Field::new(time, (times.row, column))].into_iter().chain(noted).collect());
         }
-        for row in wells.clone().filter(|&row| !is_summary(page.first(row).1)) {
+        for &row in rows {
             let well =
                 Well { tags: tags.iter().map(|&column| page.field(row, column)).collect(), ..well(row) };
             plate.add(well, columns.iter().enumerate().map(|(moment, &(column, _))| (moment, (row, column))));
         }
         plate
     };
-    let plates: Vec<(String, Plate)> = channels.into_iter().map(|(title, it)| (title, plate(it))).collect();
+    let mut plates = Vec::new();
+    for (title, columns) in &channels {
+        for (own, rows) in &stacked {
+            let title =
+                if own.is_empty() || channels.len() > 1 { format!("{title} {own}") } else { own.clone() };
+            plates.push((title.trim().to_owned(), plate(columns, rows)));
+        }
+    }
     let lines = page.take(top..wells.end);
     plates.into_iter().map(|(title, plate)| Block::of_plate(&title, lines.clone(), plate)).collect()
 }

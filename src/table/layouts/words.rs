@@ -9,7 +9,7 @@ const MAX_PLATE_ROWS: usize = 32;
 const MAX_PLATE_COLUMNS: u8 = 48;
 
 const OVERFLOW: [&str; 7] = ["ovrflw", "over", "overflow", "ovfl", "#sat", "sat", "saturated"];
-const FAILED: [&str; 5] = ["invalid", "missed", "masked", "#low", "range?"];
+const FAILED: [&str; 6] = ["invalid", "nodata", "missed", "masked", "#low", "range?"];
 
 /// Why a cell holds no reading, if it is an instrument's word for that.
 pub(crate) fn no_reading(text: &str) -> Option<&'static str> {

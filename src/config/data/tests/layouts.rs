@@ -31,6 +31,7 @@ fn a_plate_reads_alike_in_every_layout() {
         "Well Row,Well Col,Content,Raw,Raw\n\n,,Time,0 h ,0 h 30 min\n\nB,1,Sample X1,0.1,0.2\n\nB,2,Sample X2,0.25,0.5\n",
         "Well,Content,Raw (600) 1 - 0 h,Raw (600) 2 - 0 h 30 min\nB01,Blank B,0.1,0.2\nB02,Sample X1,0.25,0.5\n",
         "Well,,B01,B02\nContent,Time [min],Blank B,Sample X1\nRaw (600),0,0.1,0.25\nRaw (600),30,0.2,0.5\n",
+        "\t0s\t1800s\n\t37.0 °C\t37.1 °C\nB1\t0.1\t0.2\nB2\t0.25\t0.5\n",
         "well,strain,0,0.5\nB1,wt,0.1,0.2\nB2,m1,0.25,0.5\n",
         "Cycle Nr.,1\nTime [s],0\n<>,1,2\nA,1,1\nB,0.1,0.25\n\nCycle Nr.,2\nTime [s],1800\n<>,1,2\nA,1,1\nB,0.2,0.5\n",
         "Cycle 1 (0 h )\n,Raw\n,1,2\nB,0.1,0.25\n\nCycle 2 (0 h 30 min)\n,Raw\n,1,2\nB,0.2,0.5\n",
@@ -60,6 +61,8 @@ fn one_of_several_channels_must_be_named() {
     assert_eq!(lab.points("data: {file: d.csv, table: OD, columns: {X: value}}").len(), 4);
     assert_eq!(lab.points(&with("\"GFP:485\""))[0], (4.0 / 60.0, 0, 800.0));
     lab.refuses(&with("RFP"), &["no table `RFP`", "GFP:485"]);
+    let stacked = timed("WELL,CHANNEL,1,2\n,TIME [min] ->,0,30\nB02,pH,7,6\nB02,Biomass,0.25,0.5\n");
+    assert_eq!(stacked.points(&with("Biomass")), B2);
     // Without titles too, two channels are not one series.
     timed("time,B1,B2\n0,1,2\n1,1,2\n\ntime,B1,B2\n0,7,8\n1,7,8\n").refuses(WELL, &["table: 1"]);
     let grids = "Time,0,h\n,1,2\nB,1,2\n\nTime,0,h\n,1,2\nB,7,8\n\n";
@@ -104,6 +107,21 @@ fn a_biolector_pro_has_a_table_for_each_filter_set_after_any_preamble() {
     assert_eq!(well("table: BS, columns: {X: value}, where: {well: 10}"), B2);
     assert_eq!(well("table: pH, columns: {X: value}"), [(0.0, 0, 6.5)]);
     assert_eq!(well("where: {Type: M, Filterset: 1}, units: {Time: s}, columns: {X: Amp_1}"), B2);
+}
+
+#[test]
+fn a_table_is_found_on_any_sheet_of_a_workbook() {
+    let lab = timed(super::binary::workbook(&[
+        ("Notes", "Operator,AB"),
+        ("Reads", "OD\n\n,Time [h],B1,B2\n,0,0.1,0.25\n,0.5,0.2,0.5\n\nResults\n,,1,2\n,B,7,8"),
+        ("Day 2", "Time [h],0,0.5\nB2,3,4"),
+    ]));
+    let with = |table: &str| LONG.replace("file:", &format!("table: {table}, file:"));
+    lab.refuses(LONG, &["several sheets: Reads, Day 2"]);
+    assert_eq!(lab.points(&with("OD")), B2);
+    for table in ["2", "Day 2"] {
+        assert_eq!(lab.points(&with(table)), [(0.0, 0, 3.0), (0.5, 0, 4.0)]);
+    }
 }
 
 #[test]
