@@ -204,7 +204,8 @@ fn no_key(sheets: &[Arc<Grid>], by: &[&Text], file: &Text) -> Error {
         Some(grid.cell(row, 0))
     });
     error.remedy(format!(
-        "if the two files call the key differently, write both names, as in `by: {{{}: {}}}`",
+        "if the two files call the key differently, write both names, as in `by: {{{}: {}}}`; a \
+         plate map that is drawn needs its numbers on top and its letters on the left",
         by[0],
         first_cell.filter(|cell| !cell.is_empty()).unwrap_or("HEADER")
     ))

@@ -1,5 +1,6 @@
 //! Chooses a table's rows: first the blanks, then by `where`, then by `each` and `split`.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
@@ -90,6 +91,7 @@ impl Source<'_> {
         let words = |it: &Filter| (it.column, "rows", format!("only {}", it.labels.join(" or ")));
         selection.columns.extend(filters.iter().map(words));
         for &column in keys {
+            self.warn_of_similar_labels(column, &mut selection);
             let remark = format!("passed over, with no `{}` to say where it belongs", table.key(column));
             for row in selection.rows.extract_if(.., |row| table.text(*row, column).is_empty()) {
                 selection.warnings.add(&remark, table.line(row));
@@ -98,6 +100,24 @@ impl Source<'_> {
         let choosing = filters.iter().map(|filter| filter.column).chain(keys.iter().copied());
         choosing.for_each(|column| self.warn_of_mixed_blanks(column, &mut selection));
         Ok(selection)
+    }
+
+    /// `wt`, `WT` and `wt.` each make a job, which is seldom meant.
+    fn warn_of_similar_labels(&self, column: usize, selection: &mut Selection) {
+        let mut seen = HashMap::new();
+        for (label, rows) in self.table.groups(column) {
+            let Some(&row) = rows.iter().find(|row| selection.rows.binary_search(row).is_ok()) else {
+                continue;
+            };
+            let first = *seen.entry(loose(label.trim_end_matches('.'))).or_insert(label);
+            if !self.is_same(column, label, first) {
+                let remark = format!(
+                    "`{label}` and `{first}` under `{}` are kept apart; if they mean the same, spell them alike",
+                    self.table.key(column)
+                );
+                selection.warnings.add(&remark, self.table.line(row));
+            }
+        }
     }
 
     /// Where `channel` chooses the readings, the blanks of all channels would still go into one mean.

@@ -169,6 +169,14 @@ fn rows_without_a_key_are_passed_over_with_one_warning() {
 }
 
 #[test]
+fn labels_that_differ_only_in_spelling_are_pointed_out() {
+    let (runs, warnings) =
+        lab("run,time,X\nwt,0,1\nWT,0,2\nko,0,3\n").runs("p: {split: run, data: d.csv}").unwrap();
+    assert_eq!((runs.len(), warnings.len()), (3, 1));
+    assert!(warnings[0].contains("line 3: `WT` and `wt` under `run` are kept apart"));
+}
+
+#[test]
 fn a_number_from_a_column_is_converted_and_must_be_one() {
     let lab = Lab::new(&format!("{WITH_UNITS}, volume_unit: L"))
         .with("d.csv", "time,X,S0 [mg/L],V [mL],fed [min]\n0,1,500,250,30\n1,2,,250,30\n");
