@@ -61,13 +61,16 @@ impl Heading {
             name = format!("{name} ({})", factor::plain(&number));
         }
         let bare = without_factors(&name);
-        let unit = own.clone().or_else(|| unit_in(&bare, like));
+        let unit = own.clone().or_else(|| unit_in(&bare, like)).or_else(|| unit_in_camel_case(&bare, like));
         let unit = unit.or_else(|| bracketed(&other_rows).find(|it| suits(it, like)).map(String::from));
         let known = unit.as_deref().or(like).map(|it| without_factors(&format!(" {}", factor::plain(it))));
         let known = known.unwrap_or_default().trim().to_owned();
         let doubt = |piece: &str| Doubt { piece: piece.trim().to_owned(), unit: known.clone() };
         let is_count = factor::is_count(&known);
 
+        if let Some(piece) = unclear_piece(&name, role, like) {
+            return Err(doubt(piece));
+        }
         let differs =
             |other: &&str| Conversion::between(other, &known).is_some_and(|it| it != Conversion::NONE);
         if let Some(other) = bracketed(&bare).filter(|it| is_unit(it) && unit.is_some()).find(differs) {
@@ -105,6 +108,53 @@ impl Heading {
             None => unit,
         })
     }
+}
+
+/// A word that changes what the numbers mean, in a way that is never guessed: `/1000`, `1000s`, `Mcells`, `log10`.
+fn unclear_piece<'a>(name: &'a str, role: &str, like: Option<&str>) -> Option<&'a str> {
+    let is_round =
+        |text: &str| text.len() > 1 && text.strip_prefix('1').is_some_and(|it| it.bytes().all(|b| b == b'0'));
+    let divisor = name.rfind('/').map(|at| &name[at..]).filter(|tail| is_round(tail[1..].trim()));
+    let is_logarithm = |text: &str| ["log", "log10", "log2", "lg", "ln"].contains(&&*text.to_lowercase());
+    let takes_logarithms = [role, like.unwrap_or_default()].iter().any(|text| {
+        let text = text.to_lowercase();
+        ["log", "ln", "lg", "time"].iter().any(|word| text.starts_with(word))
+    });
+    let words: Vec<&str> =
+        name.split([' ', '_', '(', ')', '[', ']', '/']).filter(|word| !word.is_empty()).collect();
+    let is_unclear = |&at: &usize| match words[at] {
+        word if at == 0 && words.len() > 1 && is_logarithm(word) => !takes_logarithms,
+        "MM" => words.get(at + 1).is_some_and(|next| factor::is_count(next)),
+        "ppb" | "lakh" => at > 0,
+        word => {
+            word.ends_with("000s")
+                || word.strip_prefix(['M', 'k', 'K']).is_some_and(|it| it.starts_with("cell"))
+        }
+    };
+    divisor.or_else(|| (0..words.len()).find(is_unclear).map(|at| words[at]))
+}
+
+/// Like `TimeMin` or `GlcMgPerL`. It counts only if it suits.
+fn unit_in_camel_case(name: &str, like: Option<&str>) -> Option<String> {
+    let (letters, mut spaced): (Vec<char>, _) = (name.chars().collect(), String::new());
+    for (at, &letter) in letters.iter().enumerate() {
+        let is_capitalised = letters.get(at + 1).is_some_and(|next| next.is_lowercase());
+        let starts_word = at > 0 && letters[at - 1].is_lowercase() && letter.is_uppercase();
+        match starts_word && (is_capitalised || spaced.ends_with(" per")) {
+            true => spaced.extend([' ', if is_capitalised { letter.to_ascii_lowercase() } else { letter }]),
+            false => spaced.push(letter),
+        }
+    }
+    unit_in(&spaced, like).filter(|unit| suits(unit, like))
+}
+
+/// The concentration that a plate's title or the corner of its grid states, as in `Glucose (mg/L)`.
+pub(super) fn concentration_in(title: &str) -> Option<String> {
+    let is_concentration =
+        |text: &&str| is_unit(text) && ["g/L", "M"].iter().any(|kind| suits(text, Some(kind)));
+    let last_word = title.split_whitespace().next_back().filter(|word| word.contains('/') || *word == title);
+    let is_amount = title.split_whitespace().rev().nth(1).is_some_and(|word| word.parse::<f64>().is_ok());
+    bracketed(title).chain(last_word.filter(|_| !is_amount)).find(is_concentration).map(String::from)
 }
 
 fn suits(unit: &str, like: Option<&str>) -> bool {

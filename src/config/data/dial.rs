@@ -44,13 +44,19 @@ impl Shown {
 impl Dial {
     /// The column has at least one time.
     pub fn read(source: &Source, column: usize) -> Result<Self> {
-        let mut is_duration = false;
+        let unit = source.unit_like(column, "time", Some("s"))?.unwrap_or_default().to_lowercase();
+        let has_days =
+            unit.split_once(':').is_some_and(|(first, _)| ["d", "dd", "day", "days"].contains(&first.trim()));
+        let mut is_duration = has_days;
         let read = |&row: &u32| {
             let Some(text) = text(source, row, &[column]) else { return Ok(None) };
             let seconds = duration_seconds(&text).or((text == "0").then_some(0.0)).ok_or_else(|| {
                 let error = source.table.error(row, column, format!("`{text}` is not a time like `8:30`"));
                 error.remedy(format!("correct it, or add `skip: [{}]` beside `file`", source.table.line(row)))
             })?;
+            if let Some(seconds) = days_first(&text).filter(|_| has_days) {
+                return Ok(Some(Shown { row, seconds, is_short: false }));
+            }
             let is_clock = clock_seconds(&text).is_some();
             is_duration |= (!is_clock && text != "0") || text.starts_with(['+', '-']) || seconds >= DAY;
             Ok(Some(Shown { row, seconds, is_short: is_clock && text.matches(':').count() == 1 }))
@@ -58,7 +64,7 @@ impl Dial {
         let mut cells: Vec<Option<Shown>> = source.rows.iter().map(read).collect::<Result<_>>()?;
         drop_unused_rows(source, &mut cells);
         let shown: Vec<Shown> = cells.iter().flatten().copied().collect();
-        let in_minutes = in_minutes(source, column, &shown)?;
+        let in_minutes = in_minutes(source, column, &unit, &shown)?;
         let turn = match in_minutes {
             true => shown.iter().all(|it| it.is_short && it.seconds(true) < HOUR).then_some(HOUR),
             false => (!is_duration).then_some(DAY),
@@ -138,6 +144,13 @@ impl Dial {
     }
 }
 
+/// The seconds in `1:02` or `1:02:30` under a header such as `dd:hh:mm`.
+fn days_first(text: &str) -> Option<f64> {
+    let parts: Vec<f64> = text.split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
+    (parts.len() <= 4)
+        .then(|| parts.iter().zip([DAY, HOUR, 60.0, 1.0]).map(|(count, length)| count * length).sum())
+}
+
 /// The clock starts again with each well, and that is no turn.
 fn by_well<T>(source: &Source, rows: impl IntoIterator<Item = (u32, T)>) -> Vec<Vec<(u32, T)>> {
     let (names, mut wells) = (source.well_column(), IndexMap::<&str, Vec<_>>::new());
@@ -162,8 +175,7 @@ fn drop_unused_rows(source: &Source, cells: &mut [Option<Shown>]) {
 }
 
 /// A stopwatch shows `40:00` and then `1:00:00`, and a spreadsheet `23:00` and then `24:00:00`.
-fn in_minutes(source: &Source, column: usize, cells: &[Shown]) -> Result<bool> {
-    let unit = source.unit_like(column, "time", Some("s"))?.unwrap_or_default().to_lowercase();
+fn in_minutes(source: &Source, column: usize, unit: &str, cells: &[Shown]) -> Result<bool> {
     let format = source.section.time_format.as_deref();
     let is_minutes = |unit: &str| Unit::seconds(unit) == Some(60.0) || ["m", "mm"].contains(&unit);
     if unit.split(':').next().is_some_and(is_minutes) || format == Some("%M:%S") {
@@ -175,7 +187,7 @@ fn in_minutes(source: &Source, column: usize, cells: &[Shown]) -> Result<bool> {
     let (Some(short), Some(long)) = (of_kind(true).max_by(order), of_kind(false).min_by(order)) else {
         return Ok(false);
     };
-    let is_stated = ["h:mm", "hh:mm"].contains(&&*unit) || format == Some("%H:%M");
+    let is_stated = ["h:mm", "hh:mm"].contains(&unit) || format == Some("%H:%M");
     let could_be_stopwatch = short.seconds(true) < HOUR && long.seconds >= HOUR;
     let rises = |in_minutes| {
         let wells = by_well(source, cells.iter().map(|it| (it.row, it.seconds(in_minutes))));

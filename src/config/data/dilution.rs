@@ -64,7 +64,7 @@ impl Source<'_> {
     pub(super) fn warn_of_unused_dilution(&mut self) {
         let is_dilution = |&column: &usize| {
             let heading = self.table.heading(column);
-            let name = loose(&heading.name);
+            let name = loose(&heading.name).replace("d.f", "df");
             let words = Vec::from_iter(name.split(|c: char| !c.is_alphabetic()));
             let is_called_so = words.iter().any(|word| {
                 ["df", "dil"].contains(word)

@@ -94,7 +94,28 @@ impl<'a> Matcher<'a> {
             return Err(error.remedy(format!("say which column holds what, as in {proposal}")));
         }
         self.warn_of_unused_replicates(source);
+        self.warn_of_unused_units(source, &series);
         Ok(series)
+    }
+
+    /// Only a long table takes its units from a column. Beside others it is not known which column they are for.
+    fn warn_of_unused_units(&self, source: &mut Source, series: &[Series]) {
+        let columns = ["unit", "units"].map(|name| source.table.loosely_named(name)).concat();
+        let Some(&column) = columns.iter().find(|&&column| !source.is_used(column)) else { return };
+        let wanted = || series.iter().filter_map(|it| self.quantities[it.quantity].unit.as_deref());
+        let differs = |&&row: &&u32| {
+            let conversion = |unit| Conversion::between(source.table.text(row, column), unit);
+            wanted().filter_map(conversion).any(|conversion| conversion != Conversion::NONE)
+        };
+        if let Some(&row) = source.rows.iter().find(differs) {
+            let remark = format!(
+                "the column `{}` is not used, so `{}` is not converted; put the unit into the header, or add a \
+                 column `variable` and call the readings `value`",
+                source.table.key(column),
+                source.table.text(row, column)
+            );
+            source.warnings.add(&remark, source.table.line(row));
+        }
     }
 
     /// Columns such as `X_1` and `X_2` are not taken for replicates of `X`, but it is said.

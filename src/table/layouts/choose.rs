@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::plate::Plate;
+use super::words::{names_blank, well_number};
 use super::words::{names_time, well_name};
 use super::{Block, Content, numbered};
 use crate::error::{Error, Result};
@@ -11,6 +12,7 @@ use crate::table::columns::{Layout, Table};
 use crate::table::files::Request;
 use crate::table::grid::Grid;
 use crate::table::header::{HeaderLines, loose};
+use crate::table::heading_unit::concentration_in;
 
 /// A table, and the sheet that it is on.
 pub(in crate::table) type Found<'a> = (&'a Arc<Grid>, &'a Block);
@@ -167,7 +169,15 @@ fn read((sheet, block): Found, layout: &Layout) -> Result<Table> {
     let is_long = wants_long(&block.wells(), layout);
     match &block.content {
         Content::Plain(plain) => {
-            let table = plain.table(sheet, layout)?.0;
+            let mut table = plain.table(sheet, layout)?.0;
+            if let Some(unit) = concentration_in(&block.title).filter(|_| !plain.wells.is_empty()) {
+                for column in 0..table.width() {
+                    let name = &table.heading(column).name;
+                    if well_name(name).is_some() || well_number(name).is_some() || names_blank(name) {
+                        table.heading_mut(column).unit.get_or_insert_with(|| unit.clone());
+                    }
+                }
+            }
             let is_long_already = ["well", "value"].iter().any(|name| !table.loosely_named(name).is_empty());
             if is_long && !is_long_already { Plate::of_columns(&table)?.long(layout) } else { Ok(table) }
         }
@@ -210,7 +220,7 @@ fn as_one(parts: &[Found], request: &Request) -> Result<Option<Table>> {
             Content::Plate(plate) => Plate::clone(plate),
             Content::Plain(plain) if !plain.wells.is_empty() => {
                 let (table, first) = plain.table(sheet, layout)?;
-                Plate::of_columns(&table)?.within(sheet, first)
+                Plate::of_columns(&table)?.titled(&block.title).within(sheet, first)
             }
             _ => return Ok(None),
         };

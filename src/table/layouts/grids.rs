@@ -69,7 +69,8 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     for (title, readings) in channels {
         let name = Field::new("time", readings[0].time.at);
-        let mut plate = Plate::new(&page.grid, "a plate drawn once for each time", vec![name]);
+        let corner = page.cell(readings[0].drawing.rows.start, readings[0].drawing.side);
+        let mut plate = Plate::new(&page.grid, "a plate drawn once for each time", vec![name]).titled(corner);
         for Reading { drawing, time, top, .. } in &readings {
             let moment = plate.add_moment(vec![time.clone()]);
             add_wells(page, &mut plate, drawing, moment);

@@ -99,7 +99,13 @@ impl Block {
 
     fn of_plate(title: &str, lines: RangeInclusive<usize>, plate: Plate) -> Self {
         let names = plate.names().flat_map(spellings).collect();
-        Self { title: title.into(), has_times: true, lines, names, content: Content::Plate(Box::new(plate)) }
+        Self {
+            title: title.into(),
+            has_times: true,
+            lines,
+            names,
+            content: Content::Plate(Box::new(plate.titled(title))),
+        }
     }
 
     fn of_records(title: &str, lines: RangeInclusive<usize>, records: Records) -> Self {

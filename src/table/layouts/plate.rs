@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::table::body::Remarks;
 use crate::table::columns::{Layout, Table};
 use crate::table::grid::{At, Field, Grid};
+use crate::table::heading_unit::concentration_in;
 
 #[derive(Debug, Clone)]
 pub(super) struct Plate {
@@ -112,6 +113,12 @@ impl Plate {
             plate.add(well, readings);
         }
         Ok(plate)
+    }
+
+    /// Takes the unit from a title, unless the wells have their own.
+    pub fn titled(mut self, title: &str) -> Self {
+        self.unit = self.unit.or_else(|| concentration_in(title));
+        self
     }
 
     pub fn add_moment(&mut self, fields: Vec<Field>) -> usize {

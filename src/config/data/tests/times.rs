@@ -150,3 +150,12 @@ fn times_far_from_zero_are_warned_of() {
     assert_eq!(times_of(dated(&["1900", "1910"]).advised("", "time_offset:")), [0.0, 10.0]);
     assert_eq!(dated(&["24", "48"]).load("data: d.csv").unwrap().1.warnings, [""; 0]);
 }
+
+#[test]
+fn a_header_can_say_that_the_clock_begins_with_days() {
+    for table in
+        ["Time (dd:hh:mm),X\n00:00:00,1\n00:06:00,1\n01:02:00,1\n", "Time (d:h),X\n0:00,1\n0:06,1\n1:02,1\n"]
+    {
+        assert_eq!(times_of(lab(table).points("data: d.csv")), [0.0, 6.0, 26.0], "{table}");
+    }
+}

@@ -51,9 +51,14 @@ fn a_factor_counts_wherever_it_stands() {
 
 #[test]
 fn a_unit_counts_wherever_it_stands() {
-    for header in
-        ["Glc (mg/L) HPLC", "Glc [mg/L] (day 1) b", "Glc (30 °C) mg/L", "Glc mg/L, HPLC", "E6 [mg/L]"]
-    {
+    for header in [
+        "Glc (mg/L) HPLC",
+        "Glc [mg/L] (day 1) b",
+        "Glc (30 °C) mg/L",
+        "Glc mg/L, HPLC",
+        "E6 [mg/L]",
+        "GlcMgPerL",
+    ] {
         assert_eq!(value(header, "g/L"), 0.002, "{header}");
     }
     assert_eq!(value("Glc mg/100 mL", "g/L"), 0.02);
@@ -63,7 +68,9 @@ fn a_unit_counts_wherever_it_stands() {
     {
         assert_eq!(value(header, "g/L"), 2.0, "{header}");
     }
-    for header in ["Time (min) after induction", "Minutes after induction", "time_min_rel"] {
+    for header in
+        ["Time (min) after induction", "Minutes after induction", "time_min_rel", "TimeMin", "ElapsedMinutes"]
+    {
         let lab = Lab::new(WITH_UNITS).with("d.csv", format!("{header},X\n30,1\n"));
         assert_eq!(lab.run("data: {file: d.csv, time: 1}").data.times, [0.5], "{header}");
     }
@@ -73,7 +80,13 @@ fn a_unit_counts_wherever_it_stands() {
 
 #[test]
 fn what_is_not_understood_is_asked_for_and_the_answer_holds() {
-    for header in ["VCD x10^-6 (cells/mL)", "VCD (10^-6 cells/mL)", "VCD x10^5 (1e6 cells/mL)", "VCD x10^6"] {
+    for header in [
+        "VCD x10^-6 (cells/mL)",
+        "VCD (10^-6 cells/mL)",
+        "VCD x10^5 (1e6 cells/mL)",
+        "VCD x10^6",
+        "VCD_Mcells_mL",
+    ] {
         assert_eq!(headed(header, MILLIONS).advised(KEYS, "units: {X: 1e6"), [(0.0, 0, 2.0)], "{header}");
     }
     for header in [
@@ -84,6 +97,10 @@ fn what_is_not_understood_is_asked_for_and_the_answer_holds() {
         "Glc mM HPLC",
         "Glc % w/v",
         "Glc mg/well",
+        "Glc (g/L) / 10",
+        "Glc (g/L) '000s",
+        "ln Glc (g/L)",
+        "Glc ppb",
     ] {
         let lab = headed(header, "g/L");
         lab.refuses(&format!("data: {{file: d.csv, {KEYS}}}"), &["d.csv:1:", "units: {X: "]);
@@ -106,4 +123,25 @@ fn encodings_have_their_python_names_too() {
             [(0.0, 0, 2.0)]
         );
     }
+}
+
+#[test]
+fn a_plate_takes_its_unit_from_its_title_or_its_corner() {
+    let grids = "Time [h],0\nmg/L,1,2\nA,100,1\nB,1,1\n\nTime [h],1\nmg/L,1,2\nA,200,1\nB,1,1\n";
+    for table in ["Glucose (mg/L)\ntime,A1,A2,A3\n0,100,1,1\n1,200,2,2\n", grids] {
+        let lab = headed("", "g/L").with("d.csv", table);
+        for keys in ["columns: {X: A1}", "columns: {X: value}, where: {well: A1}"] {
+            assert_eq!(
+                lab.points(&format!("data: {{file: d.csv, {keys}}}")),
+                [(0.0, 0, 0.1), (1.0, 0, 0.2)],
+                "{table}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_column_of_units_that_is_not_used_is_warned_of() {
+    let lab = headed("", "g/L").with("d.csv", "time,X,unit\n0,100,mg/L\n1,0.2,g/L\n");
+    assert!(lab.load("data: d.csv").unwrap().1.warnings[0].contains("`mg/L` is not converted"));
 }
