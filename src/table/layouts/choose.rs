@@ -165,19 +165,35 @@ fn wants_long(wells: &[&str], layout: &Layout) -> bool {
     !wells.is_empty() && (asks("value") || (asks("well") && !layout.wanted.iter().any(is_column)))
 }
 
+/// The unit in a plate's title is that of its wells. Above other columns it is not known which it is for.
+fn apply_title(table: &mut Table, block: &Block) {
+    let Some(unit) = concentration_in(&block.title) else { return };
+    if block.wells().is_empty() {
+        let has_own =
+            |column| table.heading(column).unit.as_ref().is_some_and(|own| concentration_in(own).is_some());
+        if !(0..table.width()).any(has_own) {
+            let remark = format!(
+                "the `{unit}` in the title above this header is not used; put it into the headers that it is for, \
+                 or state their `units` and `skip` the title's line"
+            );
+            table.remark(true, &remark, *block.lines.start());
+        }
+        return;
+    }
+    for column in 0..table.width() {
+        let name = &table.heading(column).name;
+        if well_name(name).is_some() || well_number(name).is_some() || names_blank(name) {
+            table.heading_mut(column).unit.get_or_insert_with(|| unit.clone());
+        }
+    }
+}
+
 fn read((sheet, block): Found, layout: &Layout) -> Result<Table> {
     let is_long = wants_long(&block.wells(), layout);
     match &block.content {
         Content::Plain(plain) => {
             let mut table = plain.table(sheet, layout)?.0;
-            if let Some(unit) = concentration_in(&block.title).filter(|_| !plain.wells.is_empty()) {
-                for column in 0..table.width() {
-                    let name = &table.heading(column).name;
-                    if well_name(name).is_some() || well_number(name).is_some() || names_blank(name) {
-                        table.heading_mut(column).unit.get_or_insert_with(|| unit.clone());
-                    }
-                }
-            }
+            apply_title(&mut table, block);
             let is_long_already = ["well", "value"].iter().any(|name| !table.loosely_named(name).is_empty());
             if is_long && !is_long_already { Plate::of_columns(&table)?.long(layout) } else { Ok(table) }
         }

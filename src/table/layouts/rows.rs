@@ -156,7 +156,11 @@ fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
         channels.entry(title.into()).or_default().push((column, time));
     }
     // Beside the series there may be columns of results.
-    channels.retain(|_, columns| columns.iter().any(|(_, time)| is_value(time) || is_duration(time)));
+    let is_time = |(_, time): &(usize, &str)| is_value(time) || is_duration(time);
+    channels.retain(|_, columns| columns.iter().any(is_time));
+    for columns in channels.values_mut() {
+        while columns.pop_if(|last| !last.1.contains(char::is_numeric) && !last.1.is_empty()).is_some() {}
+    }
     let fault = wells.clone().find_map(|row| shifted(page, row, times.row, width));
     let plate = |columns: &[(usize, &str)], rows: &[usize]| {
         let mut plate = Plate::new(&page.grid, "a plate with wells in rows", names.clone());

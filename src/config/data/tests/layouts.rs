@@ -218,3 +218,9 @@ fn real_exports_give_their_series() {
         }
     }
 }
+
+#[test]
+fn a_column_of_results_after_the_times_is_no_time() {
+    let lab = lab("Well,0 min,30 min,Mean\nA01,1,2,1.5\nA02,1,3,2\n");
+    assert_eq!(lab.points("data: {file: d.csv, columns: {X: A2}}"), [(0.0, 0, 1.0), (0.5, 0, 3.0)]);
+}

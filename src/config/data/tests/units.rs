@@ -145,3 +145,11 @@ fn a_column_of_units_that_is_not_used_is_warned_of() {
     let lab = headed("", "g/L").with("d.csv", "time,X,unit\n0,100,mg/L\n1,0.2,g/L\n");
     assert!(lab.load("data: d.csv").unwrap().1.warnings[0].contains("`mg/L` is not converted"));
 }
+
+#[test]
+fn a_unit_in_the_title_of_another_table_is_warned_of() {
+    let lab = headed("", "g/L").with("d.csv", "All concentrations in mg/L\ntime,X\n0,100\n1,200\n");
+    assert!(lab.load("data: d.csv").unwrap().1.warnings[0].contains("`mg/L` in the title"));
+    let (run, record) = lab.load("data: {file: d.csv, units: {X: mg/L}, skip: [1]}").unwrap();
+    assert_eq!((points(&run)[0].2, record.warnings.len()), (0.1, 0));
+}
