@@ -39,7 +39,7 @@ impl Refinement<'_> {
         let fitter = self.fitter(&problem)?;
         let found = search(&fitter, warm, self.restarts, self.progress)?;
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values, found.minimum.converged)?;
-        let drifting = fitter.likelihood.with_drifts(&fit.predictions).filter(|_| !fit.withheld);
+        let drifting = if fit.withheld { None } else { fitter.likelihood.with_drifts(&fit.predictions) };
         let drifting = drifting.map(|noise| Problem { noise, ..problem.clone() });
         let (mut fitter, mut evaluations) = (fitter, 0);
         if let Some(problem) = &drifting {

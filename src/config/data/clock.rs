@@ -2,7 +2,7 @@
 
 use jiff::tz::{Offset, TimeZone};
 
-use super::dial::{self, WRAPPED};
+use super::dial::{self, DAY, WRAPPED, text};
 use super::source::Source;
 use super::units::Units;
 use crate::error::{Error, Result};
@@ -40,7 +40,6 @@ impl Times {
 type Timed = (Vec<Option<f64>>, String);
 
 const FIRST: &str = "first";
-pub(super) const DAY: f64 = 86_400.0;
 /// The first sample is far from t = 0 if it comes this many times later than the samples span.
 const FAR_FROM_ZERO: f64 = 5.0;
 
@@ -289,17 +288,6 @@ fn time_columns(source: &Source, has_start: bool) -> Result<Vec<usize>> {
     Err(source
         .header_error("no column is called `time`")
         .remedy(format!("say which one holds the times, as in {proposal}")))
-}
-
-/// The text of a row's time; `None` if a part of it is missing.
-pub(super) fn text(source: &Source, row: u32, columns: &[usize]) -> Option<String> {
-    let part = |&column: &usize| {
-        let text = source.table.text(row, column);
-        // A workbook's dates come with a time of day, which the second column replaces.
-        let own = if columns[1..].is_empty() { text } else { text.trim_end_matches(" 00:00:00") };
-        (source.table.cell(row, column) != Cell::Missing && !source.is_stated_missing(text)).then_some(own)
-    };
-    Some(columns.iter().map(part).collect::<Option<Vec<_>>>()?.join(" "))
 }
 
 /// To read a time as a gap would only lead to the next error, so that is not advised.

@@ -3,7 +3,6 @@
 
 use indexmap::IndexMap;
 
-use super::clock::{DAY, text};
 use super::source::Source;
 use crate::error::Result;
 use crate::table::{Cell, Unit, clock_seconds, duration_seconds};
@@ -11,6 +10,7 @@ use crate::table::{Cell, Unit, clock_seconds, duration_seconds};
 /// The `time_format` of a clock that starts again after a day or, in minutes and seconds, after an hour.
 pub(super) const WRAPPED: &str = "wrapped";
 
+pub(super) const DAY: f64 = 86_400.0;
 const HOUR: f64 = 3600.0;
 /// A clock seems to go round where that would leave a gap of at most this many usual steps.
 const STEPS_OVER_TURN: f64 = 3.0;
@@ -142,6 +142,17 @@ impl Dial {
         }
         Ok(())
     }
+}
+
+/// The text of a row's time; `None` if a part of it is missing.
+pub(super) fn text(source: &Source, row: u32, columns: &[usize]) -> Option<String> {
+    let part = |&column: &usize| {
+        let text = source.table.text(row, column);
+        // A workbook's dates come with a time of day, which the second column replaces.
+        let own = if columns[1..].is_empty() { text } else { text.trim_end_matches(" 00:00:00") };
+        (source.table.cell(row, column) != Cell::Missing && !source.is_stated_missing(text)).then_some(own)
+    };
+    Some(columns.iter().map(part).collect::<Option<Vec<_>>>()?.join(" "))
 }
 
 /// The seconds in `1:02` or `1:02:30` under a header such as `dd:hh:mm`.

@@ -86,11 +86,10 @@ impl Stage for Refine {
 }
 
 fn noise_covariance(problem: &Problem, fit: &Fit) -> Option<Matrix> {
-    let measured = problem
-        .likelihood(fit.criterion)
-        .ok()
-        .filter(|_| fit.criterion == Criterion::Determinant)?
-        .measured();
+    if fit.criterion != Criterion::Determinant {
+        return None;
+    }
+    let measured = problem.likelihood(fit.criterion).ok()?.measured();
     let (covariance, name) =
         (fit.noise.covariance(&measured), |at: usize| problem.model.variable(measured[at]).name.to_string());
     let row = |i: usize| (name(i), (0..measured.len()).map(|j| (name(j), covariance[(i, j)])).collect());

@@ -8,8 +8,9 @@ use maud::html;
 use super::parts::{Cell, Section, folded, gallery, table, whole};
 use crate::identify::Estimate;
 use crate::outcome::entrant::Entrant;
-use crate::report::plot::{Axis, Layer, Marker, Plot, VERMILION, Well, extent, plate_map, thumbnail};
+use crate::report::plot::{Axis, Layer, Marker, Plot, ShadedWell, VERMILION, extent, plate_map, thumbnail};
 use crate::report::terminal::{interval, significant};
+use crate::table::Well;
 
 /// The plot names so many of the highest and of the lowest.
 const NAMED: [usize; 2] = [18, 6];
@@ -17,8 +18,6 @@ const NAMED: [usize; 2] = [18, 6];
 const MOST_UNKNOWNS: usize = 8;
 const MOST_ROWS: usize = 3072;
 const MOST_THUMBNAILS: usize = 1536;
-/// The rows and the columns of the largest plate.
-const LARGEST_PLATE: [usize; 2] = [32, 48];
 
 /// `named` gives an unknown's name with its unit.
 pub(super) fn sections(entrants: &[Entrant], named: &dyn Fn(&str) -> String) -> Vec<Section> {
@@ -91,13 +90,10 @@ fn ranking(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> Stri
     unknowns.first().map(|_| Section::new("Ranking", reading, body))
 }
 
-/// The row and the column of a name like `B7` or `B07`.
+/// The row and the column of a name like `B7` or `B07`. A name like `c1` is more likely a clone's.
 fn place(name: &str) -> Option<[usize; 2]> {
-    let (letters, digits) =
-        name.split_at(name.find(|c: char| !c.is_ascii_uppercase()).filter(|&at| at <= 2)?);
-    let row = letters.bytes().fold(0, |row, letter| 26 * row + usize::from(letter - b'A') + 1);
-    let place = [row.checked_sub(1)?, digits.parse::<usize>().ok()?.checked_sub(1)?];
-    (place[0] < LARGEST_PLATE[0] && place[1] < LARGEST_PLATE[1]).then_some(place)
+    let well = Well::parse(name).filter(|_| !name.contains(|c: char| c.is_lowercase() || c == '.'))?;
+    Some([well.row, well.column].map(usize::from))
 }
 
 /// Each entrant's well. Names like `F1` to `F9` may be those of fermenters, so one row needs a header that says so.
@@ -122,7 +118,7 @@ fn plate(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String
         let [low, high] = values(false).or_else(|| values(true)).unwrap_or([0.0, 1.0]);
         let well = |(entrant, &place): (&Entrant, &[usize; 2])| {
             let value = entrant.estimate(unknown).map(|found| found.estimate);
-            Well {
+            ShadedWell {
                 place,
                 shade: value.map(|value| (value - low) / (high - low)),
                 is_doubtful: entrant.is_doubtful(unknown),
@@ -133,7 +129,7 @@ fn plate(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String
                 ),
             }
         };
-        let wells: Vec<Well> = entrants.iter().zip(&places).map(well).collect();
+        let wells: Vec<ShadedWell> = entrants.iter().zip(&places).map(well).collect();
         whole(&plate_map(&named(unknown), &wells, [low, high].map(|end| significant(end, 3))))
     };
     let (first, others) = unknowns.split_first()?;

@@ -15,6 +15,6 @@ pub(crate) use draw::Plot;
 pub(crate) use layer::{Layer, Marker};
 pub(crate) use matrix::correlation_matrix;
 pub(crate) use palette::{AMBER, GREY, INK, PALETTE, VERMILION};
-pub(crate) use plate::{Well, plate_map, thumbnail};
+pub(crate) use plate::{ShadedWell, plate_map, thumbnail};
 pub(crate) use scale::{Axis, CURVE_POINTS, Point, extent, spaced, spans_decades};
 pub(crate) use svg::{Figure, Key};

@@ -5,6 +5,7 @@ use maud::{Markup, html};
 use super::palette::{BLUE, GREY, INK, VERMILION};
 use super::scale::Point;
 use super::svg::{Figure, Key, Path, WIDTH};
+use crate::table::Well;
 
 const CORNER: Point = [22.0, 38.0];
 const WIDEST_PLATE: f64 = 600.0;
@@ -13,7 +14,7 @@ const WIDEST_WELL: f64 = 26.0;
 const PALEST: f64 = 0.08;
 const THUMBNAIL: Point = [120.0, 70.0];
 
-pub(crate) struct Well {
+pub(crate) struct ShadedWell {
     /// The row and the column, from 0.
     pub place: [usize; 2],
     /// Where its value lies on the colour scale, from 0 to 1.
@@ -24,7 +25,7 @@ pub(crate) struct Well {
 }
 
 /// `ends` are the values of the palest and the darkest shade, in words.
-pub(crate) fn plate_map(title: &str, wells: &[Well], ends: [String; 2]) -> Figure {
+pub(crate) fn plate_map(title: &str, wells: &[ShadedWell], ends: [String; 2]) -> Figure {
     let [rows, columns] = [0, 1].map(|axis| 1 + wells.iter().map(|well| well.place[axis]).max().unwrap_or(0));
     let pitch = (WIDEST_PLATE / columns as f64).min(WIDEST_WELL).floor();
     let corner =
@@ -48,7 +49,7 @@ pub(crate) fn plate_map(title: &str, wells: &[Well], ends: [String; 2]) -> Figur
     let body = html! {
         g text-anchor="middle" font-size="10" {
             @for column in (0..columns).step_by(every) { text x=(corner([0, column])[0] + 0.5 * pitch - 1.0) y=(CORNER[1] - 5.0) { (column + 1) } }
-            @for row in (0..rows).step_by(every) { text x="10" y=(corner([row, 0])[1] + 0.5 * pitch + 2.0) { (row_name(row)) } }
+            @for row in (0..rows).step_by(every) { text x="10" y=(corner([row, 0])[1] + 0.5 * pitch + 2.0) { (Well::row_name(row as u8)) } }
         }
         g fill=(BLUE) {
             @for well in wells {
@@ -69,12 +70,6 @@ pub(crate) fn plate_map(title: &str, wells: &[Well], ends: [String; 2]) -> Figur
     );
     let [right, bottom] = corner([rows, columns]);
     Figure { title: title.into(), keys, size: [WIDTH.max(right + 2.0), bottom + 6.0], body }
-}
-
-/// A to Z, then AA and so on.
-fn row_name(row: usize) -> String {
-    let letter = |at: usize| char::from(b'A' + (at % 26) as u8);
-    (row / 26).checked_sub(1).map(letter).into_iter().chain([letter(row)]).collect()
 }
 
 /// Readings and curves with no axes, in a frame from the corner `low` to the corner `high`.

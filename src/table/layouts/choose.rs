@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::plate::Plate;
-use super::words::{names_blank, well_number};
+use super::words::heads_well;
 use super::words::{names_time, well_name};
 use super::{Block, Content, numbered};
 use crate::error::{Error, Result};
@@ -181,8 +181,7 @@ fn apply_title(table: &mut Table, block: &Block) {
         return;
     }
     for column in 0..table.width() {
-        let name = &table.heading(column).name;
-        if well_name(name).is_some() || well_number(name).is_some() || names_blank(name) {
+        if heads_well(&table.heading(column).name) {
             table.heading_mut(column).unit.get_or_insert_with(|| unit.clone());
         }
     }

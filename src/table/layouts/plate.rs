@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::words::{names_blank, well_name, well_number};
+use super::words::{heads_well, names_blank, well_name, well_number};
 use crate::error::{Error, Result};
 use crate::table::body::Remarks;
 use crate::table::columns::{Layout, Table};
@@ -76,10 +76,7 @@ impl Plate {
     /// From a table that has a column for each well.
     pub fn of_columns(table: &Table) -> Result<Self> {
         let (grid, header) = (table.grid(), table.names_row());
-        let is_well = |&column: &usize| {
-            let name = &table.heading(column).name;
-            well_name(name).is_some() || well_number(name).is_some() || names_blank(name)
-        };
+        let is_well = |&column: &usize| heads_well(&table.heading(column).name);
         let (wells, others): (Vec<usize>, Vec<usize>) = (0..table.width()).partition(is_well);
         let name = |&column: &usize| {
             let heading = table.heading(column);

@@ -80,6 +80,11 @@ pub(super) fn names_blank(text: &str) -> bool {
     begins_with(text, &["blank"])
 }
 
+/// Whether a column with this header holds one well of a plate.
+pub(super) fn heads_well(name: &str) -> bool {
+    well_name(name).is_some() || well_number(name).is_some() || names_blank(name)
+}
+
 /// A number, a date, a clock or a number with a word: what may stand in a column of times.
 pub(super) fn could_be_time(text: &str) -> bool {
     is_value(text) || is_quantity(text)
