@@ -142,7 +142,9 @@ fn with_mark(text: &str, mark: char) -> Option<f64> {
     let other = if mark == '.' { ',' } else { '.' };
     let thousands = [other, '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
     let (whole, fraction) = text.split_once(mark).unwrap_or((text, ""));
-    if fraction.contains(thousands) || (whole.contains(thousands) && !is_grouped(whole, &thousands)) {
+    // All groups are parted by one mark, so in `2 399,782` the comma is not among them.
+    let parting = whole.chars().find(|c| thousands.contains(c));
+    if fraction.contains(thousands) || parting.is_some_and(|mark| !is_grouped(whole, &[mark])) {
         return None;
     }
     let plain = |c: char| match c {
@@ -177,6 +179,7 @@ mod tests {
             ("1,234.5", 1234.5),
             ("1.234,5", 1234.5),
             ("1\u{a0}234,5", 1234.5),
+            ("2\u{a0}399,782", 2399.782),
             ("1.234.567", 1_234_567.0),
         ] {
             assert_eq!(beside(&[], text), Number(value), "{text}");

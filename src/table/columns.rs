@@ -5,13 +5,14 @@ use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexMap;
 
+use super::added::Added;
 use super::body::{Body, Remarks};
 use super::cell::{Cell, Decimal, could_be_thousands, is_whole, label};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, loosely_named, named};
-use super::join::Added;
-use super::layouts::well_name;
+use super::keys::group_by;
 use super::stamp::{DATE_FORMATS, Stamp};
+use super::well::Well;
 use crate::error::{Error, Result};
 use crate::source::Place;
 
@@ -35,8 +36,19 @@ pub(crate) struct Table {
     /// The column in which the instrument keeps its times, whatever that is called.
     pub(super) own_time: Option<usize>,
     pub(super) is_plate: bool,
+    /// Whether its own times are those at which an analyser took up the samples.
+    pub(super) is_analysed: bool,
+    pub title_unit: Option<TitleUnit>,
     /// Where the file numbers its wells: each number, and the name that the well has here.
     pub(super) well_numbers: Vec<(u16, String)>,
+}
+
+/// A concentration in the title above a table whose columns are not wells.
+#[derive(Debug, Clone)]
+pub(crate) struct TitleUnit {
+    pub unit: String,
+    /// Whether the title speaks of all columns, as `All values in mg/L` does.
+    pub is_for_all: bool,
 }
 
 /// What is costly to find is found once, when first asked for, and shared by all jobs.
@@ -81,7 +93,17 @@ impl Table {
             added: None,
         };
         let columns = header.headings(&grid, body.width).into_iter().zip(decimals).map(column).collect();
-        Ok(Self { grid, header, body, columns, own_time: None, is_plate: false, well_numbers: Vec::new() })
+        Ok(Self {
+            grid,
+            header,
+            body,
+            columns,
+            own_time: None,
+            is_plate: false,
+            is_analysed: false,
+            title_unit: None,
+            well_numbers: Vec::new(),
+        })
     }
 
     pub(super) fn grid(&self) -> &Arc<Grid> {
@@ -108,14 +130,19 @@ impl Table {
 
     /// Lets the column of a well be named both as `A1` and as `A01`.
     pub(super) fn also_call_well(&mut self, column: usize, name: &str) {
-        if let Some(name) = well_name(name) {
-            let (letters, digits) = name.split_at(name.bytes().take_while(u8::is_ascii_alphabetic).count());
-            self.heading_mut(column).subtitles.extend([format!("{letters}{digits:0>2}"), name.clone()]);
+        if let Some(well) = Well::parse(name) {
+            let padded = format!("{}{:02}", Well::row_name(well.row), well.column + 1);
+            self.heading_mut(column).subtitles.extend([padded, well.to_string()]);
         }
     }
 
     pub fn own_time(&self) -> Option<usize> {
         self.own_time
+    }
+
+    /// Whether the column holds the times of an analyser, which knows nothing of when the run began.
+    pub fn has_times_of_analysis(&self, column: usize) -> bool {
+        self.is_analysed && self.own_time == Some(column)
     }
 
     pub fn is_plate(&self) -> bool {
@@ -126,8 +153,7 @@ impl Table {
     pub fn is_same_well(&self, column: usize, label: &str, written: &str) -> bool {
         let is_numbered = |(number, name): &(u16, String)| name == label && written.parse() == Ok(*number);
         self.heading(column).name.eq_ignore_ascii_case("well")
-            && (self.well_numbers.iter().any(is_numbered)
-                || well_name(label).is_some_and(|name| well_name(written) == Some(name)))
+            && (self.well_numbers.iter().any(is_numbered) || Well::are_same(label, written))
     }
 
     /// The file's name as shown, with the sheet if there is one.
@@ -262,8 +288,12 @@ impl Table {
     pub fn groups(&self, column: usize) -> &Groups {
         self.columns[column].groups.get_or_init(|| {
             let mut groups = Groups::new();
-            for run in self.rows().chunk_by(|&a, &b| self.text(a, column) == self.text(b, column)) {
-                groups.entry(self.label(run[0], column)).or_default().extend(run);
+            let texts = Vec::from_iter(self.rows().iter().map(|&row| self.text(row, column)));
+            for group in group_by(&[texts]) {
+                // Two texts have one label where only one of them is guarded against formulas.
+                let rows = groups.entry(self.label(self.rows()[group[0]], column)).or_default();
+                rows.extend(group.iter().map(|&position| self.rows()[position]));
+                rows.sort_unstable();
             }
             groups
         })

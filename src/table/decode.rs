@@ -1,22 +1,63 @@
 //! Bytes into text.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
+
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use oem_cp::code_table::DECODING_TABLE_CP_MAP;
 
 use crate::error::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Encoding {
+    /// One that browsers know.
+    Web(&'static encoding_rs::Encoding),
+    /// A code page of DOS, by its number.
+    Dos(u16),
+}
+
+impl Encoding {
+    /// The one that browsers or Python know by this name.
+    pub fn named(name: &str) -> Option<Self> {
+        let bare = name.to_lowercase().replace(['-', '_', ' '], "");
+        let alias =
+            PYTHON_NAMES.iter().find(|(python, _)| *python == bare).map_or(&*bare, |(_, label)| label);
+        let web = [name, &name.replace('_', "-"), alias]
+            .iter()
+            .find_map(|name| encoding_rs::Encoding::for_label_no_replacement(name.as_bytes()));
+        let page = ["cp", "ibm", "oem", "dos", ""].iter().find_map(|it| bare.strip_prefix(it)?.parse().ok());
+        web.map(Self::Web).or(page.filter(|page| DECODING_TABLE_CP_MAP.contains_key(page)).map(Self::Dos))
+    }
+
+    pub(super) fn name(self) -> String {
+        match self {
+            Self::Web(encoding) => encoding.name().into(),
+            Self::Dos(page) => format!("cp{page}"),
+        }
+    }
+
+    /// `None` if a byte has no meaning in it.
+    fn text(self, bytes: &[u8]) -> Option<Cow<'_, str>> {
+        match self {
+            Self::Web(encoding) => encoding.decode_without_bom_handling_and_without_replacement(bytes),
+            Self::Dos(page) => DECODING_TABLE_CP_MAP.get(&page)?.decode_string_checked(bytes).map(Cow::from),
+        }
+    }
+}
 
 /// The text, with every line ended by `\n`, and the encoding that it was in.
 ///
 /// A byte-order mark decides, then the stated encoding. Without either, zero bytes give UTF-16 away,
 /// and what is not UTF-8 is taken as Windows-1252, which includes Latin-1. Digits are the same in
 /// all code pages, so a wrong guess there can only garble names, which then fail to match.
-pub(super) fn decode(bytes: &[u8], stated: Option<&'static Encoding>) -> Result<(String, &'static Encoding)> {
-    let (encoding, mark) =
-        Encoding::for_bom(bytes).unwrap_or_else(|| (stated.unwrap_or_else(|| guess(bytes)), 0));
-    let text =
-        encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).ok_or_else(|| {
-            let error = Error::input(format!("the file is not valid {}", encoding.name()));
-            error.remedy("state its encoding, as in `encoding: shift_jis`, or save it as UTF-8")
-        })?;
+pub(super) fn decode(bytes: &[u8], stated: Option<Encoding>) -> Result<(String, Encoding)> {
+    let (encoding, mark) = match encoding_rs::Encoding::for_bom(bytes) {
+        Some((marked, length)) => (Encoding::Web(marked), length),
+        None => (stated.unwrap_or_else(|| Encoding::Web(guess(bytes))), 0),
+    };
+    let text = encoding.text(&bytes[mark..]).ok_or_else(|| {
+        let error = Error::input(format!("the file is not valid {}", encoding.name()));
+        error.remedy("state its encoding, as in `encoding: shift_jis`, or save it as UTF-8")
+    })?;
     // Loggers pad with zeros, and DOS programs end with Ctrl-Z.
     let text = text.trim_end_matches(['\0', '\x1a']).trim_start_matches('\u{feff}');
     if text.contains('\0') {
@@ -52,16 +93,7 @@ const PYTHON_NAMES: [(&str, &str); 20] = [
     ("maccyrillic", "x-mac-cyrillic"),
 ];
 
-/// The encoding that browsers or Python know by this name.
-pub(crate) fn encoding_named(name: &str) -> Option<&'static Encoding> {
-    let bare = name.to_lowercase().replace(['-', '_', ' '], "");
-    let alias = PYTHON_NAMES.iter().find(|(python, _)| *python == bare).map_or(&*bare, |(_, label)| label);
-    [name, &name.replace('_', "-"), alias]
-        .iter()
-        .find_map(|name| Encoding::for_label_no_replacement(name.as_bytes()))
-}
-
-fn guess(bytes: &[u8]) -> &'static Encoding {
+fn guess(bytes: &[u8]) -> &'static encoding_rs::Encoding {
     let head = &bytes[..bytes.len().min(256)];
     let half_zero =
         |half: usize| 2 * head.chunks_exact(2).filter(|pair| pair[half] == 0).count() > head.len() / 2;

@@ -6,10 +6,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use encoding_rs::Encoding;
-
 use super::cell::is_value;
-use super::decode::decode;
+use super::decode::{Encoding, decode};
 use super::grid::{Alignment, Grid, MAX_CELLS, MAX_ROWS};
 use crate::error::{Error, Result};
 use crate::source::Place;
@@ -27,7 +25,7 @@ const SAMPLED_LINES: usize = 200;
 pub(super) fn read(
     name: Arc<str>,
     bytes: &[u8],
-    encoding: Option<&'static Encoding>,
+    encoding: Option<Encoding>,
     separator: Option<u8>,
 ) -> Result<Grid> {
     let mut grid = Grid::new(name.clone(), String::new());

@@ -9,10 +9,10 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use encoding_rs::Encoding;
 use indexmap::IndexMap;
 
 use super::columns::{Layout, Table};
+use super::decode::Encoding;
 use super::grid::{Grid, MAX_BYTES};
 use super::header::Header;
 use super::layouts::{self, Block};
@@ -30,7 +30,7 @@ pub(crate) struct Request {
     pub sheet: Option<Text>,
     /// One of several tables, by its title or its number.
     pub table: Option<Text>,
-    pub encoding: Option<&'static Encoding>,
+    pub encoding: Option<Encoding>,
     pub separator: Option<u8>,
     pub layout: Layout,
 }
@@ -51,7 +51,7 @@ pub(crate) struct Files {
 }
 
 /// The path, the name of the given table that stands for it, the encoding and the separator.
-type Decoding = (PathBuf, Option<String>, Option<&'static Encoding>, Option<u8>);
+type Decoding = (PathBuf, Option<String>, Option<Encoding>, Option<u8>);
 
 type Skipped = Vec<RangeInclusive<usize>>;
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cell::{is_missing, is_value, label};
 use super::grid::Grid;
+use super::title_words::unit_among_remarks;
 use super::unit::Unit;
 use crate::error::Result;
 
@@ -275,6 +276,8 @@ fn unbracketed(text: &str) -> Option<&str> {
 /// `S [g/L]`, `S (g/L)`, `S / g/L`, `S in g/L`, `S, g/L` and `time/h` into name and unit.
 pub(super) fn split_unit(title: &str) -> (&str, Option<&str>) {
     let bracketed = BRACKETS.iter().find_map(|&(open, close)| title.strip_suffix(close)?.split_once(open));
+    let bracketed =
+        bracketed.map(|(name, inner)| (name, unit_among_remarks(&title[name.len()..]).unwrap_or(inner)));
     let divided =
         || [" / ", " in ", ", "].iter().find_map(|mark| title.split_once(mark)).filter(|it| is_unit(it.1));
     let timed = || title.split_once('/').filter(|it| ["time", "t"].contains(&&*loose(it.0)) && is_unit(it.1));

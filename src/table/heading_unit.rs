@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::factor::{self, Factor, Form};
 use super::header::Heading;
+use super::title_words::{bracketed, is_remark, is_unit, unclear_piece};
 use super::unit::{Conversion, Unit};
 use crate::error::Error;
 
@@ -61,6 +62,9 @@ impl Heading {
             name = format!("{name} ({})", factor::plain(&number));
         }
         let bare = without_factors(&name);
+        // In `Glc [g/L] (HPLC)` the last brackets hold no unit.
+        let has_other = || unit_in(&bare, like).is_some_and(|unit| suits(&unit, like));
+        own.take_if(|own| !suits(own, like) && is_remark(own) && has_other());
         let unit = own.clone().or_else(|| unit_in(&bare, like)).or_else(|| unit_in_camel_case(&bare, like));
         let unit = unit.or_else(|| bracketed(&other_rows).find(|it| suits(it, like)).map(String::from));
         let known = unit.as_deref().or(like).map(|it| without_factors(&format!(" {}", factor::plain(it))));
@@ -69,6 +73,11 @@ impl Heading {
         let is_count = factor::is_count(&known);
 
         if let Some(piece) = unclear_piece(&name, role, like) {
+            return Err(doubt(piece));
+        }
+        let has_factor =
+            !factor::find(&format!(" {}", factor::plain(unit.as_deref().unwrap_or_default()))).is_empty();
+        if let Some(piece) = glued_factor(&name).filter(|_| is_count && !has_factor) {
             return Err(doubt(piece));
         }
         let differs =
@@ -110,28 +119,15 @@ impl Heading {
     }
 }
 
-/// A word that changes what the numbers mean, in a way that is never guessed: `/1000`, `1000s`, `Mcells`, `log10`.
-fn unclear_piece<'a>(name: &'a str, role: &str, like: Option<&str>) -> Option<&'a str> {
-    let is_round =
-        |text: &str| text.len() > 1 && text.strip_prefix('1').is_some_and(|it| it.bytes().all(|b| b == b'0'));
-    let divisor = name.rfind('/').map(|at| &name[at..]).filter(|tail| is_round(tail[1..].trim()));
-    let is_logarithm = |text: &str| ["log", "log10", "log2", "lg", "ln"].contains(&&*text.to_lowercase());
-    let takes_logarithms = [role, like.unwrap_or_default()].iter().any(|text| {
-        let text = text.to_lowercase();
-        ["log", "ln", "lg", "time"].iter().any(|word| text.starts_with(word))
-    });
-    let words: Vec<&str> =
-        name.split([' ', '_', '(', ')', '[', ']', '/']).filter(|word| !word.is_empty()).collect();
-    let is_unclear = |&at: &usize| match words[at] {
-        word if at == 0 && words.len() > 1 && is_logarithm(word) => !takes_logarithms,
-        "MM" => words.get(at + 1).is_some_and(|next| factor::is_count(next)),
-        "ppb" | "lakh" => at > 0,
-        word => {
-            word.ends_with("000s")
-                || word.strip_prefix(['M', 'k', 'K']).is_some_and(|it| it.starts_with("cell"))
-        }
-    };
-    divisor.or_else(|| (0..words.len()).find(is_unclear).map(|at| words[at]))
+/// The end of a word like `VCD106` or `VCDe6`. It may also be the number of a clone.
+fn glued_factor(name: &str) -> Option<&str> {
+    name.split(|c: char| !c.is_alphanumeric() && c != '^').find_map(|word| {
+        let digit = word.find(|c: char| c.is_ascii_digit()).filter(|&at| at > 1)?;
+        let stem = word[..digit].strip_suffix('e').filter(|stem| stem.ends_with(char::is_uppercase));
+        let end = &word[stem.map_or(digit, str::len)..];
+        let is_unseen = factor::find(&format!(" {word}")).is_empty();
+        (is_unseen && factor::find(&format!(" {end}")).first()?.span.start == 1).then_some(end)
+    })
 }
 
 /// Like `TimeMin` or `GlcMgPerL`. It counts only if it suits.
@@ -150,11 +146,17 @@ fn unit_in_camel_case(name: &str, like: Option<&str>) -> Option<String> {
 
 /// The concentration that a plate's title or the corner of its grid states, as in `Glucose (mg/L)`.
 pub(super) fn concentration_in(title: &str) -> Option<String> {
-    let is_concentration =
-        |text: &&str| is_unit(text) && ["g/L", "M"].iter().any(|kind| suits(text, Some(kind)));
     let last_word = title.split_whitespace().next_back().filter(|word| word.contains('/') || *word == title);
     let is_amount = title.split_whitespace().rev().nth(1).is_some_and(|word| word.parse::<f64>().is_ok());
-    bracketed(title).chain(last_word.filter(|_| !is_amount)).find(is_concentration).map(String::from)
+    bracketed(title)
+        .chain(last_word.filter(|_| !is_amount))
+        .find(|it| is_unit(it) && is_concentration(it))
+        .map(String::from)
+}
+
+/// Whether it is a mass or an amount in a volume.
+pub(crate) fn is_concentration(unit: &str) -> bool {
+    ["g/L", "M"].iter().any(|kind| suits(unit, Some(kind)))
 }
 
 fn suits(unit: &str, like: Option<&str>) -> bool {
@@ -177,28 +179,6 @@ fn without_factors(text: &str) -> String {
         }
     }
     rest
-}
-
-/// The texts in outermost brackets.
-fn bracketed(text: &str) -> impl Iterator<Item = &str> {
-    let (mut depth, mut start) = (0_usize, 0);
-    text.char_indices().filter_map(move |(at, c)| {
-        if "([{（".contains(c) {
-            start = if depth == 0 { at + c.len_utf8() } else { start };
-            depth += 1;
-        } else if ")]}）".contains(c) && depth > 0 {
-            depth -= 1;
-            return Some(text[start..at].trim()).filter(|inner| depth == 0 && !inner.is_empty());
-        }
-        None
-    })
-}
-
-/// A capital letter counts replicates, and `30 °C` or `5 g/L` is a condition of the run.
-fn is_unit(text: &str) -> bool {
-    let is_letter = text.len() == 1 && text != "M" && text.starts_with(char::is_uppercase);
-    let is_amount = text.starts_with(|c: char| c.is_ascii_digit()) && !text.starts_with("1/");
-    !is_letter && !is_amount && Unit::parse(text).is_some_and(|unit| unit.familiar)
 }
 
 /// The unit in a name that does not end in one in brackets. It need not suit `like`: then the caller stops.

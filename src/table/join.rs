@@ -2,38 +2,20 @@
 
 use std::sync::Arc;
 
+use super::added::{Added, Field};
 use super::columns::Table;
 use super::files::{Files, Request};
-use super::keys::{Well, group_by, listed};
-use super::lookup::{Field, Lookup};
+use super::keys::{group_by, listed, partners};
+use super::lookup::Lookup;
+use super::well::Well;
 use crate::error::{Error, Result};
-use crate::source::{Place, Text};
+use crate::source::Text;
 
 /// A table without the rows that found no partner, and what there is to say about that.
 pub(crate) struct Joined {
     pub table: Arc<Table>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
-}
-
-/// A column that a join has added.
-#[derive(Debug, Clone)]
-pub(super) struct Added {
-    pub field: Arc<Field>,
-    /// The lookup's entry for each row of the table.
-    entries: Arc<[usize]>,
-    /// Whether several rows have the same partner.
-    pub is_shared: bool,
-}
-
-impl Added {
-    pub fn text(&self, row: u32) -> &str {
-        self.field.text(self.entries[row as usize])
-    }
-
-    pub fn place(&self, row: u32) -> Place {
-        self.field.place(self.entries[row as usize])
-    }
 }
 
 /// Which row goes with which entry.
@@ -83,29 +65,35 @@ impl Table {
         Ok(Joined { table: self.paired(&pairs, &lookup).into(), notes, warnings: Vec::from_iter(warning) })
     }
 
-    /// The join itself: with the lookup's keys stacked on the table's, partners fall into one group.
+    /// Each distinct key of the table is joined once, so a key that the lookup repeats cannot multiply the rows.
     fn pair(&self, columns: &[usize], lookup: &Lookup) -> Result<Pairing> {
-        let stack = |(&column, theirs): (&usize, &Vec<String>)| {
-            let own = self.rows().iter().map(|&row| self.label(row, column));
-            theirs
-                .iter()
-                .map(|key| self.well_numbered(column, key).unwrap_or(key).clone())
-                .chain(own)
-                .map(comparable)
+        let own =
+            |&column: &usize| self.rows().iter().map(|&row| comparable(self.label(row, column))).collect();
+        let own: Vec<Vec<String>> = columns.iter().map(own).collect();
+        let groups = group_by(&own);
+        let distinct = |keys: &Vec<String>| groups.iter().map(|group| keys[group[0]].clone()).collect();
+        let theirs = |(&column, keys): (&usize, &Vec<String>)| {
+            keys.iter()
+                .map(|key| comparable(self.well_numbered(column, key).unwrap_or(key).clone()))
                 .collect()
         };
-        let stacked: Vec<Vec<String>> = columns.iter().zip(&lookup.keys).map(stack).collect();
-        let (count, mut pairing) = (lookup.places.len(), Pairing::default());
-        for group in group_by(&stacked) {
-            let (entries, positions) = group.split_at(group.partition_point(|&position| position < count));
-            let rows: Vec<u32> = positions.iter().map(|position| self.rows()[position - count]).collect();
-            match *entries {
+        let theirs: Vec<Vec<String>> = columns.iter().zip(&lookup.keys).map(theirs).collect();
+        let (mut pairing, mut is_lone) = (Pairing::default(), vec![true; lookup.places.len()]);
+        for (group, entries) in
+            groups.iter().zip(partners(&Vec::from_iter(own.iter().map(distinct)), &theirs))
+        {
+            let rows: Vec<u32> = group.iter().map(|&position| self.rows()[position]).collect();
+            match entries[..] {
                 [] => pairing.lone_rows.push(rows[0]),
-                [entry, ..] if rows.is_empty() => pairing.lone_entries.push(entry),
-                [entry] => pairing.pairs.push((entry, rows)),
+                [entry] => {
+                    is_lone[entry] = false;
+                    pairing.pairs.push((entry, rows));
+                }
                 [first, second, ..] => return Err(lookup.twice(first, second)),
             }
         }
+        pairing.pairs.sort_by_key(|pair| pair.0);
+        pairing.lone_entries = (0..is_lone.len()).filter(|&entry| is_lone[entry]).collect();
         Ok(pairing)
     }
 

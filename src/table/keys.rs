@@ -1,54 +1,25 @@
-//! Cells that tell rows apart: the names of wells, and the rows that share a key.
+//! Grouping and joining by keys. Polars works on the keys alone and gives back positions, so that every
+//! cell keeps its place in its file.
 
-use std::fmt;
+use polars_core::prelude::{Column, DataFrame, GroupsIndicator, IdxSize, PolarsResult};
+use polars_ops::frame::{DataFrameJoinOps, JoinArgs, JoinType};
 
-use polars_core::prelude::{Column, DataFrame, GroupsIndicator};
-
-use super::layouts::{plate_column, plate_row};
-
-/// A place on a plate of up to 1536 wells. Both count from 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) struct Well {
-    pub row: u8,
-    pub column: u8,
-}
-
-impl Well {
-    /// From `A1`, `A01` or `a1`.
-    pub fn parse(text: &str) -> Option<Self> {
-        let (letters, digits) = text.split_at(text.find(|c: char| c.is_ascii_digit())?);
-        Some(Self { row: Self::row_named(letters)?, column: Self::column_named(digits)? })
-    }
-
-    /// `A` to `Z`, then `AA` to `AF`.
-    pub(super) fn row_named(letters: &str) -> Option<u8> {
-        plate_row(letters)?.try_into().ok()
-    }
-
-    pub(super) fn column_named(digits: &str) -> Option<u8> {
-        Some(plate_column(digits)? - 1)
-    }
-
-    pub fn row_name(row: u8) -> String {
-        format!("{}{}", if row < 26 { "" } else { "A" }, char::from(b'A' + row % 26))
-    }
-}
-
-impl fmt::Display for Well {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{}", Self::row_name(self.row), self.column + 1)
-    }
+/// One polars column for each part of a key.
+fn columns(keys: &[Vec<impl AsRef<str>>]) -> Vec<Column> {
+    let column = |(index, texts): (usize, &Vec<_>)| {
+        Column::new(index.to_string().into(), Vec::<&str>::from_iter(texts.iter().map(AsRef::as_ref)))
+    };
+    keys.iter().enumerate().map(column).collect()
 }
 
 /// The positions at which all of these columns agree, group by group in the order of first appearance.
-pub(crate) fn group_by(columns: &[Vec<String>]) -> Vec<Vec<usize>> {
-    if columns.first().is_none_or(Vec::is_empty) {
+pub(crate) fn group_by(keys: &[Vec<impl AsRef<str>>]) -> Vec<Vec<usize>> {
+    if keys.first().is_none_or(Vec::is_empty) {
         return Vec::new();
     }
-    let column = |(index, keys): (usize, &Vec<String>)| Column::new(index.to_string().into(), keys);
     let frame = DataFrame::empty();
     // On this thread and unsorted, since polars would start its own threads for either.
-    let grouped = frame.group_by_with_series(columns.iter().enumerate().map(column).collect(), false, false);
+    let grouped = frame.group_by_with_series(columns(keys), false, false);
     let grouped = grouped.expect("the columns hold text and are equally long");
     let positions = |group| match group {
         GroupsIndicator::Idx((_, all)) => all.iter().map(|&position| position as usize).collect(),
@@ -57,6 +28,29 @@ pub(crate) fn group_by(columns: &[Vec<String>]) -> Vec<Vec<usize>> {
     let mut groups: Vec<Vec<usize>> = grouped.get_groups().iter().map(positions).collect();
     groups.sort_by_key(|group| group[0]);
     groups
+}
+
+/// For each position on the left, those on the right that have its key, in their order.
+pub(super) fn partners(left: &[Vec<String>], right: &[Vec<String>]) -> Vec<Vec<usize>> {
+    let numbered = |keys: &[Vec<String>], name: &str| {
+        let positions = Column::new(name.into(), Vec::from_iter(0..keys[0].len() as IdxSize));
+        DataFrame::new(positions.len(), [columns(keys), vec![positions]].concat())
+    };
+    let join = || -> PolarsResult<_> {
+        let by = Vec::from_iter((0..left.len()).map(|index| index.to_string()));
+        let inner = JoinArgs::new(JoinType::Inner);
+        let pairs = numbered(left, "left")?.join(&numbered(right, "right")?, &by, &by, inner, None)?;
+        let (own, other) = (pairs.column("left")?.idx()?, pairs.column("right")?.idx()?);
+        let mut partners = vec![Vec::new(); left[0].len()];
+        for (own, other) in own.iter().flatten().zip(other.iter().flatten()) {
+            partners[own as usize].push(other as usize);
+        }
+        partners.iter_mut().for_each(|positions| positions.sort_unstable());
+        Ok(partners)
+    };
+    // A rayon worker that waits for polars' pool takes up other jobs, and one of them could wait for this join.
+    let joined = std::thread::scope(|scope| scope.spawn(join).join());
+    joined.ok().and_then(Result::ok).expect("both sides have the same columns of text")
 }
 
 /// The first few of many names, as in `A1, A2 and 5 more`.

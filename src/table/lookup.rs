@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::added::Field;
 use super::body::Body;
 use super::cell::{Decimal, is_missing, is_value, label};
 use super::columns::{self, Layout};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, is_comment, is_unit_row, loose, loosely_named};
-use super::keys::Well;
+use super::well::Well;
 use crate::error::{Error, Result};
 use crate::source::{Place, Text};
 
@@ -20,31 +21,6 @@ pub(super) struct Lookup {
     pub places: Vec<Place>,
     pub fields: Vec<Arc<Field>>,
     pub is_drawn: bool,
-}
-
-/// One column of a lookup, whose cells stay where they are in its file.
-#[derive(Debug)]
-pub(super) struct Field {
-    pub heading: Heading,
-    pub decimal: Decimal,
-    pub header: Place,
-    grid: Arc<Grid>,
-    /// The row and the column of each entry's cell.
-    cells: Vec<Option<(usize, usize)>>,
-}
-
-impl Field {
-    fn cell(&self, entry: usize) -> Option<(usize, usize)> {
-        *self.cells.get(entry)?
-    }
-
-    pub fn text(&self, entry: usize) -> &str {
-        self.cell(entry).map_or("", |(row, column)| self.grid.cell(row, column))
-    }
-
-    pub fn place(&self, entry: usize) -> Place {
-        self.cell(entry).map_or(self.header.clone(), |(row, column)| self.grid.place(row, Some(column)))
-    }
 }
 
 impl Lookup {

@@ -5,6 +5,8 @@
 //! `cell`, `stamp` and `unit` say what a text means.
 //! Out: a `frame` holds a table of results, and `write` puts it into a file.
 
+mod added;
+mod arrow_schema;
 mod atomic;
 mod body;
 mod cell;
@@ -26,7 +28,9 @@ mod parquet;
 mod stamp;
 mod stored;
 mod stream;
+mod title_words;
 mod unit;
+mod well;
 mod workbook;
 mod write;
 
@@ -34,16 +38,18 @@ pub(crate) use atomic::{DRAFT_PREFIX, write_atomically};
 pub(crate) use body::Remarks;
 pub(crate) use cell::Cell;
 pub(crate) use columns::{Layout, Table};
-pub(crate) use decode::encoding_named;
+pub(crate) use decode::Encoding;
 pub(crate) use files::{Files, GivenTables, Request};
 pub(crate) use frame::{Entry, Frame};
 pub(crate) use header::{HeaderLines, loose};
-pub(crate) use heading_unit::unit_of_label;
-pub(crate) use keys::{Well, group_by, listed};
-pub(crate) use layouts::{no_reading, well_name};
+pub(crate) use heading_unit::{is_concentration, unit_of_label};
+pub(crate) use keys::{group_by, listed};
+pub(crate) use layouts::no_reading;
 pub use memory::{Column, DataTable};
 pub(crate) use stamp::{Stamp, clock_seconds, duration_seconds, spelt_seconds};
 pub(crate) use stored::no_value;
 pub(crate) use stream::Stream;
+pub(crate) use title_words::is_unit;
 pub(crate) use unit::{Conversion, Unit};
+pub(crate) use well::Well;
 pub(crate) use write::CsvFile;

@@ -13,6 +13,7 @@ use polars_core::utils::arrow::types::NativeType;
 use polars_parquet::parquet::page::CompressedPage;
 use polars_parquet::read::{self, BasicDecompressor, FileMetadata, PageReader, RowGroupMetadata};
 
+use super::arrow_schema;
 use super::grid::{Grid, MAX_BYTES, spell_duration, spell_number};
 use super::stored::UNREADABLE;
 use crate::error::{Error, Result};
@@ -59,23 +60,22 @@ pub(super) fn read(name: &Arc<str>, bytes: &[u8]) -> Result<Grid> {
     Ok(grid)
 }
 
-/// The types as Parquet stores them. Only durations and time zones need the Arrow schema that a writer
-/// may add, and polars panics on some of the other types in that.
+/// The types as Parquet stores them. Only durations and time zones need the Arrow schema that a writer may add.
 fn schema(metadata: &FileMetadata) -> ArrowSchema {
     use ArrowDataType::{Duration, Int64, Timestamp, Unknown};
     let mut schema = read::schema::parquet_to_arrow_schema(metadata.schema().fields());
-    let added = std::cell::LazyCell::new(|| {
-        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| read::infer_schema(metadata).ok()))
-            .ok()
-            .flatten()
-    });
-    for field in schema.iter_values_mut().filter(|it| matches!(it.dtype, Int64 | Timestamp(_, Some(_)))) {
-        let arrow = added.as_ref().and_then(|added| added.get(&field.name));
-        field.dtype = match (&field.dtype, arrow.map(|it| &it.dtype)) {
-            (Int64, Some(Duration(unit))) => Duration(*unit),
-            // It may be a duration in any unit.
+    let mut entries = metadata.key_value_metadata().iter().flatten();
+    let Some(added) = entries.find(|entry| entry.key == "ARROW:schema") else { return schema };
+    let times = added.value.as_deref().and_then(arrow_schema::times);
+    for field in schema.iter_values_mut() {
+        let added = times.as_ref().map(|times| times.get(field.name.as_str()));
+        field.dtype = match (&field.dtype, added) {
+            (Int64, Some(Some(Duration(unit)))) => Duration(*unit),
+            // With that schema damaged, it may be a duration in any unit.
             (Int64, None) => Unknown,
-            (Timestamp(unit, _), Some(Timestamp(_, zone @ Some(_)))) => Timestamp(*unit, zone.clone()),
+            (Timestamp(unit, Some(_)), Some(Some(Timestamp(_, zone @ Some(_))))) => {
+                Timestamp(*unit, zone.clone())
+            }
             _ => continue,
         };
     }

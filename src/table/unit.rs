@@ -211,6 +211,8 @@ fn split_power(word: &str) -> Option<(&str, i8)> {
 }
 
 fn look_up(word: &str) -> Option<(f64, Powers)> {
+    // An abbreviation may end in a point, as `sec.` does.
+    let word = word.strip_suffix('.').filter(|word| word.len() > 1).unwrap_or(word);
     let lower = word.to_lowercase();
     // In a header written in capitals, `MG` is a milligram. `MM` could be two things.
     let is_capitals = !word.chars().any(char::is_lowercase) && word.ends_with(['G', 'L']);

@@ -6,46 +6,11 @@ use indexmap::IndexMap;
 
 use super::clock::Clock;
 use super::matching::Series;
-use super::section::DataFile;
-use super::selection::Conditions;
+use super::section::{Blank, DataFile};
 use super::source::Source;
 use super::sources::Sources;
-use crate::config::{Named, Node, Read, Schema, schema, section};
 use crate::error::Result;
-use crate::source::Text;
-use crate::table::{Remarks, listed, no_reading};
-
-#[derive(Debug, Clone)]
-pub(crate) enum Blank {
-    Level(f64),
-    Levels(Named<f64>),
-    Rows(BlankRows),
-}
-
-section! {
-    pub(crate) struct BlankRows {
-        /// The rows of the blanks. Their mean at the same time comes off each reading.
-        r#where: Conditions,
-    }
-}
-
-impl Read for Blank {
-    fn read(node: &Node) -> Result<Self> {
-        let is_number = |(_, value): &(Text, Node)| value.read::<f64>().is_ok();
-        match node.get("where") {
-            Some(rows) if !rows.entries()?.is_empty() => node.read().map(Self::Rows),
-            None if node.is_map() && node.entries()?.iter().all(is_number) => node.read().map(Self::Levels),
-            None if node.read::<f64>().is_ok() => node.read().map(Self::Level),
-            _ => Err(node
-                .expected("a number or the rows of the blanks")
-                .remedy("write it as in `blank: 0.04` or `blank: {where: {strain: medium}}`")),
-        }
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([f64::schema(), BlankRows::schema(), Named::<f64>::schema()])
-    }
-}
+use crate::table::{Cell, Remarks, Table, group_by, listed, no_reading};
 
 /// The blank of one series, in the file's unit.
 pub(super) enum Baseline {
@@ -86,7 +51,7 @@ impl Baseline {
             Some(Blank::Levels(levels)) => levels.iter().find(|it| it.0.as_str() == name).map(|it| it.1),
             Some(Blank::Rows(_)) if source.rows.is_empty() => None,
             Some(Blank::Rows(_)) => {
-                let kind = kind(file, source, series)?;
+                let kind = kind(source, series);
                 let what = (Arc::as_ptr(&source.selection), &file.table, series.column, &kind, clock);
                 let find = || Course::new(sources, source.clone(), series.column, &kind, clock.cloned());
                 let course = sources.files.once(&source.table, what, find)?;
@@ -100,19 +65,14 @@ impl Baseline {
     }
 }
 
-/// In a long table, the label and the unit that a series' rows have, each with its column.
-fn kind(file: &DataFile, source: &Source, series: &Series) -> Result<Vec<(usize, String)>> {
-    let Some(&first) = series.rows.iter().flatten().next() else { return Ok(Vec::new()) };
-    let column = |key: &Option<Text>, usual: &[&str]| match key {
-        Some(key) => source.column(key).map(Some),
-        None => source.usual_column(usual),
-    };
-    let columns = [column(&file.variable, &["variable"])?, column(&file.unit, &["unit", "units"])?];
-    Ok(columns
-        .into_iter()
-        .flatten()
-        .map(|it| (it, source.table.text(source.rows[first], it).into()))
-        .collect())
+/// The label and the unit that a series' rows have, each with its column.
+fn kind(source: &Source, series: &Series) -> Vec<(usize, String)> {
+    let first = series.rows.iter().flatten().next().map(|&position| source.rows[position]);
+    series
+        .told_by
+        .iter()
+        .filter_map(|&column| Some((column, source.table.text(first?, column).into())))
+        .collect()
 }
 
 impl Course {
@@ -135,30 +95,55 @@ impl Course {
             None => vec![Some(0.0); source.rows.len()],
         };
         let timed = source.rows.iter().zip(times).filter_map(|(&row, time)| Some((row, time?)));
-        let (blanks, readings): (Vec<_>, Vec<_>) =
-            timed.partition(|(row, _)| selection.blanks.binary_search(row).is_ok());
-        let wells = by_well(&source, &blanks, column)?;
-        if wells.is_empty() {
-            let error = table.error(selection.blanks[0], column, "no blank has a value for these readings");
-            return Err(error.remedy("fill one in, or state the blank as a number"));
-        }
-        let all = means(wells.values().flatten().copied().collect());
-        let names = Vec::from_iter(wells.keys().filter(|name| !name.is_empty()).map(ToString::to_string));
-        let wells: Vec<Points> = wells.into_values().map(means).collect();
+        let timed: Vec<(u32, f64)> = timed.collect();
+        let labels = |&by: &usize| Vec::from_iter(timed.iter().map(|it| source.name(it.0, by)));
+        let groups = match &selection.blanks_by[..] {
+            [] => vec![(0..timed.len()).collect()],
+            by => group_by(&Vec::from_iter(by.iter().map(labels))),
+        };
         let mut course = Self {
             levels: vec![0.0; source.rows.last().map_or(0, |&last| last as usize + 1)],
             ..Self::default()
         };
+        let mut words = Vec::new();
+        for group in groups {
+            let (blanks, mut readings): (Vec<_>, Vec<_>) =
+                (group.into_iter().map(|position| timed[position]))
+                    .partition(|(row, _)| selection.blanks.binary_search(row).is_ok());
+            readings.retain(|&(row, _)| !matches!(source.cell(row, column), Ok(Cell::Missing)));
+            let Some(&(first, _)) = readings.first() else { continue };
+            let of = |&by: &usize| format!("{} `{}`", table.key(by), table.label(first, by));
+            let of = Vec::from_iter(selection.blanks_by.iter().map(of)).join(" and ");
+            let wells = by_well(&source, &blanks, column)?;
+            if wells.is_empty() {
+                let (row, which) = match of.is_empty() {
+                    true => (selection.blanks[0], "these readings".into()),
+                    false => (first, format!("the readings of {of}")),
+                };
+                let error = table.error(row, column, format!("no blank has a value for {which}"));
+                return Err(error.remedy("fill one in, or state the blank as a number"));
+            }
+            let found = course.add(&table, wells, &readings);
+            words.push(if of.is_empty() { found } else { format!("for {of}, {found}") });
+        }
+        course.words = if words.is_empty() { "none is needed".into() } else { listed(&words) };
+        Ok(course)
+    }
+
+    /// Sets the levels of these readings from their blanks, and says how.
+    fn add(&mut self, table: &Table, wells: IndexMap<&str, Points>, readings: &[(u32, f64)]) -> String {
+        let all = means(wells.values().flatten().copied().collect());
+        let names = Vec::from_iter(wells.keys().filter(|name| !name.is_empty()).map(ToString::to_string));
+        let wells: Vec<Points> = wells.into_values().map(means).collect();
         let mut interpolated = "";
-        for (row, time) in readings {
-            course.levels[row as usize] = match all.binary_search_by(|point| point.0.total_cmp(&time)) {
+        for &(row, time) in readings {
+            self.levels[row as usize] = match all.binary_search_by(|point| point.0.total_cmp(&time)) {
                 Ok(same) => all[same].1,
                 // Some readers visit the wells one by one, and give each its own time.
                 Err(_) => {
                     interpolated = ", or else interpolated";
                     if wells.iter().all(|well| is_far_outside(well, time)) {
-                        course
-                            .warnings
+                        self.warnings
                             .add("no blank was read near this time, so the nearest is used", table.line(row));
                     }
                     wells.iter().map(|well| between(well, time)).sum::<f64>() / wells.len() as f64
@@ -168,9 +153,7 @@ impl Course {
         let names = if names.is_empty() { "those rows".into() } else { listed(&names) };
         let (low, high) =
             all.iter().fold((f64::MAX, f64::MIN), |(low, high), it| (low.min(it.1), high.max(it.1)));
-        course.words =
-            format!("the mean of {names} at the same time{interpolated}; from {low:.4} to {high:.4}");
-        Ok(course)
+        format!("the mean of {names} at the same time{interpolated}; from {low:.4} to {high:.4}")
     }
 }
 

@@ -96,7 +96,13 @@ impl<'a> Clock<'a> {
         Ok(Times { column, values })
     }
 
-    fn dates(&mut self, source: &Source, columns: &[usize], units: &Units, format: &str) -> Result<Timed> {
+    fn dates(
+        &mut self,
+        source: &mut Source,
+        columns: &[usize],
+        units: &Units,
+        format: &str,
+    ) -> Result<Timed> {
         let stamp = |&row: &u32| {
             let Some(text) = text(source, row, columns) else { return Ok(None) };
             Stamp::parse(&text, format).map(Some).ok_or_else(|| {
@@ -111,12 +117,13 @@ impl<'a> Clock<'a> {
                 )
             })
         };
-        self.since_start(source, columns[0], units, source.rows.iter().map(stamp).collect::<Result<_>>()?)
+        let stamps = source.rows.iter().map(stamp).collect::<Result<_>>()?;
+        self.since_start(source, columns[0], units, stamps)
     }
 
     fn serial(
         &mut self,
-        source: &Source,
+        source: &mut Source,
         column: usize,
         units: &Units,
         stamp: impl Fn(f64) -> Option<Stamp>,
@@ -126,12 +133,13 @@ impl<'a> Clock<'a> {
                 || source.table.error(row, column, "this number is not a date of the stated `time_format`");
             source.number(row, column)?.map(|number| stamp(number).ok_or_else(out_of_range)).transpose()
         };
-        self.since_start(source, column, units, source.rows.iter().map(stamp).collect::<Result<_>>()?)
+        let stamps = source.rows.iter().map(stamp).collect::<Result<_>>()?;
+        self.since_start(source, column, units, stamps)
     }
 
     fn since_start(
         &mut self,
-        source: &Source,
+        source: &mut Source,
         column: usize,
         units: &Units,
         mut stamps: Vec<Option<Stamp>>,
@@ -173,12 +181,26 @@ impl<'a> Clock<'a> {
 
     fn start_stamp(
         &mut self,
-        source: &Source,
+        source: &mut Source,
         column: usize,
         (row, earliest): (u32, Stamp),
     ) -> Result<Stamp> {
         let own = source.section.start.as_ref();
         let Some(start) = own.or(self.start) else {
+            let is_analysed = source.table.has_times_of_analysis(column);
+            if is_analysed && self.tables_read == 0 {
+                self.first = Some(earliest);
+                let remark = format!(
+                    "t = 0 is taken to be the first analysis, at {}; give the experiment a `start` if the run \
+                     began earlier, or `start: first` if not",
+                    spell(earliest)
+                );
+                source.warnings.add(&remark, source.table.line(row));
+            }
+            let is_in_time = |first: &Stamp| earliest.seconds_since(*first).is_some_and(|it| it >= 0.0);
+            if let Some(first) = self.first.filter(|first| is_analysed && is_in_time(first)) {
+                return Ok(first);
+            }
             let error =
                 source.table.error(row, column, "the times are timestamps, and nothing says when t = 0 was");
             return Err(error.remedy(format!(
@@ -263,6 +285,7 @@ fn time_columns(source: &Source, has_start: bool) -> Result<Vec<usize>> {
         [_, _, third, ..] => {
             return Err(third.error("the time is in one column, or in two: a date and a time of day"));
         }
+        [key] => return Ok(with_clock(source, source.column(key)?)),
         keys => return keys.iter().map(|key| source.column(key)).collect(),
     }
     // Only a small `t`, because `T` is a temperature.
@@ -274,7 +297,7 @@ fn time_columns(source: &Source, has_start: bool) -> Result<Vec<usize>> {
         let is_clock =
             source.rows.first().is_some_and(|&row| clock_seconds(source.table.text(row, column)).is_some());
         let date = if is_clock { source.usual_column(&["date"])? } else { None };
-        return Ok(date.into_iter().chain([column]).collect());
+        return Ok(date.map_or_else(|| with_clock(source, column), |date| vec![date, column]));
     }
     if !source.table.has_header() {
         let proposal = source.proposal("time: 1, columns: {X: 2}");
@@ -283,11 +306,31 @@ fn time_columns(source: &Source, has_start: bool) -> Result<Vec<usize>> {
             .remedy(format!("name its columns by number, as in {proposal}")));
     }
     let keys = source.keys(0..source.table.width());
-    let likely = keys.iter().find(|key| key.to_lowercase().contains("time")).unwrap_or(&keys[0]);
+    let has_digit = |column: usize| {
+        source
+            .rows
+            .iter()
+            .any(|&row| source.table.text(row, column).starts_with(|c: char| c.is_ascii_digit()))
+    };
+    let likely = keys.iter().find(|key| key.to_lowercase().contains("time"));
+    let likely = likely.unwrap_or(&keys[(0..keys.len()).find(|&column| has_digit(column)).unwrap_or(0)]);
     let proposal = source.proposal(&format!("time: {likely}"));
     Err(source
         .header_error("no column is called `time`")
         .remedy(format!("say which one holds the times, as in {proposal}")))
+}
+
+/// The column, with the next one if a header is merged over a date and its time of day.
+fn with_clock(source: &Source, column: usize) -> Vec<usize> {
+    let (table, next) = (&source.table, column + 1);
+    let is_pair = |&row: &u32| {
+        let date = table.text(row, column);
+        !date.contains(':')
+            && Stamp::readings(date).next().is_some()
+            && clock_seconds(table.text(row, next)).is_some()
+    };
+    let is_merged = table.has_header() && next < table.width() && table.heading(next).title.is_empty();
+    if is_merged && source.rows.first().is_some_and(is_pair) { vec![column, next] } else { vec![column] }
 }
 
 /// To read a time as a gap would only lead to the next error, so that is not advised.

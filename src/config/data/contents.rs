@@ -9,7 +9,7 @@ use super::sources::Sources;
 use crate::config::{Node, read_model};
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::{Cell, Entry, Files, Frame, Remarks, no_reading, well_name};
+use crate::table::{Cell, Entry, Files, Frame, Remarks, Well, no_reading};
 
 /// A model that asks for times in hours, and for nothing else.
 const MODEL: &str = "{time_unit: h, species: [X], reactions: {r: {scheme: -> X, rate: X}}}";
@@ -95,7 +95,7 @@ impl Contents {
             let heading = table.heading(column);
             let is_own = !heading.title.is_empty() && table.named(&heading.title).len() == 1;
             let name = if is_own { heading.title.clone() } else { table.key(column) };
-            let name = well_name(&name).filter(|_| table.is_plate()).unwrap_or(name);
+            let name = if table.is_plate() { Well::usual(&name) } else { name };
             let unit = source.unit(column, "");
             for ((&row, cell), &time) in source.rows.iter().zip(cells).zip(&times) {
                 let value = match cell {
@@ -142,6 +142,7 @@ fn times(sources: &Sources, source: &mut Source) -> Result<Vec<Option<f64>>> {
         return Ok(vec![None; source.rows.len()]);
     }
     let first: Text = "first".into();
+    let is_analysed = table.own_time().is_some_and(|column| table.has_times_of_analysis(column));
     let mut read = |start| Ok(Clock::new(start, None)?.times(source, &sources.units)?.values);
-    read(None).or_else(|_: Error| read(Some(&first)))
+    read(is_analysed.then_some(&first)).or_else(|_: Error| read(Some(&first)))
 }

@@ -1,6 +1,6 @@
 //! Points and windows of time that the user takes out of a fit.
 
-use super::keys::lines;
+use super::file_keys::lines;
 use crate::config::{OneOrMany, Placed, ShortOr, section};
 use crate::error::Result;
 use crate::model::Model;

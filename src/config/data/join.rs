@@ -2,31 +2,18 @@
 
 use std::sync::Arc;
 
-use super::keys::{decimal, encoding, header_lines, lines, separator};
-use super::source::Source;
-use crate::config::{FilePath, Named, Node, OneOrMany, Read, Schema, Shape, ShortOr, schema, section};
+use super::file_keys::file_section;
+use crate::config::{FilePath, Named, Node, OneOrMany, Read, Schema, Shape, ShortOr, schema};
 use crate::error::Result;
 use crate::source::Text;
-use crate::table::{Files, Layout, Request};
+use crate::table::Request;
 
-section! {
-    pub(super) struct JoinSection {
+file_section! {
+    struct JoinSection {
         /// A list with a row for each key, or grids like the plate, each named in its corner cell.
         file: FilePath,
         /// The header of the key, a list of them, or `{HERE: THERE}` where they differ. By default `well`.
         by: Option<ShortOr<OneOrMany<Text>, Named<Text>>>,
-        /// A workbook's sheet, by name or by number from 1.
-        sheet: Option<Text>,
-        /// The line of the header, or a list of lines.
-        header: OneOrMany<Text>,
-        /// Lines to pass over, as in `[7, 20-25]`.
-        skip: OneOrMany<Text>,
-        /// One character, `tab` or `space`.
-        separator: Option<Text>,
-        /// The decimal mark: `point` or `comma`.
-        decimal: Option<Text>,
-        /// A name such as `shift_jis` or `windows-1251`.
-        encoding: Option<Text>,
     }
 }
 
@@ -58,37 +45,7 @@ impl Join {
         }
     }
 
-    fn request(&self) -> Result<Request> {
-        let section = &self.0;
-        let layout = Layout {
-            header: header_lines(&section.header.0)?,
-            wanted: self.by().into_iter().map(|(_, there)| there.text).collect(),
-            decimal: section.decimal.as_ref().map(decimal).transpose()?,
-            skip: section.skip.0.iter().map(lines).collect::<Result<_>>()?,
-        };
-        Ok(Request {
-            path: section.file.path.clone(),
-            written: section.file.written.clone(),
-            sheet: section.sheet.clone(),
-            table: None,
-            encoding: section.encoding.as_ref().map(encoding).transpose()?,
-            separator: section.separator.as_ref().map(separator).transpose()?,
-            layout,
-        })
-    }
-}
-
-impl Source<'_> {
-    /// Replaces the table by the joined one, which all jobs share.
-    pub(super) fn join(&mut self, files: &Files, join: &Join) -> Result<()> {
-        let headers = join.by();
-        let by = headers.iter().map(|(here, there)| Ok((self.column(here)?, there)));
-        let by = by.collect::<Result<Vec<_>>>()?;
-        let joined = files.once(&self.table, join, || self.table.join(files, &join.request()?, &by))?;
-        self.describing.extend(by.iter().map(|(column, _)| *column));
-        self.record.used.extend_from_slice(&joined.notes);
-        self.shared_warnings.extend_from_slice(&joined.warnings);
-        self.table = joined.table.clone();
-        Ok(())
+    pub fn request(&self) -> Result<Request> {
+        self.0.file_request(self.by().into_iter().map(|(_, there)| there.text).collect())
     }
 }

@@ -1,22 +1,19 @@
 //! The keys that every table has, be it measurements or a log.
 
-use std::ops::{Deref, RangeInclusive};
+use std::ops::Deref;
 use std::sync::{Arc, LazyLock};
 
-use encoding_rs::Encoding;
-
+use super::file_keys::file_section;
 use super::join::Join;
-use crate::config::{FilePath, Named, Node, OneOrMany, Read, Schema, Shape, schema, section};
+use crate::config::{FilePath, Named, Node, OneOrMany, Read, Schema, Shape, schema};
 use crate::error::Result;
 use crate::source::Text;
-use crate::table::{HeaderLines, Layout, Request};
+use crate::table::Request;
 
-section! {
-    pub(super) struct TableSection {
+file_section! {
+    struct TableSection {
         /// A text file, a workbook or a Parquet file.
         file: FilePath,
-        /// A workbook's sheet, by name or by number from 1.
-        sheet: Option<Text>,
         /// One of several tables in the file, by its title or by its number from 1.
         table: Option<Text>,
         /// The column of times, by header or by number from 1; or two columns, a date and a time of day.
@@ -35,16 +32,6 @@ section! {
         units: Named<Text>,
         /// More texts that mean an empty cell.
         missing: OneOrMany<Text>,
-        /// The line of the header, a list of lines, or `none`.
-        header: OneOrMany<Text>,
-        /// Lines to pass over, as in `[7, 20-25]`.
-        skip: OneOrMany<Text>,
-        /// One character, `tab` or `space`.
-        separator: Option<Text>,
-        /// The decimal mark: `point` or `comma`.
-        decimal: Option<Text>,
-        /// A name such as `shift_jis` or `windows-1251`.
-        encoding: Option<Text>,
     }
 }
 
@@ -58,66 +45,8 @@ impl TableSection {
         wanted.extend(self.join.0.iter().flat_map(Join::by).map(|(here, _)| here.text));
         wanted.sort();
         wanted.dedup();
-        let layout = Layout {
-            header: header_lines(&self.header.0)?,
-            wanted,
-            decimal: self.decimal.as_ref().map(decimal).transpose()?,
-            skip: self.skip.0.iter().map(lines).collect::<Result<_>>()?,
-        };
-        Ok(Request {
-            path: self.file.path.clone(),
-            written: self.file.written.clone(),
-            sheet: self.sheet.clone(),
-            table: self.table.clone(),
-            encoding: self.encoding.as_ref().map(encoding).transpose()?,
-            separator: self.separator.as_ref().map(separator).transpose()?,
-            layout,
-        })
+        Ok(Request { table: self.table.clone(), ..self.file_request(wanted)? })
     }
-}
-
-pub(super) fn header_lines(texts: &[Text]) -> Result<HeaderLines> {
-    let line = |text: &Text| text.parse().map_err(|_| text.error("expected the number of a line, or `none`"));
-    Ok(match texts {
-        [] => HeaderLines::Find,
-        [text] if text.as_str() == "true" => HeaderLines::Find,
-        [text] if ["none", "false"].contains(&text.as_str()) => HeaderLines::None,
-        _ => HeaderLines::Stated(texts.iter().map(line).collect::<Result<_>>()?),
-    })
-}
-
-pub(super) fn lines(text: &Text) -> Result<RangeInclusive<usize>> {
-    let (first, last) = text.split_once('-').unwrap_or((text, text));
-    match (first.trim().parse(), last.trim().parse()) {
-        (Ok(first), Ok(last)) if first <= last => Ok(first..=last),
-        _ => Err(text.error("expected the number of a line, or a range such as `20-25`")),
-    }
-}
-
-pub(super) fn decimal(text: &Text) -> Result<char> {
-    match text.as_str() {
-        "point" | "." => Ok('.'),
-        "comma" | "," => Ok(','),
-        _ => Err(text.error("the decimal mark is `point` or `comma`")),
-    }
-}
-
-pub(super) fn separator(text: &Text) -> Result<u8> {
-    match text.as_bytes() {
-        b"tab" | b"\t" | b"\\t" => Ok(b'\t'),
-        b"space" | b" " => Ok(b' '),
-        b"comma" => Ok(b','),
-        b"semicolon" => Ok(b';'),
-        &[mark] if mark.is_ascii_punctuation() && mark != b'"' => Ok(mark),
-        _ => Err(text.error("the separator is `tab`, `space`, or one punctuation mark in quotes")),
-    }
-}
-
-pub(super) fn encoding(text: &Text) -> Result<&'static Encoding> {
-    let known = crate::table::encoding_named(text);
-    let usual =
-        ["utf-8", "utf-16", "latin1", "windows-1250", "windows-1251", "macintosh", "shift_jis", "gbk"];
-    known.ok_or_else(|| text.error(format!("unknown encoding `{text}`")).suggest(text, usual))
 }
 
 /// The path of a file, or one map with the keys of every table and those of `T`.

@@ -4,10 +4,11 @@ use super::section::DataFile;
 use super::source::Source;
 use super::sources::Sources;
 use super::units::Converter;
+use super::units_outside::Stretch;
 use crate::error::{Error, Result};
 use crate::model::Variable;
 use crate::source::Text;
-use crate::table::{Conversion, loose, unit_of_label};
+use crate::table::{Cell, Conversion, listed, loose, unit_of_label};
 
 /// Cells of one column that all belong to one quantity, in one unit.
 pub(super) struct Series {
@@ -16,6 +17,8 @@ pub(super) struct Series {
     pub column: usize,
     /// Positions among the source's rows; all of them in a wide table.
     pub rows: Option<Vec<usize>>,
+    /// The columns, of labels or units, that set those rows apart.
+    pub told_by: Vec<usize>,
     pub converter: Converter,
     pub sd: Option<SdColumn>,
 }
@@ -36,6 +39,36 @@ pub(super) struct Matcher<'a> {
     pub quantities: Vec<&'a Variable>,
     /// Whether each is looked for by its own name.
     by_name: Vec<bool>,
+}
+
+/// Words of a header that mark a spread or a count of samples.
+const NO_READINGS: [&str; 16] = [
+    "sd",
+    "std",
+    "stdev",
+    "stddev",
+    "se",
+    "sem",
+    "err",
+    "error",
+    "cv",
+    "rsd",
+    "±",
+    "id",
+    "no",
+    "nr",
+    "sample",
+    "replicate",
+];
+
+impl Source<'_> {
+    /// Whether advice may point to this column: it is unused, holds numbers, and is no spread of others.
+    fn may_hold_readings(&self, column: usize) -> bool {
+        let name = self.table.heading(column).full_name.to_lowercase();
+        let last = name.split([' ', '_', '.']).rfind(|word| !word.is_empty()).unwrap_or_default();
+        let is_number = |&row: &u32| !matches!(self.table.cell(row, column), Cell::Missing | Cell::Text);
+        !self.is_used(column) && !NO_READINGS.contains(&last) && self.rows.iter().any(is_number)
+    }
 }
 
 impl<'a> Matcher<'a> {
@@ -85,36 +118,44 @@ impl<'a> Matcher<'a> {
             .collect();
         series.extend(self.wide(source, &open)?);
         if series.is_empty() && !source.rows.is_empty() {
-            let key = (0..source.table.width())
-                .find(|&column| !source.is_used(column))
-                .map_or("HEADER".into(), |it| source.table.key(it));
+            let mut likely =
+                Vec::from_iter((0..source.table.width()).filter(|&it| source.may_hold_readings(it)));
+            likely.sort_by_key(|&column| source.table.heading(column).title.is_empty());
+            let keys = source.keys(likely);
+            let key = keys.first().map_or("HEADER", String::as_str);
             let names: Vec<&str> = self.quantities.iter().take(16).map(|it| it.name.as_str()).collect();
             let proposal = source.proposal(&format!("columns: {{{}: {key}}}", names.first().unwrap_or(&"X")));
             let error = source.header_error(format!("nothing in this table is called {}", names.join(", ")));
-            return Err(error.remedy(format!("say which column holds what, as in {proposal}")));
+            let others = if keys.len() > 1 {
+                format!("; numbers stand under {}", listed(&keys))
+            } else {
+                String::new()
+            };
+            return Err(error.remedy(format!("say which column holds what, as in {proposal}{others}")));
         }
         self.warn_of_unused_replicates(source);
-        self.warn_of_unused_units(source, &series);
+        self.warn_of_merged_headers(source, &series);
         Ok(series)
     }
 
-    /// Only a long table takes its units from a column. Beside others it is not known which column they are for.
-    fn warn_of_unused_units(&self, source: &mut Source, series: &[Series]) {
-        let columns = ["unit", "units"].map(|name| source.table.loosely_named(name)).concat();
-        let Some(&column) = columns.iter().find(|&&column| !source.is_used(column)) else { return };
-        let wanted = || series.iter().filter_map(|it| self.quantities[it.quantity].unit.as_deref());
-        let differs = |&&row: &&u32| {
-            let conversion = |unit| Conversion::between(source.table.text(row, column), unit);
-            wanted().filter_map(conversion).any(|conversion| conversion != Conversion::NONE)
-        };
-        if let Some(&row) = source.rows.iter().find(differs) {
-            let remark = format!(
-                "the column `{}` is not used, so `{}` is not converted; put the unit into the header, or add a \
-                 column `variable` and call the readings `value`",
-                source.table.key(column),
-                source.table.text(row, column)
-            );
-            source.warnings.add(&remark, source.table.line(row));
+    /// A header that is merged over two columns stands above the first alone.
+    fn warn_of_merged_headers(&self, source: &mut Source, series: &[Series]) {
+        for own in series.iter().filter(|it| it.told_by.is_empty() && source.table.has_header()) {
+            let is_spanned =
+                |&next: &usize| source.table.heading(next).title.is_empty() && source.may_hold_readings(next);
+            let spanned = Vec::from_iter((own.column + 1..source.table.width()).take_while(is_spanned));
+            if !spanned.is_empty() {
+                let (name, all) = (
+                    &self.quantities[own.quantity].name,
+                    source.keys(own.column..=own.column + spanned.len()),
+                );
+                let remark = format!(
+                    "column {} has no header and is ignored; if it holds replicates, write `columns: {{{name}: [{}]}}`",
+                    own.column + 2,
+                    all.join(", ")
+                );
+                source.warnings.add(&remark, source.table.header_place(None).line);
+            }
         }
     }
 
@@ -158,7 +199,7 @@ impl<'a> Matcher<'a> {
 
     /// Stated columns first, so that a name cannot take a column which `columns` gives to another.
     fn wide(&self, source: &mut Source, quantities: &[usize]) -> Result<Vec<Series>> {
-        let mut series = Vec::new();
+        let mut found = Vec::new();
         let (by_name, stated): (Vec<usize>, Vec<usize>) =
             quantities.iter().partition(|&&quantity| self.by_name[quantity]);
         for quantity in stated.into_iter().chain(by_name) {
@@ -170,9 +211,21 @@ impl<'a> Matcher<'a> {
                 if columns[..index].contains(&column) {
                     return Err(self.stated(quantity)[index].error("this column is listed twice"));
                 }
-                let variable = self.quantities[quantity];
-                let unit = source.unit_like(column, &variable.name, variable.unit.as_deref())?;
-                series.push(self.one_series(source, quantity, column, unit.as_deref(), None)?);
+                source.used.insert(column);
+                found.push((quantity, column));
+            }
+        }
+        // The key `unit` of a long table is for its labelled rows.
+        let stated = self.file.unit.as_ref().filter(|_| quantities.len() == self.quantities.len());
+        let (mut series, readings) = (Vec::new(), Vec::from_iter(found.iter().map(|it| it.1)));
+        for (quantity, column) in found {
+            let Variable { name, unit: like } = self.quantities[quantity];
+            for Stretch { unit, rows } in
+                source.units_of_readings(column, (name, like.as_deref()), &readings, stated)?
+            {
+                let (units, rows) = rows.unzip();
+                let own = self.one_series(source, quantity, column, unit.as_deref(), rows)?;
+                series.push(Series { told_by: Vec::from_iter(units), ..own });
             }
         }
         Ok(series)
@@ -195,7 +248,12 @@ impl<'a> Matcher<'a> {
         }
         let error = Error::input(format!("{} columns are called `{name}`", columns.len()))
             .at(source.table.header_place(Some(columns[1])));
-        let keys = source.keys(columns);
+        let likely = Vec::from_iter(columns.iter().copied().filter(|&it| source.may_hold_readings(it)));
+        if let [only] = likely[..] {
+            let key = source.table.key(only);
+            return Err(error.remedy(format!("beside `file`, add `columns: {{{name}: {key}}}`")));
+        }
+        let keys = source.keys(if likely.is_empty() { columns } else { likely });
         Err(error.remedy(format!(
             "beside `file`, add `columns: {{{name}: [{}]}}` if they are replicates, or \
              `columns: {{{name}: {}}}` to use one",
@@ -252,13 +310,16 @@ impl<'a> Matcher<'a> {
             let unit = match (stated, own) {
                 (Some(stated), _) => Some(stated),
                 (None, own) => {
-                    let by_header = if own.is_none() { source.unit_like(values, name, like)? } else { None };
+                    let by_header =
+                        if own.is_none() { source.header_unit(values, name, like)? } else { None };
                     let place = || table.row_place(source.rows[rows[0]]);
-                    unit_of_label(&label, own.or(by_header), name, like)
-                        .map_err(|doubt| doubt.error(name).at(place()))?
+                    let unit = unit_of_label(&label, own.or(by_header), name, like)
+                        .map_err(|doubt| doubt.error(name).at(place()))?;
+                    if unit.is_some() { unit } else { source.title_unit(values, name, like)? }
                 }
             };
-            series.push(self.one_series(source, quantity, values, unit.as_deref(), Some(rows))?);
+            let own = self.one_series(source, quantity, values, unit.as_deref(), Some(rows))?;
+            series.push(Series { told_by: [labels].into_iter().chain(units).collect(), ..own });
         }
         Ok(series)
     }
@@ -290,7 +351,7 @@ impl<'a> Matcher<'a> {
         let header = self.sources.rules.get(quantity).and_then(|rule| rule.sd_column.as_ref());
         let sd =
             header.map(|header| self.sd_column(source, header, variable, unit, &converter)).transpose()?;
-        Ok(Series { quantity, column, rows, converter, sd })
+        Ok(Series { quantity, column, rows, told_by: Vec::new(), converter, sd })
     }
 
     /// `unit` and `converter` are those of the readings, and hold for a σ with no unit of its own.
@@ -305,9 +366,9 @@ impl<'a> Matcher<'a> {
         let (column, name) = (source.column(header)?, &variable.name);
         let of_readings = unit.or(variable.unit.as_deref());
         let is_percent = |unit: &str| Conversion::between(unit, "%") == Some(Conversion::NONE);
-        let own = match source.unit_like(column, "", Some("%")) {
+        let own = match source.header_unit(column, "", Some("%")) {
             Ok(Some(unit)) if is_percent(&unit) => Some(unit),
-            _ => source.unit_like(column, "", of_readings)?,
+            _ => source.header_unit(column, "", of_readings)?,
         };
         let is_relative = own.as_deref().is_some_and(is_percent) && !of_readings.is_some_and(is_percent);
         let Converter { conversion, words } = match own {

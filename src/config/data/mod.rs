@@ -7,6 +7,7 @@ mod contents;
 mod dial;
 mod dilution;
 mod exclude;
+mod file_keys;
 mod join;
 mod keys;
 mod logs;
@@ -22,6 +23,7 @@ mod sources;
 mod stated;
 mod stream;
 mod units;
+mod units_outside;
 
 pub(crate) use contents::Contents;
 pub(crate) use exclude::Exclusion;

@@ -2,13 +2,12 @@
 
 use indexmap::IndexMap;
 
-use super::blank::Blank;
 use super::exclude::Exclusion;
 use super::keys::WithTable;
-use super::selection::{Conditions, Label};
+use super::selection::{BlankRows, Label};
 use super::source::Source;
 use super::sources::Sources;
-use crate::config::{Named, OneOrMany, ShortOr, section};
+use crate::config::{Named, Node, OneOrMany, Read, Schema, ShortOr, schema, section};
 use crate::error::{Error, Result};
 use crate::source::Text;
 
@@ -26,7 +25,7 @@ section! {
         variable: Option<Text>,
         /// In a long table, the column of the readings.
         value: Option<Text>,
-        /// In a long table, the column of their units.
+        /// The column of their units. In a wide table it holds for all readings of a row.
         unit: Option<Text>,
         /// For a variable, the limit that cells such as `n.d.` and `<LOD` lie below, in the file's unit.
         detection_limit: Named<f64>,
@@ -41,6 +40,31 @@ section! {
     }
 }
 
+#[derive(Debug, Clone)]
+pub(crate) enum Blank {
+    Level(f64),
+    Levels(Named<f64>),
+    Rows(BlankRows),
+}
+
+impl Read for Blank {
+    fn read(node: &Node) -> Result<Self> {
+        let is_number = |(_, value): &(Text, Node)| value.read::<f64>().is_ok();
+        match node.get("where") {
+            Some(rows) if !rows.entries()?.is_empty() => node.read().map(Self::Rows),
+            None if node.is_map() && node.entries()?.iter().all(is_number) => node.read().map(Self::Levels),
+            None if node.read::<f64>().is_ok() => node.read().map(Self::Level),
+            _ => Err(node
+                .expected("a number or the rows of the blanks")
+                .remedy("write it as in `blank: 0.04` or `blank: {where: {strain: medium}}`")),
+        }
+    }
+
+    fn schema() -> Schema {
+        schema::any_of([f64::schema(), BlankRows::schema(), Named::<f64>::schema()])
+    }
+}
+
 impl DataFile {
     pub(super) fn open(&self, sources: &Sources) -> Result<Source<'_>> {
         let mut source = Source::with_blanks(sources, &self.table, self.wanted(sources), self.blank_rows())?;
@@ -50,8 +74,8 @@ impl DataFile {
         Ok(source)
     }
 
-    fn blank_rows(&self) -> Option<&Conditions> {
-        if let Some(Blank::Rows(rows)) = &self.blank { Some(&rows.r#where) } else { None }
+    fn blank_rows(&self) -> Option<&BlankRows> {
+        if let Some(Blank::Rows(rows)) = &self.blank { Some(rows) } else { None }
     }
 
     /// The variables that `blank` and `dilution` name.
@@ -71,7 +95,10 @@ impl DataFile {
         let own = sources.model.variables().chain(sources.model.inputs()).map(|variable| &variable.name);
         let stated =
             self.columns.iter().flat_map(|(_, keys)| &keys.0).chain(&self.variable).chain(&self.value);
-        let blank = self.blank_rows().into_iter().flat_map(|rows| rows.iter().map(|(header, _)| header));
+        let blank = self
+            .blank_rows()
+            .into_iter()
+            .flat_map(|rows| rows.r#where.iter().map(|(header, _)| header).chain(&rows.by.0));
         own.chain(stated).chain(blank).map(Text::to_string).chain(["variable".into()]).collect()
     }
 }

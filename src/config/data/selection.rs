@@ -5,35 +5,52 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
-use super::source::Source;
+use super::keys::TableSection;
+use super::source::{Selection, Source};
 use super::sources::Sources;
-use crate::config::{Named, OneOrMany};
+use crate::config::{Named, OneOrMany, section};
 use crate::error::Result;
 use crate::source::Text;
 use crate::table::{Cell, Remarks, Well, group_by, listed, loose, no_value};
 
 /// For each header, the values that a row may have under it.
-pub(super) type Conditions = Named<OneOrMany<Text>>;
+type Conditions = Named<OneOrMany<Text>>;
 
-/// The rows that all jobs and experiments choose from, in the file's order.
-#[derive(Debug, Default)]
-pub(super) struct Selection {
-    pub rows: Vec<u32>,
-    pub blanks: Vec<u32>,
-    /// The columns that were looked at, each with its role and the details in words.
-    columns: Vec<(usize, &'static str, String)>,
-    warnings: Remarks,
+section! {
+    pub(crate) struct BlankRows {
+        /// The rows of the blanks. Their mean at the same time comes off each reading.
+        r#where: Conditions,
+        /// Columns, such as `plate`, each of whose values has its own blanks.
+        by: OneOrMany<Text>,
+    }
 }
 
-/// The texts of a column that one condition lets through.
+/// The texts of a column that one condition lets through, and their rows in the file's order.
 struct Filter {
     column: usize,
     labels: Vec<String>,
+    rows: Vec<u32>,
 }
 
-impl Source<'_> {
+impl<'a> Source<'a> {
+    pub fn open(sources: &Sources, section: &'a TableSection, wanted: Vec<String>) -> Result<Self> {
+        Self::with_blanks(sources, section, wanted, None)
+    }
+
+    /// The rows of the `blank` are set aside.
+    pub fn with_blanks(
+        sources: &Sources,
+        section: &'a TableSection,
+        wanted: Vec<String>,
+        blank: Option<&BlankRows>,
+    ) -> Result<Self> {
+        let mut source = Self::new(sources, section, wanted)?;
+        source.select(sources, blank)?;
+        Ok(source)
+    }
+
     /// A job starts from an index, so that its work grows with its own rows and not with the file.
-    pub(super) fn select(&mut self, sources: &Sources, blank: Option<&Conditions>) -> Result<()> {
+    fn select(&mut self, sources: &Sources, blank: Option<&BlankRows>) -> Result<()> {
         let keys = self.columns_among(&sources.keys)?;
         let what = (&self.section.r#where, blank, &keys);
         self.selection = sources.files.once(&self.table, what, || self.selection(blank, &keys))?;
@@ -66,13 +83,13 @@ impl Source<'_> {
     }
 
     /// `keys` are the columns of `each` and `split`.
-    fn selection(&self, blank: Option<&Conditions>, keys: &[usize]) -> Result<Selection> {
+    fn selection(&self, blank: Option<&BlankRows>, keys: &[usize]) -> Result<Selection> {
         let (table, file) = (&self.table, &self.section.file.written);
         let mut selection = Selection { rows: table.rows().to_vec(), ..Selection::default() };
         let meets = |filters: &[Filter], row: u32| {
-            filters.iter().all(|filter| filter.labels.contains(&table.label(row, filter.column)))
+            filters.iter().all(|filter| filter.rows.binary_search(&row).is_ok())
         };
-        if let Some(conditions @ [.., (header, _)]) = blank.map(|conditions| &conditions[..]) {
+        if let Some(conditions @ [.., (header, _)]) = blank.map(|blank| &blank.r#where[..]) {
             let filters = self.filters(conditions, "not a blank", &mut selection.warnings)?;
             selection.blanks = selection.rows.extract_if(.., |row| meets(&filters, *row)).collect();
             if selection.blanks.is_empty() || selection.rows.is_empty() {
@@ -81,6 +98,11 @@ impl Source<'_> {
             }
             let words = |it: &Filter| (it.column, "blank rows", format!("with {}", it.labels.join(" or ")));
             selection.columns.extend(filters.iter().map(words));
+        }
+        for header in blank.iter().flat_map(|blank| &blank.by.0) {
+            let column = self.column(header)?;
+            selection.blanks_by.push(column);
+            selection.columns.push((column, "blank rows", "apart for each value".into()));
         }
         let filters = self.filters(&self.section.r#where, LEFT_OUT, &mut selection.warnings)?;
         selection.rows.retain(|&row| meets(&filters, row));
@@ -98,7 +120,9 @@ impl Source<'_> {
             }
         }
         let choosing = filters.iter().map(|filter| filter.column).chain(keys.iter().copied());
-        choosing.for_each(|column| self.warn_of_mixed_blanks(column, &mut selection));
+        for column in IndexSet::<usize>::from_iter(choosing.chain(table.loosely_named("plate"))) {
+            self.warn_of_mixed_blanks(column, &mut selection);
+        }
         Ok(selection)
     }
 
@@ -122,17 +146,23 @@ impl Source<'_> {
 
     /// Where `channel` chooses the readings, the blanks of all channels would still go into one mean.
     fn warn_of_mixed_blanks(&self, column: usize, selection: &mut Selection) {
-        let labels: IndexSet<&str> =
-            selection.blanks.iter().map(|&row| self.table.text(row, column)).collect();
-        if labels.len() > 1 && selection.rows.iter().any(|&row| labels.contains(self.table.text(row, column)))
-        {
+        let (table, mut labels) = (&self.table, HashMap::<Vec<&str>, IndexSet<&str>>::new());
+        let group = |row: u32| Vec::from_iter(selection.blanks_by.iter().map(|&by| table.text(row, by)));
+        for &row in &selection.blanks {
+            labels.entry(group(row)).or_default().insert(table.text(row, column));
+        }
+        labels.retain(|_, labels| labels.len() > 1);
+        let mixed = |&row: &u32| labels.get(&group(row)).filter(|it| it.contains(table.text(row, column)));
+        if let Some(labels) = selection.rows.iter().take_while(|_| !labels.is_empty()).find_map(mixed) {
             let labels = listed(&Vec::from_iter(labels.iter().map(|label| format!("`{label}`"))));
-            let header = self.table.key(column);
+            let by = Vec::from_iter(selection.blanks_by.iter().chain([&column]).map(|&it| table.key(it)));
             let remark = format!(
-                "the blank is the mean over {labels} under `{header}`; if only one belongs, add `{header}` to \
-                 the blank's `where`"
+                "the blank is the mean over {labels} under `{}`; if each has its own, write `by: [{}]` beside \
+                 the blank's `where`",
+                table.key(column),
+                by.join(", ")
             );
-            selection.warnings.add(&remark, self.table.line(selection.blanks[0]));
+            selection.warnings.add(&remark, table.line(selection.blanks[0]));
         }
     }
 
@@ -178,14 +208,18 @@ impl Source<'_> {
         // Often only the blanks are marked, so there an empty cell is no slip.
         let is_near = |label: &str| {
             (label.is_empty() && fate == LEFT_OUT)
-                || labels.iter().any(|kept| kept.eq_ignore_ascii_case(label))
+                || labels.iter().any(|kept| {
+                    kept.eq_ignore_ascii_case(label.trim_end_matches('.')) || kept.eq_ignore_ascii_case(label)
+                })
         };
         for (label, rows) in groups.iter().filter(|(label, _)| is_near(label) && !labels.contains(*label)) {
             let found = if label.is_empty() { "empty".into() } else { format!("`{label}`") };
             let remark = format!("{fate}, since `{header}` is {found}");
             rows.iter().for_each(|&row| warnings.add(&remark, table.line(row)));
         }
-        Ok(Filter { column, labels: labels.into_iter().collect() })
+        let mut rows: Vec<u32> = labels.iter().flat_map(|label| &groups[label]).copied().collect();
+        rows.sort_unstable();
+        Ok(Filter { column, labels: labels.into_iter().collect(), rows })
     }
 
     /// Whether the column's header says that it names wells, so that `A01` is `A1`.
@@ -193,11 +227,16 @@ impl Source<'_> {
         loose(&self.table.heading(column).name).contains("well")
     }
 
+    /// A cell's label, with a well in its usual spelling.
+    pub(super) fn name(&self, row: u32, column: usize) -> String {
+        let label = self.table.label(row, column);
+        Well::parse(&label).filter(|_| self.holds_wells(column)).map_or(label, |well| well.to_string())
+    }
+
     fn is_same(&self, column: usize, label: &str, other: &str) -> bool {
-        let is_same_well = || Well::parse(label).is_some_and(|well| Well::parse(other) == Some(well));
         label == other
             || self.table.is_same_well(column, label, other)
-            || (is_same_well() && self.holds_wells(column))
+            || (Well::are_same(label, other) && self.holds_wells(column))
     }
 
     fn rows_labelled(&self, column: usize, label: &str) -> Vec<u32> {
@@ -219,10 +258,7 @@ impl Source<'_> {
             written if let Some((cause, remedy)) = no_value(&written) => {
                 Err(self.table.error(row, column, cause).remedy(remedy))
             }
-            written => {
-                let well = Well::parse(&written).filter(|_| self.holds_wells(column));
-                Ok(Label { name: well.map_or(written.clone(), |well| well.to_string()), written })
-            }
+            written => Ok(Label { name: self.name(row, column), written }),
         };
         let groups = group_by(&Vec::from_iter(columns.iter().map(labels)));
         groups

@@ -3,13 +3,25 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::join::Join;
 use super::keys::TableSection;
 use super::record::{Record, TableRecord};
-use super::selection::{Conditions, Selection};
 use super::sources::Sources;
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::{Cell, Remarks, Table, loose, no_value};
+use crate::table::{Cell, Files, Remarks, Table, loose, no_value};
+
+/// The rows that all jobs and experiments choose from, in the file's order.
+#[derive(Debug, Default)]
+pub(super) struct Selection {
+    pub rows: Vec<u32>,
+    pub blanks: Vec<u32>,
+    /// The columns each of whose values has its own blanks.
+    pub blanks_by: Vec<usize>,
+    /// The columns that were looked at, each with its role and the details in words.
+    pub columns: Vec<(usize, &'static str, String)>,
+    pub warnings: Remarks,
+}
 
 #[derive(Clone)]
 pub(super) struct Source<'a> {
@@ -29,17 +41,8 @@ pub(super) struct Source<'a> {
 }
 
 impl<'a> Source<'a> {
-    pub fn open(sources: &Sources, section: &'a TableSection, wanted: Vec<String>) -> Result<Self> {
-        Self::with_blanks(sources, section, wanted, None)
-    }
-
-    /// The rows that meet `blank` are set aside.
-    pub fn with_blanks(
-        sources: &Sources,
-        section: &'a TableSection,
-        mut wanted: Vec<String>,
-        blank: Option<&Conditions>,
-    ) -> Result<Self> {
+    /// With its joins, and with no rows chosen yet.
+    pub fn new(sources: &Sources, section: &'a TableSection, mut wanted: Vec<String>) -> Result<Self> {
         wanted.extend(sources.keys.iter().map(Text::to_string));
         let table = sources.files.table(&section.request(wanted)?)?;
         let record = TableRecord {
@@ -62,8 +65,20 @@ impl<'a> Source<'a> {
             record,
         };
         section.join.0.iter().try_for_each(|join| source.join(sources.files, join))?;
-        source.select(sources, blank)?;
         Ok(source)
+    }
+
+    /// Replaces the table by the joined one, which all jobs share.
+    fn join(&mut self, files: &Files, join: &Join) -> Result<()> {
+        let headers = join.by();
+        let by = headers.iter().map(|(here, there)| Ok((self.column(here)?, there)));
+        let by = by.collect::<Result<Vec<_>>>()?;
+        let joined = files.once(&self.table, join, || self.table.join(files, &join.request()?, &by))?;
+        self.describing.extend(by.iter().map(|(column, _)| *column));
+        self.record.used.extend_from_slice(&joined.notes);
+        self.shared_warnings.extend_from_slice(&joined.warnings);
+        self.table = joined.table.clone();
+        Ok(())
     }
 
     /// The column that the user names by its header or by its number.
@@ -191,7 +206,7 @@ impl<'a> Source<'a> {
     }
 
     /// The same, with the units and factors anywhere in the header. `like` is a unit of the expected kind.
-    pub fn unit_like(&self, column: usize, name: &str, like: Option<&str>) -> Result<Option<String>> {
+    pub fn header_unit(&self, column: usize, name: &str, like: Option<&str>) -> Result<Option<String>> {
         let in_header = || {
             self.table.heading(column).whole_unit(name, like).map_err(|doubt| {
                 let key = if name.is_empty() { (column + 1).to_string() } else { name.to_owned() };

@@ -111,10 +111,7 @@ impl Units {
                  model's {wanted}"
                 ));
                 let factor = match by_molar_mass(stated, wanted) {
-                    Some(factor) => format!(
-                        "the {wanted} that one {stated} stands for, as in `units: {{{name}: {factor} {wanted}}}` \
-                         for a molar mass of {GLUCOSE} g/mol"
-                    ),
+                    Some(unit) => format!("the molar mass of `{name}` in g/mol, as in `units: {{{name}: {unit}}}`"),
                     None => format!("the {wanted} that a 1 in this column stands for, as in `units: {{{name}: FACTOR {wanted}}}`"),
                 };
                 error.remedy(format!(
@@ -131,16 +128,16 @@ impl Units {
     }
 }
 
-/// The molar mass in the example of a remedy.
-const GLUCOSE: f64 = 180.16;
-
-/// The factor for glucose, if one unit is a molar concentration and the other one of mass.
-fn by_molar_mass(from: &str, to: &str) -> Option<f64> {
-    let through = |(first, second, mass): (&str, &str, f64)| {
-        Some(Conversion::between(from, first)?.factor * mass * Conversion::between(second, to)?.factor)
+/// What one `from` stands for, if one unit is a molar concentration and the other one of mass.
+fn by_molar_mass(from: &str, to: &str) -> Option<String> {
+    const PREFIXES: [&str; 5] = ["", "m", "µ", "n", "p"];
+    let prefix = |base: &str| {
+        let is_equal =
+            |it: &&str| Conversion::between(from, &format!("{it}{base}")) == Some(Conversion::NONE);
+        PREFIXES.into_iter().find(is_equal)
     };
-    let factor = [("M", "g/L", GLUCOSE), ("g/L", "M", GLUCOSE.recip())].into_iter().find_map(through)?;
-    format!("{factor:.4e}").parse().ok()
+    let as_mass = Conversion::between(to, "g/L").and(prefix("M")).map(|it| format!("MOLAR_MASS {it}g/L"));
+    as_mass.or(Conversion::between(to, "M").and(prefix("g/L")).map(|it| format!("{it}mol/L / MOLAR_MASS")))
 }
 
 fn converter(from: &str, to: &str) -> Option<Converter> {

@@ -92,7 +92,7 @@ fn ranking(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> Stri
 
 /// The row and the column of a name like `B7` or `B07`. A name like `c1` is more likely a clone's.
 fn place(name: &str) -> Option<[usize; 2]> {
-    let well = Well::parse(name).filter(|_| !name.contains(|c: char| c.is_lowercase() || c == '.'))?;
+    let well = Well::parse(name).filter(|_| !name.contains(char::is_lowercase))?;
     Some([well.row, well.column].map(usize::from))
 }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use indexmap::IndexMap;
 
-use super::plate::{Plate, Well};
+use super::plate::{Plate, PlateWell};
 use super::{Block, Page};
 use crate::error::Result;
 use crate::table::grid::Field;
@@ -54,10 +54,10 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
         });
         let written = page.cell(row, well);
         let position = setting(written, "well");
-        let well = Well {
+        let well = PlateWell {
             number: is_pro.then(|| written.into()),
             tags: tags.iter().map(|&column| page.field(row, column)).collect(),
-            ..Well::new(position.unwrap_or(written), (row, well))
+            ..PlateWell::new(position.unwrap_or(written), (row, well))
         };
         let moment = plate.add_moment(vec![page.field(row, time)]);
         plate.add(well, [(moment, (row, *value))]);

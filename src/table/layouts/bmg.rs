@@ -3,7 +3,7 @@
 
 use indexmap::IndexMap;
 
-use super::plate::{Plate, Well};
+use super::plate::{Plate, PlateWell};
 use super::words::{could_be_time, names_time};
 use super::{Block, Page};
 use crate::error::Result;
@@ -31,7 +31,10 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
             rows.iter().map(|&row| plate.add_moment(vec![page.field(row, 1)])).collect();
         for (column, _) in page.filled(top).filter(|&(column, _)| column >= FIRST_WELL) {
             let name: String = (top..contents).map(|row| page.cell(row, column)).collect();
-            let well = Well { tags: vec![page.field(contents, column)], ..Well::new(&name, (top, column)) };
+            let well = PlateWell {
+                tags: vec![page.field(contents, column)],
+                ..PlateWell::new(&name, (top, column))
+            };
             plate.add(well, moments.iter().zip(&rows).map(|(&moment, &row)| (moment, (row, column))));
         }
         Block::of_plate(&title, lines.clone(), plate)

@@ -3,16 +3,33 @@
 use std::sync::Arc;
 
 use super::plate::Plate;
-use super::words::heads_well;
-use super::words::{names_time, well_name};
+use super::words::{heads_well, names_time};
 use super::{Block, Content, numbered};
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::columns::{Layout, Table};
+use crate::table::columns::{Layout, Table, TitleUnit};
 use crate::table::files::Request;
 use crate::table::grid::Grid;
 use crate::table::header::{HeaderLines, loose};
 use crate::table::heading_unit::concentration_in;
+use crate::table::well::Well;
+
+/// A title that has only these words beside its unit is about every column.
+const FOR_ALL: [&str; 13] = [
+    "",
+    "all",
+    "concentration",
+    "concentrations",
+    "conc.",
+    "values",
+    "results",
+    "data",
+    "unit",
+    "units",
+    "are",
+    "given",
+    "in",
+];
 
 /// A table, and the sheet that it is on.
 pub(in crate::table) type Found<'a> = (&'a Arc<Grid>, &'a Block);
@@ -70,8 +87,7 @@ pub(in crate::table) fn choose(all: &[Found], request: &Request) -> Result<Optio
 
 impl Block {
     fn has(&self, name: &str) -> bool {
-        let is_well = |well: String| self.wells().iter().any(|own| well_name(own).as_ref() == Some(&well));
-        self.names.contains(&loose(name)) || well_name(name).is_some_and(is_well)
+        self.names.contains(&loose(name)) || self.wells().iter().any(|own| Well::are_same(name, own))
     }
 
     fn wells(&self) -> Vec<&str> {
@@ -156,27 +172,24 @@ fn likeliest<'a>(all: &[Found<'a>], layout: &Layout) -> Vec<Found<'a>> {
 /// Whether the long view is asked for, and no well by its column.
 fn wants_long(wells: &[&str], layout: &Layout) -> bool {
     let is_column = |name: &String| {
-        let well = well_name(name);
-        name.parse::<usize>().is_ok()
-            || wells.iter().any(|own| own == name || (well.is_some() && well_name(own) == well))
+        name.parse::<usize>().is_ok() || wells.iter().any(|own| own == name || Well::are_same(name, own))
     };
     let asks = |word: &str| layout.wanted.iter().any(|name| loose(name) == word);
     // Where `value` is asked for, a name such as `P1` is one of the model's.
     !wells.is_empty() && (asks("value") || (asks("well") && !layout.wanted.iter().any(is_column)))
 }
 
-/// The unit in a plate's title is that of its wells. Above other columns it is not known which it is for.
+/// The unit in a plate's title is that of its wells. Above other columns it is kept for those who read them.
 fn apply_title(table: &mut Table, block: &Block) {
     let Some(unit) = concentration_in(&block.title) else { return };
     if block.wells().is_empty() {
         let has_own =
             |column| table.heading(column).unit.as_ref().is_some_and(|own| concentration_in(own).is_some());
-        if !(0..table.width()).any(has_own) {
-            let remark = format!(
-                "the `{unit}` in the title above this header is not used; put it into the headers that it is for, \
-                 or state their `units` and `skip` the title's line"
-            );
-            table.remark(true, &remark, *block.lines.start());
+        let is_for_all = block.title.to_lowercase().split([' ', ':', ',']).all(|word| {
+            FOR_ALL.contains(&word) || word.trim_matches(['(', ')', '[', ']']) == unit.to_lowercase()
+        });
+        if is_for_all || !(0..table.width()).any(has_own) {
+            table.title_unit = Some(TitleUnit { unit, is_for_all });
         }
         return;
     }
@@ -200,7 +213,7 @@ fn read((sheet, block): Found, layout: &Layout) -> Result<Table> {
         Content::Plate(plate) => plate.wide(layout),
         Content::Records(records) => {
             let mut table = Table::arranged(records.grid.clone(), layout, Default::default())?;
-            table.own_time = Some(records.time);
+            (table.own_time, table.is_analysed) = (Some(records.time), true);
             if let Some((column, name)) = &records.alias {
                 table.heading_mut(*column).subtitles.push(name.clone());
             }

@@ -5,13 +5,14 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use super::plate::{Plate, Well};
-use super::words::{could_be_time, names_condition, names_time, plate_column, plate_row, time_in_caption};
+use super::plate::{Plate, PlateWell};
+use super::words::{could_be_time, names_condition, names_time, time_in_caption};
 use super::{Block, Page};
 use crate::error::{Error, Result};
 use crate::table::cell::is_number;
 use crate::table::grid::Field;
 use crate::table::header::split_unit;
+use crate::table::well::Well;
 
 /// How far above a grid its time and its title are looked for.
 const MAX_CAPTION_ROWS: usize = 5;
@@ -35,21 +36,22 @@ struct Reading {
 /// The drawing whose numbers stand in this row.
 pub(super) fn drawing_at(page: &Page, row: usize) -> Option<Drawing> {
     let (side, letter) = Some(row + 1).filter(|&next| next < page.height()).map(|next| page.first(next))?;
-    let (mut letter, corner) = (plate_row(letter)?, page.cell(row, side));
-    let first = plate_column(page.cell(row, side + 1))?;
-    let counts_on = |&(column, number): &(usize, u8)| plate_column(page.cell(row, column)) == Some(number);
+    let (mut letter, corner) = (Well::row_named(letter)?, page.cell(row, side));
+    let first = Well::column_named(page.cell(row, side + 1))?;
+    let counts_on =
+        |&(column, number): &(usize, u8)| Well::column_named(page.cell(row, column)) == Some(number);
     let columns = side + 1..side + 1 + (side + 1..).zip(first..).take_while(counts_on).count();
     // `control,1,2` above `A,3,4` is a row of an ordinary table.
     let stands_out = ["", "<>"].contains(&corner)
         || page.follows_gap(row)
         || page.cell(row - 1, side + 2).is_empty()
-        || plate_row(page.cell(row - 1, side)).is_some_and(|it| it > letter);
-    if columns.len() < 2 || plate_row(corner).is_some() || !stands_out {
+        || Well::row_named(page.cell(row - 1, side)).is_some_and(|it| it > letter);
+    if columns.len() < 2 || Well::row_named(corner).is_some() || !stands_out {
         return None;
     }
     let mut end = row + 2;
     for next in row + 2..page.height() {
-        match plate_row(page.cell(next, side)) {
+        match Well::row_named(page.cell(next, side)) {
             Some(later) if later > letter => (letter, end) = (later, next + 1),
             // Further results for the same wells have no letter.
             None if page.first(next).0 > side && !page.follows_gap(next) => {}
@@ -85,9 +87,9 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
 fn add_wells(page: &Page, plate: &mut Plate, drawing: &Drawing, moment: usize) {
     for row in drawing.rows.clone().skip(1).filter(|&row| !page.cell(row, drawing.side).is_empty()) {
         for column in drawing.columns.clone() {
-            let number = plate_column(page.cell(drawing.rows.start, column)).unwrap_or_default();
+            let number = Well::column_named(page.cell(drawing.rows.start, column)).unwrap_or_default() + 1;
             let name = format!("{}{number}", page.cell(row, drawing.side));
-            plate.add(Well::new(&name, (row, column)), [(moment, (row, column))]);
+            plate.add(PlateWell::new(&name, (row, column)), [(moment, (row, column))]);
         }
         if is_number(page.cell(row, drawing.columns.end)) {
             let error = Error::input("this row has more readings than the plate has columns");

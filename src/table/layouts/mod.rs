@@ -23,8 +23,7 @@ use std::sync::Arc;
 
 pub(super) use choose::{choose, matches};
 use plate::Plate;
-pub(crate) use words::{no_reading, well_name};
-pub(super) use words::{plate_column, plate_row};
+pub(crate) use words::no_reading;
 
 use super::grid::{Field, Grid};
 use super::header::spellings;
@@ -146,7 +145,8 @@ impl Page {
     /// The text of a row that has only one cell and is no comment.
     fn lone_text(&self, row: usize) -> Option<&str> {
         let is_lone = !self.taken[row] && self.filled(row).nth(1).is_none();
-        Some(self.first(row).1).filter(|text| is_lone && !text.starts_with('#') && !text.starts_with("sep="))
+        Some(self.first(row).1)
+            .filter(|text| is_lone && !["#", "sep=", "```"].iter().any(|mark| text.starts_with(mark)))
     }
 
     /// A lone text in the row above. A time there is a row of data with no readings.

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::words::{heads_well, names_blank, well_name, well_number};
+use super::words::{heads_well, names_blank, well_number};
 use crate::error::{Error, Result};
 use crate::table::body::Remarks;
 use crate::table::columns::{Layout, Table};
 use crate::table::grid::{At, Field, Grid};
 use crate::table::heading_unit::concentration_in;
+use crate::table::well::Well;
 
 #[derive(Debug, Clone)]
 pub(super) struct Plate {
@@ -26,7 +27,7 @@ pub(super) struct Plate {
     ranks: Vec<usize>,
     /// The headers of what is noted about each well, such as its content.
     pub tag_names: Vec<Field>,
-    wells: IndexMap<String, Well>,
+    wells: IndexMap<String, PlateWell>,
     /// For each reading its well, its moment and its cell.
     readings: Vec<(usize, usize, At)>,
     unit: Option<String>,
@@ -37,17 +38,16 @@ pub(super) struct Plate {
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Well {
+pub(super) struct PlateWell {
     pub name: Field,
     /// Where the file's readings go by a number in place of the name.
     pub number: Option<String>,
     pub tags: Vec<Field>,
 }
 
-impl Well {
+impl PlateWell {
     pub fn new(written: &str, at: At) -> Self {
-        let name = well_name(written).unwrap_or_else(|| written.into());
-        Self { name: Field::new(name, at), number: None, tags: Vec::new() }
+        Self { name: Field::new(Well::usual(written), at), number: None, tags: Vec::new() }
     }
 }
 
@@ -96,7 +96,7 @@ impl Plate {
         }
         for column in wells {
             let heading = table.heading(column);
-            let well = Well::new(&heading.name, (header, column));
+            let well = PlateWell::new(&heading.name, (header, column));
             if heading.unit != plate.unit || (plate.has(&well) && !names_blank(&heading.name)) {
                 let cause =
                     if plate.has(&well) { "has two columns" } else { "has another unit than the first" };
@@ -125,7 +125,7 @@ impl Plate {
     }
 
     /// Each reading is a moment and a cell. A well whose cells are all empty was not read, and is left out.
-    pub fn add(&mut self, well: Well, readings: impl IntoIterator<Item = (usize, At)>) {
+    pub fn add(&mut self, well: PlateWell, readings: impl IntoIterator<Item = (usize, At)>) {
         let grid = &self.grid;
         let mut readings =
             readings.into_iter().filter(|(_, at)| !grid.cell(at.0, at.1).is_empty()).peekable();
@@ -137,7 +137,7 @@ impl Plate {
         }
     }
 
-    pub fn has(&self, well: &Well) -> bool {
+    pub fn has(&self, well: &PlateWell) -> bool {
         self.wells.contains_key(&well.name.text)
     }
 
@@ -211,7 +211,7 @@ impl Plate {
     /// A row for each time, and a column for each well.
     pub fn wide(&self, layout: &Layout) -> Result<Table> {
         let mut grid = self.start()?;
-        let title = |well: &Well| {
+        let title = |well: &PlateWell| {
             Field::new(self.with_unit(well.number.as_ref().unwrap_or(&well.name.text)), well.name.at)
         };
         let titles: Vec<Field> = self.wells.values().map(title).collect();

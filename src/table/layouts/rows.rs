@@ -5,16 +5,14 @@ use std::ops::Range;
 
 use indexmap::IndexMap;
 
-use super::plate::{Plate, Well};
-use super::words::{
-    after_word, could_be_time, is_duration, names_condition, names_time, plate_column, plate_row,
-    time_in_caption, well_name,
-};
+use super::plate::{Plate, PlateWell};
+use super::words::{after_word, could_be_time, is_duration, names_condition, names_time, time_in_caption};
 use super::{Block, Page};
 use crate::error::{Error, Result};
 use crate::table::body::is_summary;
 use crate::table::cell::{is_number, is_value};
 use crate::table::grid::{Alignment, Field};
+use crate::table::well::Well;
 
 /// Between the times and the first well there may be the temperature, gases and the like.
 const MAX_HEAD_ROWS: usize = 6;
@@ -48,11 +46,8 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
 /// The well that a row begins with, as `B3` or as `B` and `3`, and the column after it.
 fn well_of(page: &Page, row: usize) -> Option<(String, usize)> {
     let (column, first) = page.first(row);
-    let in_two = || {
-        plate_row(first)?;
-        Some((format!("{}{}", first.to_uppercase(), plate_column(page.cell(row, column + 1))?), column + 2))
-    };
-    well_name(first).map(|name| (name, column + 1)).or_else(in_two)
+    let in_two = || Some((Well::at(first, page.cell(row, column + 1))?.to_string(), column + 2));
+    Well::parse(first).map(|well| (well.to_string(), column + 1)).or_else(in_two)
 }
 
 /// A row such as `Blank` counts too, if no empty line parts it from the wells.
@@ -118,7 +113,7 @@ fn by_channel(page: &Page, times: Times, wells: Range<usize>) -> Option<IndexMap
 fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
     let well = |row: usize| {
         let (column, label) = page.first(row);
-        Well::new(&well_of(page, row).map_or_else(|| label.into(), |it| it.0), (row, column))
+        PlateWell::new(&well_of(page, row).map_or_else(|| label.into(), |it| it.0), (row, column))
     };
     let Some(stacked) = by_channel(page, times, wells.clone()) else { return Vec::new() };
     let above = times.row.checked_sub(1).filter(|&row| !page.taken[row]);
@@ -161,7 +156,9 @@ fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
     for columns in channels.values_mut() {
         while columns.pop_if(|last| !last.1.contains(char::is_numeric) && !last.1.is_empty()).is_some() {}
     }
-    let fault = wells.clone().find_map(|row| shifted(page, row, times.row, width));
+    let fault = wells
+        .clone()
+        .find_map(|row| shifted(page, row, times.row, width).or_else(|| unnumbered(page, row, wells.start)));
     let plate = |columns: &[(usize, &str)], rows: &[usize]| {
         let mut plate = Plate::new(&page.grid, "a plate with wells in rows", names.clone());
         plate.tag_names = tags.iter().map(|&column| page.field(tag_row, column)).collect();
@@ -172,7 +169,7 @@ fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
         }
         for &row in rows {
             let well =
-                Well { tags: tags.iter().map(|&column| page.field(row, column)).collect(), ..well(row) };
+                PlateWell { tags: tags.iter().map(|&column| page.field(row, column)).collect(), ..well(row) };
             plate.add(well, columns.iter().enumerate().map(|(moment, &(column, _))| (moment, (row, column))));
         }
         plate
@@ -187,6 +184,18 @@ fn plates(page: &mut Page, times: Times, wells: Range<usize>) -> Vec<Block> {
     }
     let lines = page.take(top..wells.end);
     plates.into_iter().map(|(title, plate)| Block::of_plate(&title, lines.clone(), plate)).collect()
+}
+
+/// The error for a row with a well's letter but no number, on a plate that has these in two cells.
+fn unnumbered(page: &Page, row: usize, first_well: usize) -> Option<Error> {
+    let (column, letter) = page.first(row);
+    let is_in_two = Well::parse(page.first(first_well).1).is_none();
+    (is_in_two && Well::row_named(letter).is_some() && well_of(page, row).is_none()).then(|| {
+        let error = Error::input(format!("this well of row {letter} has no column's number"));
+        error
+            .at(page.place(row, Some(column + 1)))
+            .remedy(format!("fill it in, or add `skip: [{}]` beside `file`", page.line(row)))
+    })
 }
 
 /// The error for a row whose readings may stand under the wrong times.

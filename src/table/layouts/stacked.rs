@@ -3,15 +3,14 @@
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use super::words::{
-    could_be_time, is_duration, names_blank, names_condition, names_time, well_name, well_number,
-};
+use super::words::{could_be_time, is_duration, names_blank, names_condition, names_time, well_number};
 use super::{Block, Content, Page, biolector, dasware, grids, vicell};
 use crate::error::Result;
 use crate::table::cell::is_value;
 use crate::table::columns::{Layout, Table};
 use crate::table::grid::Grid;
 use crate::table::header::{MAX_ROWS_BELOW_NAMES, is_comment, spellings, split_unit};
+use crate::table::well::Well;
 
 #[derive(Debug, Clone)]
 pub(super) struct Plain {
@@ -53,6 +52,8 @@ impl Plain {
             column < table.width() && (table.is_plate || vicell::names_time(&table.heading(column).title))
         };
         table.own_time = self.time.filter(is_own);
+        table.is_analysed =
+            table.own_time.is_some_and(|time| super::vicell::names_time(&table.heading(time).title));
         if self.is_track {
             dasware::count_by_duration(&mut table);
         }
@@ -132,7 +133,7 @@ fn start_at(page: &Page, first: usize) -> Option<Start> {
         let unnamed = || {
             page.filled(data)
                 .find(|it| is_duration(it.1))
-                .filter(|it| wells_in(page, row).len() > 1 && well_name(page.cell(row, it.0)).is_none())
+                .filter(|it| wells_in(page, row).len() > 1 && Well::parse(page.cell(row, it.0)).is_none())
         };
         Some((row, page.filled(row).find(is_named).or_else(unnamed)?.0))
     };
@@ -165,7 +166,7 @@ fn wells_in(page: &Page, row: usize) -> Vec<String> {
     // Numbers that do not count up are rather wavelengths or doses.
     let steps = numbers.windows(2).filter(|pair| pair[0].checked_add(1) == Some(pair[1])).count();
     let are_counted = 2 * steps >= numbers.len() && !numbers.contains(&0);
-    let is_well = |name: &&&str| well_name(name).is_some() || (are_counted && well_number(name).is_some());
+    let is_well = |name: &&&str| Well::parse(name).is_some() || (are_counted && well_number(name).is_some());
     let wells: Vec<String> = names.iter().filter(is_well).map(|&name| name.into()).collect();
     if 2 * wells.len() > names.len() { wells } else { Vec::new() }
 }

@@ -1,9 +1,10 @@
 //! Tecan i-control with several reads in each well: a small table for each well, under `Cycles / Well`.
 
-use super::plate::{Plate, Well};
-use super::words::{names_condition, names_time, well_name};
+use super::plate::{Plate, PlateWell};
+use super::words::{names_condition, names_time};
 use super::{Block, Page};
 use crate::error::Result;
+use crate::table::well::Well;
 
 const MARK: &str = "Cycles / Well";
 
@@ -18,8 +19,8 @@ pub(super) fn find(page: &mut Page) -> Result<Vec<Block>> {
         let Some(times) = rows.find(|&row| names_time(label(row))) else { continue };
         let mean = rows.clone().find(|&row| label(row) == "Mean");
         let values = mean.or_else(|| rows.find(|&row| !names_condition(label(row))));
-        let (Some(values), Some(name)) = (values, well_name(label(mark + 1))) else { continue };
-        let well = Well::new(&name, (mark + 1, 0));
+        let (Some(values), Some(name)) = (values, Well::parse(label(mark + 1))) else { continue };
+        let well = PlateWell::new(&name.to_string(), (mark + 1, 0));
         if channels.last().is_none_or(|(.., plate)| plate.has(&well)) {
             let plate =
                 Plate::new(&page.grid, "a plate with a table for each well", vec![page.field(times, 0)]);

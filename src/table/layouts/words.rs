@@ -3,10 +3,7 @@
 use crate::table::cell::{is_number, is_value};
 use crate::table::header::is_quantity;
 use crate::table::unit::Unit;
-
-/// The largest plate has 1536 wells, in the rows A to AF.
-const MAX_PLATE_ROWS: usize = 32;
-const MAX_PLATE_COLUMNS: u8 = 48;
+use crate::table::well::Well;
 
 const OVERFLOW: [&str; 7] = ["ovrflw", "over", "overflow", "ovfl", "#sat", "sat", "saturated"];
 const FAILED: [&str; 6] = ["invalid", "nodata", "missed", "masked", "#low", "range?"];
@@ -21,32 +18,6 @@ pub(crate) fn no_reading(text: &str) -> Option<&'static str> {
     } else {
         (is_among(&FAILED) || is_struck_out || is_masked).then_some("marked as invalid by the instrument")
     }
-}
-
-/// `A1` for `A1`, `A01` and `a1`; `None` for what is not a well.
-pub(crate) fn well_name(text: &str) -> Option<String> {
-    let (letters, digits) = text.split_at(text.bytes().take_while(u8::is_ascii_alphabetic).count());
-    plate_row(letters).filter(|_| !digits.contains('.'))?;
-    Some(format!("{}{}", letters.to_ascii_uppercase(), plate_column(digits)?))
-}
-
-/// From 0 for `A`.
-pub(in crate::table) fn plate_row(text: &str) -> Option<usize> {
-    let place =
-        |letter: u8| letter.is_ascii_alphabetic().then(|| usize::from(letter.to_ascii_uppercase() - b'A'));
-    match *text.as_bytes() {
-        [letter] => place(letter),
-        [b'A', letter] => Some(26 + place(letter)?).filter(|&row| row < MAX_PLATE_ROWS),
-        _ => None,
-    }
-}
-
-pub(in crate::table) fn plate_column(text: &str) -> Option<u8> {
-    text.strip_suffix(".0")
-        .unwrap_or(text)
-        .parse()
-        .ok()
-        .filter(|column| (1..=MAX_PLATE_COLUMNS).contains(column) && !text.starts_with('+'))
 }
 
 /// The number of a well that has no row letter, as in `101` or `Well 101`.
@@ -82,7 +53,7 @@ pub(super) fn names_blank(text: &str) -> bool {
 
 /// Whether a column with this header holds one well of a plate.
 pub(super) fn heads_well(name: &str) -> bool {
-    well_name(name).is_some() || well_number(name).is_some() || names_blank(name)
+    Well::parse(name).is_some() || well_number(name).is_some() || names_blank(name)
 }
 
 /// A number, a date, a clock or a number with a word: what may stand in a column of times.
@@ -95,8 +66,9 @@ pub(super) fn is_duration(text: &str) -> bool {
     if !text.trim_start_matches('+').starts_with(|c: char| c.is_ascii_digit()) {
         return false;
     }
-    let mut words =
-        text.split(|c: char| c.is_ascii_digit() || " .,+:".contains(c)).filter(|it| !it.is_empty());
+    let mut words = text
+        .split(|c: char| c.is_ascii_digit() || c.is_whitespace() || ".,+:".contains(c))
+        .filter(|it| !it.is_empty());
     let has_word = words.clone().next().is_some();
     (has_word || text.contains(':')) && words.all(|word| Unit::seconds(word).is_some())
 }

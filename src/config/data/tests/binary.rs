@@ -181,3 +181,11 @@ fn parquet_keeps_its_time_zone_and_passes_over_odd_columns() {
     berlin.refuses("data: {file: d.csv, time: never}", &["cannot be read"]);
     file("UTC").refuses("data: d.csv, start: 2024-01-01", &["time_zone"]);
 }
+
+/// Written by pyarrow: `time` is a duration of 30 and 90 min in seconds, `X` is 1 and 2 in 64 bits, and
+/// `peaks` is a list view.
+#[test]
+fn parquet_with_a_type_that_polars_lacks() {
+    let lab = lab(include_bytes!("../../../../tests/pipelines/list-view.parquet"));
+    assert_eq!(lab.points("data: d.csv"), [(0.5, 0, 1.0), (1.5, 0, 2.0)]);
+}

@@ -91,6 +91,9 @@ fn errors_point_into_the_file_and_overflow_is_a_gap_with_a_warning() {
         assert_eq!(points(&read), B2);
         assert!(record.warnings[0].contains("line 3: `OVRFLW` is above"), "{:?}", record.warnings);
     }
+    let split = timed("Row,Col,0 h,0\u{a0}h 30\u{a0}min\nB,2,0.25,0.5\nB,n/a,1,1\n");
+    split.refuses(LONG, &["d.csv:3:3", "`skip: [3]`"]);
+    assert_eq!(split.points(&LONG.replace("file:", "skip: [3], file:")), B2);
     timed("time,B2,B2\n0,1,2\n").refuses(LONG, &["two columns"]);
 }
 
@@ -156,6 +159,15 @@ fn analysers_with_a_record_for_each_test() {
         let read = |keys: &str| lab.points(&format!("start: first, data: {{file: d.csv, {keys}}}"));
         assert_eq!(read("table: LAC, columns: {X: value}"), B2);
         assert_eq!(read("columns: {X: LAC, S: GLC}"), [B2[0], B2[1], (0.5, 1, 0.02)]);
+        let entry = |test, name| format!("{{file: d.csv, table: {test}, columns: {{{name}: value}}}}");
+        let (run, record) =
+            lab.load(&format!("data: [{}, {}]", entry("LAC", "X"), entry("GLC", "S"))).unwrap();
+        assert_eq!(points(&run), [B2[0], B2[1], (0.5, 1, 0.02)]);
+        assert!(record.warnings[0].contains("first analysis, at 2031-03-03 09:00:00"));
+        lab.refuses(
+            &format!("data: [{}, {}]", entry("GLC", "S"), entry("LAC", "X")),
+            &["`start: 2031-03-03 09:00:00`"],
+        );
     }
     let bare = lab("0,exported,2031\n7,0,X,1\n7,1,X,2\n");
     assert_eq!(bare.points("data: {file: d.csv, header: none, time: 2, variable: 3, value: 4}").len(), 2);
@@ -172,6 +184,9 @@ fn cell_counters() {
     let xr = "Vi-CELL XR 2.06\n\nSample ID,Sample date/time,Viability,Viable cells\n,,(%),/ml (x10^6)\n\
               a,21 Mar 2031  9:00:00 AM,98,0.25\nb,21 Mar 2031  9:30:00 AM,97,0.5\n";
     assert_eq!(read(xr, "Viable cells/ml"), B2);
+    for (content, column) in [(blu, "VCD"), (xr, "Viable cells/ml")] {
+        assert_eq!(lab(content).points(&format!("data: {{file: d.csv, columns: {{X: {column}}}}}")), B2);
+    }
     let one = "Vi-CELL XR 2.06\n\nRunDate : 21 Mar 2031  9:30:00 AM\nTotal viable cells / ml (x 10^6) : 0.5\n\
                Settings:\nSizeData : 1,2,3\n";
     assert_eq!(read(one, "Total viable cells/ml"), B2[1..]);

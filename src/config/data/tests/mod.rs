@@ -95,7 +95,9 @@ impl Lab {
             Ok((_, record)) => record.warnings.join("\n"),
             Err(error) => error.to_string(),
         };
-        let advice = message.split('`').find(|it| it.starts_with(key));
+        let bare =
+            |it| str::strip_prefix(it, "{file: d.csv, ").and_then(|it| it.strip_suffix('}')).unwrap_or(it);
+        let advice = message.split('`').map(bare).find(|it| it.starts_with(key));
         let advice = advice.unwrap_or_else(|| panic!("`{key}` is not advised in:\n{message}"));
         let name = key.split(':').next().unwrap();
         let kept = if keys.starts_with(name) { "" } else { keys };

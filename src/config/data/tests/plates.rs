@@ -118,11 +118,82 @@ fn blanks_of_several_channels_are_pointed_out() {
     let lab = lab("kind,channel,time,X\nb,od,0,1\nb,gfp,0,9\ns,od,0,10\n");
     let run =
         |more| format!("data: {{file: d.csv, where: {{channel: od}}, blank: {{where: {{kind: b{more}}}}}}}");
-    assert!(lab.warnings(&run("")).contains("add `channel` to the blank's `where`"));
+    assert!(lab.warnings(&run("")).contains("`by: [channel]`"));
     assert_eq!(
         (lab.values(&run(", channel: od")), lab.warnings(&run(", channel: od"))),
         (vec![9.0], String::new())
     );
+}
+
+#[test]
+fn a_blank_with_a_slip_in_its_label_is_pointed_out() {
+    let warnings = plate(&LIST.replace("B2,medium", "B2,medium.")).warnings(&format!("data: {{{BLANKED}}}"));
+    assert!(warnings.contains("not a blank, since `strain` is `medium.`"), "{warnings}");
+}
+
+#[test]
+fn each_plate_may_have_its_own_blank() {
+    let rows = "plate,well,kind,time,X\n1,A1,b,0,1\n1,A2,s,0,10\n2,A2,b,0,3\n2,A3,b,0,5\n2,A1,s,0,20\n";
+    let run = |by: &str| format!("data: {{file: d.csv, blank: {{where: {{kind: b}}, {by}}}}}");
+    let warning = lab(rows).warnings(&run(""));
+    let by = warning.split('`').find(|it| it.starts_with("by:")).unwrap();
+    assert_eq!(lab(rows).values(&run(by)), [9.0, 16.0]);
+    let (runs, warnings) = lab(rows).runs(&format!("p: {{split: [plate, well], {}}}", run(by))).unwrap();
+    assert_eq!((points(&runs[1]), warnings), (vec![(0.0, 0, 16.0)], vec![]));
+    lab(format!("{rows}3,A1,s,0,7\n")).refuses(&run(by), &["d.csv:7", "no blank", "plate `3`"]);
+}
+
+#[test]
+fn a_map_may_be_a_workbook_with_a_grid_on_each_sheet() {
+    let run = |keys: &str| format!("data: {{file: d.csv, join: {{file: m.xlsx, {keys}}}, where: {{S: 8}}}}");
+    let book = |sheets: &[(&str, &str)]| lab(PLATE).with("m.xlsx", super::binary::workbook(sheets));
+    let (strains, sugar) = DRAWN.split_once("\n\n").unwrap();
+    for sheets in [
+        &[("Map", DRAWN)][..],
+        &[("Strains", strains), ("Sugar", sugar)],
+        &[("Notes", "By,AB"), ("List", LIST)],
+    ] {
+        assert_eq!(book(sheets).values(&run("")), [3.0, 7.0], "{sheets:?}");
+    }
+    let lists = book(&[("Old", "well,S\nA1,8"), ("New", LIST)]);
+    lists.refuses(&run(""), &["several sheets", "`sheet` inside `join`"]);
+    assert_eq!(lists.values(&run("sheet: New")), [3.0, 7.0]);
+}
+
+#[test]
+fn a_key_may_have_two_columns() {
+    let lab = lab("plate,well,time,X\n1,A01,0,1\n2,A01,0,2\n1,A02,0,3\n2,A02,0,4\n")
+        .with("m.csv", "No,well,plate,strain\n2,A1,2,ko\n1,A1,1,wt\n1,A2,01,ko\n");
+    let run =
+        |by: &str| format!("data: {{file: d.csv, join: {{file: m.csv, by: {by}}}, where: {{strain: ko}}}}");
+    lab.refuses(&run("well"), &["`A1` occurs twice", "a second column under `by`"]);
+    for by in ["[plate, well]", "{plate: No, well: well}"] {
+        assert_eq!(lab.values(&run(by)), [2.0, 3.0]);
+        assert!(lab.warnings(&run(by)).contains("left out: `2` with `A02`"));
+    }
+}
+
+#[test]
+fn wells_join_by_their_numbers() {
+    let run = "data: {file: d.csv, columns: {X: value}, join: m.csv, where: {strain: ko}}";
+    let bioscreen =
+        lab("Time,101,102\n00:00:00,1,2\n00:30:00,3,4\n").with("m.csv", "well,strain\n101,wt\n102,ko\n");
+    assert_eq!(bioscreen.values(run), [2.0, 4.0]);
+    let biolector = "[01_name] BS\n[009_well] B01\n[010_well] B02\nType;Cycle;Well;Filterset;Time;Amp_1;Cal\n\
+                     M;1;009;01;0;1;0\nM;1;010;01;0;2;0\nM;2;009;01;60;3;0\nM;2;010;01;60;4;0\n";
+    for map in ["well,strain\n9,wt\n010,ko\n", "well,strain\nB1,wt\nB2,ko\n"] {
+        assert_eq!(lab(biolector).with("m.csv", map).values(run), [2.0, 4.0], "{map}");
+    }
+}
+
+#[test]
+fn each_run_may_take_its_start_from_a_column() {
+    let lab = lab("run,time,X\na,2031-03-03 10:00,1\nb,2031-03-04 10:00,2\n")
+        .with("m.csv", "run,inoculated\na,2031-03-03 08:00\nb,2031-03-04 09:30\n");
+    let entry =
+        "p: {split: run, start: {column: inoculated}, data: {file: d.csv, join: {file: m.csv, by: run}}}";
+    let runs = lab.runs(entry).unwrap().0;
+    assert_eq!([points(&runs[0]), points(&runs[1])], [[(2.0, 0, 1.0)], [(0.5, 0, 2.0)]]);
 }
 
 #[test]

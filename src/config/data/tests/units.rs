@@ -58,6 +58,11 @@ fn a_unit_counts_wherever_it_stands() {
         "Glc mg/L, HPLC",
         "E6 [mg/L]",
         "GlcMgPerL",
+        "Glc (mg/L) (HPLC 1260)",
+        "Glc (HPLC) (mg/L)",
+        "Glc [mg/L] (HPLC)",
+        "Glc (mg/L) of flask (day 1)",
+        "Glc mg/L (mean)",
     ] {
         assert_eq!(value(header, "g/L"), 0.002, "{header}");
     }
@@ -68,12 +73,21 @@ fn a_unit_counts_wherever_it_stands() {
     {
         assert_eq!(value(header, "g/L"), 2.0, "{header}");
     }
-    for header in
-        ["Time (min) after induction", "Minutes after induction", "time_min_rel", "TimeMin", "ElapsedMinutes"]
-    {
+    for header in [
+        "Time (min) after induction",
+        "Minutes after induction",
+        "time_min_rel",
+        "TimeMin",
+        "Time (min.)",
+        "ElapsedMinutes",
+    ] {
         let lab = Lab::new(WITH_UNITS).with("d.csv", format!("{header},X\n30,1\n"));
         assert_eq!(lab.run("data: {file: d.csv, time: 1}").data.times, [0.5], "{header}");
     }
+    assert_eq!(
+        Lab::new(WITH_UNITS).with("d.csv", "Time (sec.),X\n1800,1\n").run("data: d.csv").data.times,
+        [0.5]
+    );
     let long = Lab::new(WITH_UNITS).with("d.csv", "time,variable,value\n0,Glc (mg/L),2\n");
     assert_eq!(long.points("data: {file: d.csv, columns: {S: Glc (mg/L)}}"), [(0.0, 1, 0.002)]);
 }
@@ -109,7 +123,49 @@ fn what_is_not_understood_is_asked_for_and_the_answer_holds() {
             [(0.0, 0, 20.0)]
         );
     }
-    assert_eq!(headed("Glc [mM]", "g/L").advised(KEYS, "units:"), [(0.0, 0, 0.36032)]);
+    for header in ["VCD106 (cells/mL)", "VCDe6 [cells/mL]", "VCD1e6_cells_mL"] {
+        assert_eq!(headed(header, MILLIONS).advised(KEYS, "units: {X: 1e6"), [(0.0, 0, 2.0)], "{header}");
+    }
+    for header in ["Glc (g/L) (x10)", "Glc (g/L) (mg/L)", "Glc (g/L) (1:10)", "Glc [g/L] (log10)"] {
+        headed(header, "g/L")
+            .refuses(&format!("data: {{file: d.csv, {KEYS}}}"), &["d.csv:1:", "units: {X: "]);
+    }
+    assert_eq!(value("Clone6 (cells/mL)", MILLIONS), 2e-6);
+}
+
+#[test]
+fn the_advice_between_moles_and_grams_holds_for_any_substance() {
+    for (from, to, expected) in [
+        ("mM", "g/L", 0.092),
+        ("µmol/L", "mg/L", 0.092),
+        ("g/L", "mM", 2e3 / 46.0),
+        ("mg/L", "M", 2e-3 / 46.0),
+    ] {
+        let lab = headed(&format!("Ethanol [{from}]"), to);
+        let error = lab.load(&format!("data: {{file: d.csv, {KEYS}}}")).unwrap_err().to_string();
+        let advice =
+            error.split('`').find(|it| it.contains("MOLAR_MASS")).unwrap().replace("MOLAR_MASS", "46");
+        let read = lab.points(&format!("data: {{file: d.csv, {KEYS}, {advice}}}"))[0].2;
+        crate::testing::assert_close(read, expected, 1e-12 * expected);
+    }
+}
+
+#[test]
+fn advice_about_a_merged_header_names_the_column_of_the_readings() {
+    let both = [(0.0, 0, 2.0), (0.0, 0, 3.0)];
+    for table in [
+        "time,Biomass,\n,sd,mean\n0,0.1,2\n",
+        "time,X,\n,sd,mean\n0,0.1,2\n",
+        "time,Biomass,\n0,flask a,2\n",
+        "time,Sample,,CDW\n0,a,7,2\n",
+    ] {
+        assert_eq!(lab(table).advised("", "columns:"), both[..1], "{table}");
+    }
+    for table in ["time,X,\n0,2,3\n", "time,X,,\n,a,b,sd\n0,2,3,0.7\n"] {
+        assert_eq!(lab(table).advised("", "columns:"), both, "{table}");
+    }
+    let dated = lab("Time,,X\n2031-03-03,09:30,2\n");
+    assert_eq!(dated.points("data: d.csv, start: 2031-03-03 09:00"), [(0.5, 0, 2.0)]);
 }
 
 #[test]
@@ -122,6 +178,15 @@ fn encodings_have_their_python_names_too() {
             lab.points(&format!("data: {{file: d.csv, encoding: {name}, columns: {{X: 菌}}}}")),
             [(0.0, 0, 2.0)]
         );
+    }
+}
+
+#[test]
+fn the_code_pages_of_dos() {
+    for (name, header, read) in [("cp437", b"\x9b [\xe6g/L]", "¢"), ("IBM850", b"\x9b [\xe6g/L]", "ø")] {
+        let lab = headed("", "mg/L").with("d.csv", [b"time,", &header[..], b"\n0,2\n"].concat());
+        let run = format!("data: {{file: d.csv, encoding: {name}, columns: {{X: {read}}}}}");
+        assert_eq!(lab.points(&run), [(0.0, 0, 0.002)]);
     }
 }
 
@@ -140,16 +205,38 @@ fn a_plate_takes_its_unit_from_its_title_or_its_corner() {
     }
 }
 
-#[test]
-fn a_column_of_units_that_is_not_used_is_warned_of() {
-    let lab = headed("", "g/L").with("d.csv", "time,X,unit\n0,100,mg/L\n1,0.2,g/L\n");
-    assert!(lab.load("data: d.csv").unwrap().1.warnings[0].contains("`mg/L` is not converted"));
+fn with_units(table: &str) -> Lab {
+    Lab::new(WITH_UNITS).with("d.csv", table)
 }
 
 #[test]
-fn a_unit_in_the_title_of_another_table_is_warned_of() {
-    let lab = headed("", "g/L").with("d.csv", "All concentrations in mg/L\ntime,X\n0,100\n1,200\n");
-    assert!(lab.load("data: d.csv").unwrap().1.warnings[0].contains("`mg/L` in the title"));
-    let (run, record) = lab.load("data: {file: d.csv, units: {X: mg/L}, skip: [1]}").unwrap();
-    assert_eq!((points(&run)[0].2, record.warnings.len()), (0.1, 0));
+fn a_column_of_units_counts_for_the_readings_that_it_belongs_to() {
+    let read = |table| with_units(table).points("data: d.csv");
+    let one = [(0.0, 0, 0.1), (1.0, 0, 0.2)];
+    assert_eq!(read("time,X,unit\n0,100,mg/L\n1,0.2,g/L\n"), one);
+    assert_eq!(read("time,unit,X,unit\n0,min,100,mg/L\n60,,200,\n"), one);
+    let two = [(0.0, 0, 0.1), (0.0, 1, 5.0)];
+    assert_eq!(read("time,X,Unit,S,Unit\n0,100,mg/L,5,g/L\n"), two);
+    assert_eq!(read("time,X,S,X_unit\n0,100,5,mg/L\n"), two);
+    with_units("time,unit,X,unit,S\n0,mg/L,100,g/L,5\n").refuses("data: d.csv", &["`X unit`"]);
+    assert_eq!(read("time,X unit,X,S unit,S\n0,mg/L,100,g/L,5\n"), two);
+    assert_eq!(read("time,X,Unit\n0,0.1,R1\n1,0.2,R2\n"), one);
+    let unclear = with_units("time,X,S,unit\n0,100,5000,mg/L\n");
+    assert_eq!(unclear.advised("", "unit:"), two);
+    assert_eq!(unclear.points("data: {file: d.csv, units: {X: mg/L, S: mg/L}}"), two);
+    with_units("time,X [g/L],unit\n0,100,mg/L\n").refuses("data: d.csv", &["d.csv:2", "in the header"]);
+    with_units("time,X,unit\n0,1,mg/L\n1,1,g/L\n2,1,\n").refuses("data: d.csv", &["d.csv:4", "no unit"]);
+}
+
+#[test]
+fn a_unit_in_the_title_of_a_table_is_used_or_asked_about() {
+    let rows = "time,X\n0,100\n1,200\n";
+    let one = [(0.0, 0, 0.1), (1.0, 0, 0.2)];
+    let (run, record) =
+        with_units(&format!("All concentrations in mg/L\n{rows}")).load("data: d.csv").unwrap();
+    assert_eq!((points(&run), record.warnings.len()), (one.to_vec(), 0));
+    let unclear = with_units(&format!("Growth on glucose (mg/L)\n{rows}"));
+    assert_eq!(unclear.advised("", "units: {X: mg/L"), one);
+    assert_eq!(unclear.advised("", "units: {X: g/L")[0].2, 100.0);
+    assert_eq!(with_units(&format!("Glucose (g/L)\n{rows}")).points("data: d.csv")[0].2, 100.0);
 }
