@@ -25,8 +25,6 @@ const PART_BYTES: u64 = 1 << 19;
 const KEPT_ESTIMATES: usize = 20_000;
 /// The most failures, and the most warnings, that are spelt out. The summary has all.
 const LISTED: usize = 5;
-/// How the warning of a χ² beyond the stated noise begins.
-const POOR_FIT: &str = "the fit is too poor";
 /// Warnings that set no well apart: those about the file, and a drift, which most plate curves have and the errors allow for.
 const COMMON: [&str; 2] = ["data_file", "drift_found"];
 
@@ -220,7 +218,7 @@ impl<'a> Totals<'a> {
         let kinds: IndexMap<_, _> = record.warnings.iter().map(|warning| (kind(warning), warning)).collect();
         kinds.into_iter().for_each(|(kind, warning)| count(&mut self.warnings, kind, warning, job));
         if record.failure.is_none() {
-            let is_poor = record.warnings.iter().any(|warning| warning.starts_with(POOR_FIT));
+            let is_poor = record.is_poor();
             let is_open = record.estimates.iter().any(|(_, found)| found.status == Status::Unidentifiable);
             self.result.poor += usize::from(is_poor);
             self.result.undetermined += usize::from(is_open && !is_poor);

@@ -88,6 +88,14 @@ impl Record {
         }
     }
 
+    /// Whether χ² was beyond the stated noise. The first release kept only the words of its warnings.
+    pub fn is_poor(&self) -> bool {
+        match self.warning_codes.is_empty() {
+            true => self.warnings.iter().any(|words| words.starts_with("the fit is too poor")),
+            false => self.warning_codes.iter().any(|code| code == "poor_fit"),
+        }
+    }
+
     /// Adds what a study needs: each stage's estimates against the truth, and the bound.
     pub fn add_trials(&mut self, job: &Job, steps: &[Step]) {
         for (at, step) in steps.iter().enumerate().filter(|(_, step)| step.stage.needs_data()) {
