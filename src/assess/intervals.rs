@@ -25,27 +25,53 @@ const MOST_IMPROVEMENTS: usize = 4;
 /// A point that is no optimum replaces one only if −2 ln L is lower by this much, a standard error's worth.
 const DECISIVE: f64 = 1.0;
 
+/// A fit with the intervals of its profiles.
+pub(crate) struct Settled {
+    pub fit: Fit,
+    pub profiles: Vec<Profile>,
+    /// The fall of −2 ln L, if the profiles led to a better optimum.
+    pub improvement: Option<f64>,
+}
+
+/// The profiles, or values that fit better.
+pub(crate) type Walked = Result<Vec<Profile>, Vec<Vec<f64>>>;
+
 /// The fit with true intervals, or a better one that a profile came upon.
-pub(super) fn checked(fitter: &Fitter, mut fit: Fit) -> Result<Fit> {
-    let mut tries = MOST_IMPROVEMENTS;
-    while !fit.withheld {
-        match check(fitter, &fit, tries > 0) {
+pub(super) fn checked(fitter: &Fitter, fit: Fit) -> Result<Fit> {
+    let walk =
+        |fit: &Fit, watchful| Ok(if fit.withheld { Ok(Vec::new()) } else { check(fitter, fit, watchful) });
+    Ok(settle(fitter, fit, MOST_IMPROVEMENTS, walk)?.fit)
+}
+
+/// Starts `walk` again from each better optimum that it finds. After `most` of those, or a false alarm,
+/// it is told to watch for no more.
+pub(crate) fn settle(
+    fitter: &Fitter,
+    mut fit: Fit,
+    mut most: usize,
+    walk: impl Fn(&Fit, bool) -> Result<Walked>,
+) -> Result<Settled> {
+    let (first, mut improvement) = (fit.neg_log_likelihood, None);
+    loop {
+        match walk(&fit, most > 0)? {
             Ok(profiles) => {
                 profiles.iter().for_each(|profile| profile.revise(fitter.problem, &mut fit));
-                break;
+                return Ok(Settled { fit, profiles, improvement });
             }
-            Err(start) => match bettered(fitter, &fit, &[start])? {
-                Some(better) => (fit, tries) = (better, tries - 1),
-                None => tries = 0,
+            Err(starts) => match bettered(fitter, &fit, &starts)? {
+                Some(better) => {
+                    improvement = Some(2.0 * (first - better.neg_log_likelihood));
+                    (fit, most) = (better, most - 1);
+                }
+                None => most = 0,
             },
         }
     }
-    Ok(fit)
 }
 
 /// The best optimum near values that a profile found better, if it is so on a second look. Where a
 /// constant has run off to zero, the integrator's errors alone can make a point look better.
-pub(crate) fn bettered(fitter: &Fitter, fit: &Fit, starts: &[Vec<f64>]) -> Result<Option<Fit>> {
+fn bettered(fitter: &Fitter, fit: &Fit, starts: &[Vec<f64>]) -> Result<Option<Fit>> {
     let cost =
         |fit: &Fit| 2.0 * (fit.neg_log_likelihood + fitter.problem.neg_log_prior(&fit.values).unwrap_or(0.0));
     let other = improved(fitter, fit, starts)?;
@@ -76,7 +102,7 @@ pub(super) fn vagueness(fit: &Fit, j: usize) -> f64 {
 }
 
 /// The profiles of the curved unknowns, or values that fit better.
-fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Result<Vec<Profile>, Vec<f64>> {
+fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Walked {
     let unknowns = &fitter.problem.unknowns;
     let can_be_checked = |&j: &usize| {
         fit.covariance.std_error(j).is_some() && !fit.axes[j].is_fixed() && unknowns[j].population.is_none()
@@ -110,7 +136,7 @@ fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Result<Vec<Profile>, Vec
         }
         let walks = [-1.0, 1.0].map(|side| profiler.walk(j, side));
         if let Some(better) = walks.iter().find_map(Walk::better) {
-            return Err(better.to_vec());
+            return Err(vec![better.to_vec()]);
         }
         curved.extend(Profile::new(j, &walks).filter(|profile| !profile.confirms(&fit.estimates[j])));
     }

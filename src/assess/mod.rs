@@ -18,5 +18,5 @@ mod uncertainty;
 pub(crate) use bands::{Band, Bands, bands_at};
 pub(crate) use extremes::Extremes;
 pub(crate) use forecast::Forecast;
-pub(crate) use intervals::bettered;
+pub(crate) use intervals::{Settled, settle};
 pub(crate) use uncertainty::Uncertainty;

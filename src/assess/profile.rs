@@ -4,6 +4,8 @@
 //! where −2 ln L, with the noise held, has risen by that unknown's threshold. The walk and the search for that end work on ζ = √rise,
 //! which is a straight line for a linear model.
 
+use std::rc::Rc;
+
 use crate::identify::refine::{Evaluation, Fit, Fitter};
 use crate::identify::{Estimate, Problem, Role, Status, typical_values};
 use crate::numeric::{Axis, Bottom, Covariance, Minimum, quantile_95};
@@ -87,6 +89,8 @@ impl Walk {
 struct Point {
     values: Vec<f64>,
     rise: f64,
+    /// Where its descent has converged: the axes and the minimum.
+    settled: Option<Rc<(Vec<Axis>, Minimum)>>,
 }
 
 impl Point {
@@ -221,7 +225,7 @@ impl<'f, 'a> Profiler<'f, 'a> {
     }
 
     fn origin(&self) -> Point {
-        Point { values: self.fit.values.clone(), rise: 0.0 }
+        Point { values: self.fit.values.clone(), rise: 0.0, settled: None }
     }
 
     /// Whether one chord step shows that this `end` of the symmetric interval holds. It costs less than
@@ -272,11 +276,14 @@ impl<'f, 'a> Profiler<'f, 'a> {
     }
 
     fn point(&self, minimum: Minimum) -> Point {
-        Point { rise: minimum.cost - self.lowest, values: minimum.values }
+        Point { rise: minimum.cost - self.lowest, values: minimum.values, settled: None }
     }
 
     fn fit_at(&self, j: usize, value: f64, start: &[f64]) -> Option<Point> {
-        self.descend(&self.pinned(j, value, start), start).map(|minimum| self.point(minimum))
+        let axes = self.pinned(j, value, start);
+        let minimum = self.descend(&axes, start)?;
+        let (values, rise) = (minimum.values.clone(), minimum.cost - self.lowest);
+        Some(Point { values, rise, settled: minimum.converged.then(|| Rc::new((axes, minimum))) })
     }
 
     /// Where the valley should be at `value`: in line with the last two points, or as the Fisher matrix says.
@@ -313,14 +320,18 @@ impl<'f, 'a> Profiler<'f, 'a> {
     /// A better fit at the same value, if there is one. An unknown that has run off towards zero or
     /// infinity has no gradient to bring it back when it is needed, and the interval would end too early.
     fn second_opinion(&self, j: usize, point: &Point) -> Option<Point> {
-        let axes = self.pinned(j, point.values[j], &point.values);
-        let Minimum { values, linearised, converged, .. } = self.descend(&axes, &point.values)?;
-        let (covariance, effects) = (Covariance::new(&linearised, &axes, &values), linearised.column_norms());
+        let again = || {
+            let axes = self.pinned(j, point.values[j], &point.values);
+            self.descend(&axes, &point.values).map(|minimum| Rc::new((axes, minimum)))
+        };
+        let settled = point.settled.clone().or_else(again)?;
+        let (axes, Minimum { values, linearised, converged, .. }) = &*settled;
+        let (covariance, effects) = (Covariance::new(linearised, axes, values), linearised.column_norms());
         let is_loose = |i: usize| {
             let wide = covariance.std_error(i).is_none_or(|error| error > 3.0 * axes[i].unit(values[i]));
             i != j && axes[i].is_log() && values[i] > 0.0 && wide
         };
-        if converged && !(0..axes.len()).any(is_loose) {
+        if *converged && !(0..axes.len()).any(is_loose) {
             return None;
         }
         let towards_typical = |reach: &dyn Fn(usize) -> f64| -> Vec<f64> {
@@ -332,8 +343,8 @@ impl<'f, 'a> Profiler<'f, 'a> {
         };
         // First only so far back that each has an effect of about one σ, then all the way.
         let woken = towards_typical(&|i| (-effects[i].ln()).max(0.0));
-        let reset = self.fitter.approach(&axes, &towards_typical(&|_| f64::INFINITY)).map(|near| near.values);
-        let fits = [Some(woken), reset].into_iter().filter_map(|start| self.descend(&axes, &start?));
+        let reset = self.fitter.approach(axes, &towards_typical(&|_| f64::INFINITY)).map(|near| near.values);
+        let fits = [Some(woken), reset].into_iter().filter_map(|start| self.descend(axes, &start?));
         lowest(fits.map(|minimum| self.point(minimum))).filter(|other| other.rise < point.rise - BETTER)
     }
 

@@ -7,11 +7,11 @@ use indexmap::IndexMap;
 use super::basis::{is_usable, required_fit};
 use super::refine::adopt;
 use crate::assess::profile::{self, Pace, Profiler, Walk};
-use crate::assess::{Extremes, Uncertainty, bettered};
+use crate::assess::{Extremes, Settled, Uncertainty, settle};
 use crate::config::section;
 use crate::error::{Error, Result};
 use crate::identify::Problem;
-use crate::identify::refine::{Doubt, Fitter};
+use crate::identify::refine::{Doubt, Fit, Fitter};
 use crate::observe::Criterion;
 use crate::outcome::fit::{self, Profiled};
 use crate::outcome::{Outcome, Skip, Warning};
@@ -40,7 +40,7 @@ impl Stage for Profile {
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
-        let (problem, mut fit) = (job.problem.clone(), Arc::unwrap_or_clone(required_fit(job)?));
+        let (problem, fit) = (job.problem.clone(), Arc::unwrap_or_clone(required_fit(job)?));
         if fit.criterion == Criterion::Minimax {
             return Ok(Skip::MinimaxHasNoProfile.into());
         }
@@ -49,28 +49,18 @@ impl Stage for Profile {
         }
         let (fitter, chosen) = (Fitter::new(&problem, fit.criterion)?, self.chosen(&problem)?);
         let chosen: Vec<usize> = chosen.into_iter().filter(|&j| !fit.axes[j].is_fixed()).collect();
-        let (mut rounds, mut gain, mut watchful) = (0, 0.0, true);
-        let curves = loop {
-            let profiler = Profiler::new(&fitter, &fit, Pace::Even, watchful && rounds < MOST_IMPROVEMENTS);
-            let profiler = profiler
+        let walk = |fit: &Fit, watchful| {
+            let profiler = Profiler::new(&fitter, fit, Pace::Even, watchful)
                 .ok_or_else(|| Error::computation("the model cannot be evaluated at its best values"))?;
             let walks =
                 job.context.map(2 * chosen.len(), |k| profiler.walk(chosen[k / 2], [-1.0, 1.0][k % 2]));
             let curves =
                 chosen.iter().zip(walks.chunks(2)).map(|(&j, walks)| profile::Profile::new(j, walks));
-            if let Some(curves) = curves.collect::<Option<Vec<_>>>() {
-                break curves;
-            }
-            let starts: Vec<Vec<f64>> = walks.iter().filter_map(Walk::better).map(<[_]>::to_vec).collect();
-            let Some(better) = bettered(&fitter, &fit, &starts)? else {
-                watchful = false;
-                continue;
-            };
-            gain += 2.0 * (fit.neg_log_likelihood - better.neg_log_likelihood);
-            (fit, rounds) = (better, rounds + 1);
+            let starts = || walks.iter().filter_map(Walk::better).map(<[_]>::to_vec).collect();
+            Ok(curves.collect::<Option<_>>().ok_or_else(starts))
         };
-        curves.iter().for_each(|curve| curve.revise(&problem, &mut fit));
-        let improvement = (rounds > 0).then_some(gain);
+        let Settled { mut fit, profiles: curves, improvement } =
+            settle(&fitter, fit, MOST_IMPROVEMENTS, walk)?;
         let doubts = Doubt::about(&fitter, &mut fit);
         job.retract_fit_warnings();
         if let Some(better_by) = improvement {
