@@ -2,12 +2,14 @@
 
 use super::intervals;
 use crate::error::Result;
-use crate::identify::Problem;
 use crate::identify::refine::{Doubt, Fit, Fitter, Found, search};
+use crate::identify::{Problem, Role, Status};
 use crate::observe::{Criterion, Law};
 
 /// The rise of −2 ln L of the variables without a drift from which the drift is not believed.
 const SPOILT: f64 = 20.0;
+/// An estimate that a drift changes by more than this factor rests on the drift more than on the curve.
+const MOVED: f64 = 2.0;
 
 /// How to refine.
 #[derive(Clone, Copy)]
@@ -28,6 +30,8 @@ pub(crate) struct Refined {
     pub fit: Fit,
     pub doubts: Vec<Doubt>,
     pub evaluations: usize,
+    /// The parameter that a drift has moved most, if that is far, and its value without the drift.
+    pub moved: Option<(usize, f64)>,
 }
 
 impl Refinement<'_> {
@@ -41,7 +45,7 @@ impl Refinement<'_> {
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values, found.minimum.converged)?;
         let drifting = if fit.withheld { None } else { fitter.likelihood.with_drifts(&fit.predictions) };
         let drifting = drifting.map(|noise| Problem { noise, ..problem.clone() });
-        let (mut fitter, mut evaluations) = (fitter, 0);
+        let (mut fitter, mut evaluations, mut without_drift) = (fitter, 0, None);
         if let Some(problem) = &drifting {
             let with_drift = self.fitter(problem)?;
             let other = intervals::improved(&with_drift, &fit, std::slice::from_ref(&fit.values)).ok();
@@ -49,6 +53,7 @@ impl Refinement<'_> {
             if let Some(other) =
                 other.filter(|other| other.converged && spares_the_rest(problem, &fit, other))
             {
+                without_drift = Some(fit.values);
                 (fit, evaluations, fitter) = (other, fitter.evaluations(), with_drift);
             }
         }
@@ -56,7 +61,8 @@ impl Refinement<'_> {
             fit = intervals::checked(&fitter, fit)?;
         }
         let (doubts, evaluations) = (Doubt::about(&fitter, &mut fit), evaluations + fitter.evaluations());
-        Ok(Refined { problem: fitter.problem.clone(), found, fit, doubts, evaluations })
+        let moved = without_drift.and_then(|values| most_moved(fitter.problem, &values, &fit));
+        Ok(Refined { problem: fitter.problem.clone(), found, fit, doubts, evaluations, moved })
     }
 
     fn fitter<'p>(&self, problem: &'p Problem) -> Result<Fitter<'p>> {
@@ -64,6 +70,20 @@ impl Refinement<'_> {
         fitter.parallel = self.parallel;
         Ok(fitter)
     }
+}
+
+/// Among the parameters that look well determined, and whose interval leaves out their value `before`.
+fn most_moved(problem: &Problem, before: &[f64], fit: &Fit) -> Option<(usize, f64)> {
+    let change = |j: usize| (fit.values[j] / before[j]).ln().abs();
+    let is_moved = |&j: &usize| {
+        let [Some(low), Some(high)] = fit.estimates[j].ci95 else { return false };
+        matches!(problem.unknowns[j].role, Role::Parameter(_))
+            && fit.estimates[j].status == Status::Ok
+            && !(low..=high).contains(&before[j])
+            && change(j) > MOVED.ln()
+    };
+    let moved = (0..before.len()).filter(is_moved).max_by(|&a, &b| change(a).total_cmp(&change(b)))?;
+    Some((moved, before[moved]))
 }
 
 /// A true drift takes weight off its variable, so the others fit no worse. If they do, the wander is

@@ -80,8 +80,9 @@ impl Block {
     #[inline]
     pub fn push(&mut self, weight: f64, sensitivities: &[f64], residual: f64) {
         let (shared, own) = sensitivities[..self.dense].split_at(self.dense - self.own);
-        let row = own.iter().chain(shared).map(|sensitivity| weight * sensitivity);
-        self.factor.push(row.enumerate().chain([(self.columns.len(), residual)]));
+        self.factor.set(own.iter().enumerate().map(|(c, entry)| (c, weight * entry)));
+        self.factor.set(shared.iter().enumerate().map(|(c, entry)| (self.own + c, weight * entry)));
+        self.factor.push([(self.columns.len(), residual)]);
     }
 
     /// Adds a row that is given as (unknown, entry).

@@ -20,5 +20,5 @@ pub(crate) use distribution::{
 pub(crate) use interpolate::Pchip;
 pub(crate) use levenberg_marquardt::{Minimum, Objective, Stopping, minimise};
 pub(crate) use linearised::{Block, Bottom, Linearised};
-pub(crate) use newton::{Bowl, newton};
+pub(crate) use newton::{Bowl, newton, newton_by_batches};
 pub(crate) use range::Range;

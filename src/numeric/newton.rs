@@ -23,14 +23,24 @@ pub(crate) fn newton(
     bounds: &[[f64; 2]],
     decrease: f64,
 ) -> Bowl {
-    let count = start.len();
+    newton_by_batches(|points| points.iter().map(|at| cost(at)).collect(), start, bounds, decrease)
+}
+
+/// The same for a cost that is quicker to work out at several points side by side.
+pub(crate) fn newton_by_batches(
+    costs: impl Fn(&[Vec<f64>]) -> Vec<f64>,
+    start: &[f64],
+    bounds: &[[f64; 2]],
+    decrease: f64,
+) -> Bowl {
+    let (count, cost) = (start.len(), |at: &Vec<f64>| costs(std::slice::from_ref(at))[0]);
     let inside =
         |at: &dyn Fn(usize) -> f64| (0..count).map(|i| at(i).max(bounds[i][0]).min(bounds[i][1])).collect();
     let at: Vec<f64> = inside(&|i| start[i]);
     let mut bowl = Bowl { cost: cost(&at), at, hessian: DMatrix::zeros(count, count) };
     for _ in 0..MOST_ITERATIONS {
         let mut gradient;
-        (gradient, bowl.hessian) = derivatives(&cost, &bowl);
+        (gradient, bowl.hessian) = derivatives(&costs, &bowl);
         let mut hessian = bowl.hessian.clone();
         for i in 0..count {
             if bowl.at[i] == bounds[i][usize::from(gradient[i] < 0.0)] {
@@ -83,21 +93,23 @@ fn downhill(gradient: &DVector<f64>, hessian: DMatrix<f64>) -> DVector<f64> {
     eigen.eigenvectors * steps
 }
 
-fn derivatives(cost: &impl Fn(&[f64]) -> f64, bowl: &Bowl) -> (DVector<f64>, DMatrix<f64>) {
+fn derivatives(costs: &impl Fn(&[Vec<f64>]) -> Vec<f64>, bowl: &Bowl) -> (DVector<f64>, DMatrix<f64>) {
     let count = bowl.at.len();
-    let rise = |moves: &[(usize, f64)]| {
+    let moved = |moves: &[(usize, f64)]| {
         let mut at = bowl.at.clone();
         moves.iter().for_each(|&(i, side)| at[i] += side * STEP);
-        cost(&at) - bowl.cost
+        at
     };
-    let sides: Vec<[f64; 2]> = (0..count).map(|i| [rise(&[(i, 1.0)]), rise(&[(i, -1.0)])]).collect();
+    let pairs = || (0..count).flat_map(|i| (0..i).map(move |j| (i, j)));
+    let along = (0..count).flat_map(|i| [moved(&[(i, 1.0)]), moved(&[(i, -1.0)])]);
+    let points: Vec<Vec<f64>> = along.chain(pairs().map(|(i, j)| moved(&[(i, 1.0), (j, 1.0)]))).collect();
+    let rises: Vec<f64> = costs(&points).into_iter().map(|cost| cost - bowl.cost).collect();
+    let (sides, across) = (rises[..2 * count].as_chunks::<2>().0, &rises[2 * count..]);
     let mut hessian = DMatrix::zeros(count, count);
-    for i in 0..count {
-        hessian[(i, i)] = (sides[i][0] + sides[i][1]) / (STEP * STEP);
-        for j in 0..i {
-            hessian[(i, j)] = (rise(&[(i, 1.0), (j, 1.0)]) - sides[i][0] - sides[j][0]) / (STEP * STEP);
-            hessian[(j, i)] = hessian[(i, j)];
-        }
+    (0..count).for_each(|i| hessian[(i, i)] = (sides[i][0] + sides[i][1]) / (STEP * STEP));
+    for ((i, j), rise) in pairs().zip(across) {
+        hessian[(i, j)] = (rise - sides[i][0] - sides[j][0]) / (STEP * STEP);
+        hessian[(j, i)] = hessian[(i, j)];
     }
     (DVector::from_fn(count, |i, _| (sides[i][0] - sides[i][1]) / (2.0 * STEP)), hessian)
 }

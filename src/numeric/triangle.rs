@@ -1,5 +1,7 @@
 //! The factor R of a QR decomposition, built up row by row in constant memory.
 
+use multiversion::multiversion;
+
 /// Rows wait until there are this many, so that each reflection works on whole vector registers.
 const BATCH: usize = 16;
 
@@ -19,12 +21,19 @@ impl Triangle {
         Self { size, r: vec![0.0; size * size], pending: vec![[0.0; BATCH]; size], waiting: 0 }
     }
 
+    /// Fills in some entries of the row that the next `push` adds.
+    #[inline(always)]
+    pub fn set(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
+        let (pending, row) = (&mut self.pending[..], self.waiting % BATCH);
+        for (column, value) in entries {
+            pending[column][row] = value;
+        }
+    }
+
     /// Adds a row given as (column, value); the other entries are zero.
     #[inline]
     pub fn push(&mut self, entries: impl IntoIterator<Item = (usize, f64)>) {
-        for (column, value) in entries {
-            self.pending[column][self.waiting] = value;
-        }
+        self.set(entries);
         self.waiting += 1;
         if self.waiting == BATCH {
             self.flush();
@@ -33,25 +42,8 @@ impl Triangle {
 
     /// Takes in the rows that wait, with one Householder reflection for each column.
     pub fn flush(&mut self) {
-        if std::mem::take(&mut self.waiting) == 0 {
-            return;
-        }
-        for j in 0..self.size {
-            let v = std::mem::replace(&mut self.pending[j], [0.0; BATCH]);
-            let below = dot(&v, &v);
-            if below < 1e-290 {
-                continue;
-            }
-            let (diagonal, row) = self.r[j * self.size + j..(j + 1) * self.size].split_at_mut(1);
-            let norm = (diagonal[0] * diagonal[0] + below).sqrt().copysign(diagonal[0]);
-            let head = diagonal[0] + norm;
-            let beta = 1.0 / (norm * head);
-            diagonal[0] = -norm;
-            for (top, column) in row.iter_mut().zip(&mut self.pending[j + 1..]) {
-                let share = beta * (head * *top + dot(&v, column));
-                *top -= share * head;
-                column.iter_mut().zip(&v).for_each(|(entry, v)| *entry -= share * v);
-            }
+        if std::mem::take(&mut self.waiting) > 0 {
+            reflect(self);
         }
     }
 
@@ -71,8 +63,31 @@ impl Triangle {
     }
 }
 
+#[multiversion(targets("x86_64+avx2"))]
+fn reflect(triangle: &mut Triangle) {
+    for j in 0..triangle.size {
+        let v = std::mem::replace(&mut triangle.pending[j], [0.0; BATCH]);
+        let below = dot(&v, &v);
+        if below < 1e-290 {
+            continue;
+        }
+        let (diagonal, row) = triangle.r[j * triangle.size + j..(j + 1) * triangle.size].split_at_mut(1);
+        let norm = (diagonal[0] * diagonal[0] + below).sqrt().copysign(diagonal[0]);
+        let head = diagonal[0] + norm;
+        let beta = 1.0 / (norm * head);
+        diagonal[0] = -norm;
+        for (top, column) in row.iter_mut().zip(&mut triangle.pending[j + 1..]) {
+            let share = beta * (head * *top + dot(&v, column));
+            *top -= share * head;
+            for i in 0..BATCH {
+                column[i] -= share * v[i];
+            }
+        }
+    }
+}
+
 /// Four running sums, which the compiler can keep in vector registers.
-#[inline]
+#[inline(always)]
 fn dot(a: &[f64; BATCH], b: &[f64; BATCH]) -> f64 {
     let mut sums = [0.0; 4];
     for i in 0..BATCH {

@@ -1,10 +1,11 @@
 //! The numbers that a law leaves open, and their most likely values given the predictions.
 
+use super::drift;
 use super::law::{Law, Scale};
 use super::likelihood::{Criterion, Group, Likelihood};
 use super::noise::Noise;
 use super::residuals::Predictions;
-use crate::numeric::{median, newton};
+use crate::numeric::{median, newton_by_batches};
 
 /// The σ of a thin group stays above this share of its readings' own scatter.
 const THIN_FLOOR: f64 = 0.1;
@@ -142,8 +143,20 @@ impl Likelihood<'_> {
             for (start, near) in start.iter_mut().zip(near.iter().flat_map(|near| open.coordinates(near))) {
                 *start = near.clamp(*start - REACH, *start + REACH);
             }
-            let cost = |at: &[f64]| self.cost_under(&open.law_at(at), &group.readings, predictions);
-            open.set(&mut noise, &newton(cost, &start, &open.bounds, 1e-7).at);
+            let gaps = group.readings.iter().filter_map(|&i| self.gaps.get(i).copied());
+            let steps: Vec<[f64; 2]> =
+                gaps.zip(self.deviations(group, predictions)).map(Into::into).collect();
+            let costs = |points: &[Vec<f64>]| {
+                let laws = Vec::from_iter(points.iter().map(|at| open.law_at(at)));
+                let plain_drift = |law: &Law| Some([law.even_sd()?, law.drift?.sd?, law.drift?.time?]);
+                match laws.iter().map(plain_drift).collect::<Option<Vec<_>>>() {
+                    Some(sets) => drift::costs(&sets, &steps),
+                    None => {
+                        laws.iter().map(|law| self.cost_under(law, &group.readings, predictions)).collect()
+                    }
+                }
+            };
+            open.set(&mut noise, &newton_by_batches(costs, &start, &open.bounds, 1e-7).at);
         }
         noise
     }

@@ -115,6 +115,14 @@ impl Law {
         self.drift.is_some() || matches!(self.scale, Scale::Formula { .. })
     }
 
+    /// The σ of the independent errors, if they are normal, add to y and are all of one known size.
+    pub(super) fn even_sd(&self) -> Option<f64> {
+        match self.scale {
+            Scale::Mixed { absolute, relative: Some(0.0) } if !self.log && self.student.is_none() => absolute,
+            _ => None,
+        }
+    }
+
     /// Whether σ, in the variable's unit, changes with the model's value.
     pub fn follows_value(&self) -> bool {
         let is_constant = matches!(
@@ -158,7 +166,7 @@ impl Law {
 
     /// That σ together with the drift's.
     pub(super) fn with_drift(&self, white: f64) -> Option<f64> {
-        self.drift.map_or(Some(white), |drift| Some(white.hypot(drift.sd?)))
+        self.drift.map_or(Some(white), |drift| Some((white * white + drift.sd?.powi(2)).sqrt()))
     }
 
     /// The σ of one reading whose true value is `y`, drift included, in the variable's unit.

@@ -8,7 +8,7 @@ use crate::numeric::median;
 /// In the first steps of a fit, no reading counts as smaller than this share of the largest.
 const ROUGH_FLOOR: f64 = 0.03;
 /// The σ that is assumed where the readings give no hint, and the range of any guess, as such shares.
-const USUAL_SD: f64 = 0.03;
+pub(super) const USUAL_SD: f64 = 0.03;
 const PLAUSIBLE_SD: [f64; 2] = [1e-3, 0.2];
 
 #[derive(Debug, Clone)]

@@ -1,8 +1,10 @@
 //! The noise together with the readings: from predictions to residuals and a cost, −2 ln L up to a constant.
 
+use std::sync::OnceLock;
+
 use super::distribution::Distribution;
 use super::law::{Law, Scale};
-use super::levels::Levels;
+use super::levels::{Levels, USUAL_SD};
 use super::noise::Noise;
 use super::residuals::{Prediction, Predictions, Residual, Residuals};
 use crate::error::{Error, Result};
@@ -53,6 +55,8 @@ pub(crate) struct Likelihood<'a> {
     pub(super) groups: Vec<Group>,
     /// The least σ that is estimated, as a share of the readings' size.
     pub(super) resolution: f64,
+    /// The σ of each reading in the first steps of a fit.
+    rough_sds: OnceLock<Vec<f64>>,
 }
 
 /// The readings that share an estimated law, with their variables.
@@ -123,6 +127,7 @@ impl<'a> Likelihood<'a> {
             has_latent_inputs,
             groups,
             resolution,
+            rough_sds: OnceLock::new(),
         };
         likelihood.check()?;
         Ok(likelihood)
@@ -237,18 +242,18 @@ impl<'a> Likelihood<'a> {
 
     /// For the first steps of a fit: least squares with weights from the readings alone.
     pub fn rough_residuals(&self, predictions: &Predictions) -> Residuals {
-        let residual = |(reading, &Prediction { value: predicted, .. }): (&Reading, &Prediction)| {
-            let law = &self.noise.variables[reading.variable];
-            let sd =
-                if law.log { self.levels.sd(reading) / reading.value } else { self.levels.rough_sd(reading) };
-            // Near zero a logarithm would pull without bound, or not at all.
-            let (mean, pace) =
-                law.transformed(if law.log { predicted.max(1e-3 * law.floor) } else { predicted });
-            let target = reading.counted(law.transformed(reading.value).0 - mean) / sd;
-            let weight = if reading.limit.is_some() && target == 0.0 { 0.0 } else { pace / sd };
-            Residual { predicted, whitened: target, weight, target, ..Residual::default() }
-        };
-        let each = self.readings.iter().zip(&predictions.each).map(residual).collect();
+        let residual =
+            |((reading, &sd), &Prediction { value: predicted, .. }): ((&Reading, &f64), &Prediction)| {
+                let law = &self.noise.variables[reading.variable];
+                // Near zero a logarithm would pull without bound, or not at all.
+                let (mean, pace) =
+                    law.transformed(if law.log { predicted.max(1e-3 * law.floor) } else { predicted });
+                let target = reading.counted(law.transformed(reading.value).0 - mean) / sd;
+                let weight = if reading.limit.is_some() && target == 0.0 { 0.0 } else { pace / sd };
+                Residual { predicted, whitened: target, weight, target, ..Residual::default() }
+            };
+        let sds = self.rough_sds.get_or_init(|| self.rough_sds());
+        let each = self.readings.iter().zip(sds).zip(&predictions.each).map(residual).collect();
         let mut residuals = Residuals { each, ..Residuals::default() };
         let factor;
         (residuals.cost, factor) = tempered(residuals.chi_squared(), self.readings.len());
@@ -256,6 +261,18 @@ impl<'a> Likelihood<'a> {
             (residual.weight, residual.target) = (residual.weight * factor, residual.target * factor);
         }
         residuals
+    }
+
+    /// The scatter between neighbours says nothing of a drift, so a variable that may get one counts as no
+    /// more precise than is usual. Else a good fit to smooth readings would pass for a grossly poor one.
+    fn rough_sds(&self) -> Vec<f64> {
+        let least = |v: usize| if self.may_drift(v) { USUAL_SD * self.levels.size[v] } else { 0.0 };
+        let least: Vec<f64> = (0..self.by_variable.len()).map(least).collect();
+        let sd = |reading: &Reading| match self.noise.variables[reading.variable].log {
+            true => self.levels.sd(reading) / reading.value,
+            false => self.levels.rough_sd(reading).max(least[reading.variable]),
+        };
+        self.readings.iter().map(sd).collect()
     }
 
     /// The noise of further readings. Where each reading had its own σ, a new one gets their median.

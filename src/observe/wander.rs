@@ -4,6 +4,7 @@ use super::drift::Drift;
 use super::likelihood::{Criterion, Likelihood};
 use super::noise::Noise;
 use super::residuals::Predictions;
+use crate::experiment::Experiment;
 
 /// A variable is read densely from this many times in one run on. Fewer cannot tell a drift's two
 /// numbers from the white noise and the model's own unknowns.
@@ -14,28 +15,28 @@ const EVIDENCE: f64 = 10.0;
 const RESOLVED: f64 = 1e-5;
 
 impl Likelihood<'_> {
+    /// Whether the variable's noise is left out, and its readings are dense enough to show a drift.
+    pub(super) fn may_drift(&self, variable: usize) -> bool {
+        let is_dense = |run: &Experiment| {
+            let mut times: Vec<f64> =
+                run.data.of(variable).map(|reading| run.data.times[reading.sample]).collect();
+            times.sort_unstable_by(f64::total_cmp);
+            times.dedup();
+            times.len() >= DENSE && run.data.input_count() == 0
+        };
+        let own = &self.by_variable[variable];
+        self.criterion == Criterion::Gaussian
+            && !self.noise.pooled
+            && !self.has_latent_inputs
+            && self.noise.variables[variable].left_out
+            && own.len() >= DENSE
+            && own.iter().all(|&i| self.readings[i].limit.is_none())
+            && self.experiments.iter().any(is_dense)
+    }
+
     /// The stated noise with a drift of unknown size for each such variable; `None` if there is none.
     pub fn with_drifts(&self, predictions: &Predictions) -> Option<Noise> {
-        if self.criterion != Criterion::Gaussian || self.noise.pooled || self.has_latent_inputs {
-            return None;
-        }
-        let is_dense = |variable: usize| {
-            self.experiments.iter().any(|run| {
-                let mut times: Vec<f64> =
-                    run.data.of(variable).map(|reading| run.data.times[reading.sample]).collect();
-                times.sort_unstable_by(f64::total_cmp);
-                times.dedup();
-                times.len() >= DENSE && run.data.input_count() == 0
-            })
-        };
-        let is_candidate = |&variable: &usize| {
-            let own = &self.by_variable[variable];
-            self.noise.variables[variable].left_out
-                && own.len() >= DENSE
-                && own.iter().all(|&i| self.readings[i].limit.is_none())
-                && is_dense(variable)
-        };
-        let candidates: Vec<usize> = (0..self.by_variable.len()).filter(is_candidate).collect();
+        let candidates: Vec<usize> = (0..self.by_variable.len()).filter(|&it| self.may_drift(it)).collect();
         let with = |variables: &[usize]| {
             let mut noise = self.noise.clone();
             variables.iter().for_each(|&variable| noise.variables[variable].drift = Some(Drift::default()));

@@ -35,11 +35,13 @@ impl Likelihood<'_> {
         let (density, mut filter) = (Density::new(law.student.flatten()), Filter::new(law.drift));
         // The σ are multiplied up, which saves most logarithms.
         let (mut cost, mut product) = (0.0, 1.0f64);
+        let even_sd = law.even_sd();
         for &i in readings {
             let (reading, Prediction { value, sd }) = (&self.readings[i], prediction(i));
-            let (white, growth) = match self.has_latent_inputs {
-                true => (law.white(reading.value).map_or(sd, |it| it.0), 0.0),
-                false => law.white(value).unwrap_or((sd, 0.0)),
+            let (white, growth) = match even_sd {
+                Some(sd) => (sd, 0.0),
+                None if self.has_latent_inputs => (law.white(reading.value).map_or(sd, |it| it.0), 0.0),
+                None => law.white(value).unwrap_or((sd, 0.0)),
             };
             let (mean, pace) = law.transformed(value);
             let innovation = filter.next(|| self.gaps[i], law.transformed(reading.value).0 - mean, white);
@@ -67,6 +69,25 @@ impl Likelihood<'_> {
         let (mut each, mut cost, mut constant) = (vec![Residual::default(); self.readings.len()], 0.0, 0.0);
         for (law, readings) in noise.variables.iter().zip(&self.by_variable) {
             let density = Density::new(law.student.flatten());
+            if let Some(white) = law.even_sd().filter(|_| law.drift.is_some()) {
+                let sd = law.with_drift(white).unwrap_or(white);
+                let residual = |i: usize, &Term { z, .. }: &Term| {
+                    let predicted = predictions.each[i].value;
+                    let value = self.readings[i].value - predicted;
+                    each[i] = Residual {
+                        predicted,
+                        value,
+                        sd,
+                        standardised: z,
+                        whitened: z,
+                        weight: 0.0,
+                        target: 0.0,
+                    };
+                };
+                cost += self.walk(law, readings, |i| predictions.each[i], residual);
+                constant += readings.len() as f64 * TAU.ln();
+                continue;
+            }
             let residual = |i: usize, term: &Term| {
                 let (reading, predicted) = (&self.readings[i], predictions.each[i].value);
                 // Both rows go with the reading's own sensitivities, so they merge into one.
@@ -111,6 +132,17 @@ impl Likelihood<'_> {
         let mut filters = vec![FilterSensitivity::default(); model.columns()];
         let (mut of_mean, mut of_sd) = (vec![0.0; filters.len()], vec![0.0; filters.len()]);
         let prediction = |i: usize| self.prediction(&self.readings[i], model);
+        if law.even_sd().is_some() {
+            self.walk(law, &all[first..end], prediction, |i, term| {
+                let (own, weight) =
+                    (model.sensitivities(self.readings[i].sample, variable), term.innovation.sd.recip());
+                for ((filter, of_mean), &own) in filters.iter_mut().zip(&mut of_mean).zip(own) {
+                    *of_mean = weight * filter.next_mean(&term.innovation, own);
+                }
+                visit(i, term.z, &of_mean, &of_sd);
+            });
+            return;
+        }
         self.walk(law, &all[first..end], prediction, |i, term| {
             let (source, growth) = law.source_of_sd(variable, term.white, term.growth);
             let [own, of_source] =
@@ -134,27 +166,35 @@ impl Likelihood<'_> {
         mut push: impl FnMut(f64, &[f64], f64),
     ) {
         let mut first = self.firsts[run];
-        for sample in self.experiments[run].data.by_sample() {
-            let of = |i: usize| model.sensitivities(sample[i].sample, sample[i].variable);
-            let own = &residuals.each[first..first + sample.len()];
-            if let Some(whitening) = residuals.whitening_at(first) {
-                for shares in whitening.row_iter() {
-                    let mix =
-                        |entry: &dyn Fn(usize) -> f64| (0..own.len()).map(|i| shares[i] * entry(i)).sum();
-                    let mixed: Vec<f64> =
-                        (0..model.columns()).map(|c| mix(&|i| own[i].weight * of(i)[c])).collect();
-                    push(1.0, &mixed, mix(&|i| own[i].target));
+        while first < self.firsts[run + 1] {
+            let of = |i: usize| {
+                model.sensitivities(self.readings[first + i].sample, self.readings[first + i].variable)
+            };
+            let Some(whitening) = residuals.whitening_at(first) else {
+                let Residual { weight, target, .. } = residuals.each[first];
+                if weight != 0.0 {
+                    push(weight, of(0), target);
                 }
-            } else {
-                let weighted = own.iter().enumerate().filter(|(_, row)| row.weight != 0.0);
-                weighted.for_each(|(i, row)| push(row.weight, of(i), row.target));
+                first += 1;
+                continue;
+            };
+            let own = &residuals.each[first..first + whitening.ncols()];
+            for shares in whitening.row_iter() {
+                let mix = |entry: &dyn Fn(usize) -> f64| (0..own.len()).map(|i| shares[i] * entry(i)).sum();
+                let mixed: Vec<f64> =
+                    (0..model.columns()).map(|c| mix(&|i| own[i].weight * of(i)[c])).collect();
+                push(1.0, &mixed, mix(&|i| own[i].target));
             }
-            first += sample.len();
+            first += own.len();
         }
         for (variable, law) in residuals.noise.variables.iter().enumerate().filter(|it| it.1.needs_own_pass())
         {
             let (density, mut sum) = (Density::new(law.student.flatten()), vec![0.0; model.columns()]);
+            let is_even = law.even_sd().is_some();
             self.differentiate(law, [run, variable], model, |i, z, of_mean, of_sd| {
+                if is_even {
+                    return push(1.0, of_mean, z);
+                }
                 for row in density.rows(z, self.readings[i].limit, residuals.expected) {
                     (0..sum.len()).for_each(|c| sum[c] = row.of_mean * of_mean[c] + row.of_sd * of_sd[c]);
                     if sum.iter().any(|&entry| entry != 0.0) {

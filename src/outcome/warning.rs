@@ -44,6 +44,7 @@ warnings! {
     "not_converged" => NotConverged,
     /// `worse_by` is in −2 ln L.
     "second_optimum" => SecondOptimum { unknown: String, value: f64, worse_by: f64 },
+    "moved_by_drift" => MovedByDrift { unknown: String, with: f64, without: f64 },
     "residuals_not_examined" => ResidualsNotExamined { cause: String },
     "correlated_pair" => CorrelatedPair(Correlation),
     "residual_trend" => ResidualTrend(Trend),

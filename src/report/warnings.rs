@@ -43,6 +43,12 @@ fn in_words(warning: &Warning) -> String {
              errors hold only around the one shown. If you know which is right, say so with `min` or `max`",
             significant(*value, 3),
         ),
+        MovedByDrift { unknown, with, without } => format!(
+            "`{unknown}` is {} with the drift and {} without it, so the model may follow only a part of the \
+             curve: look at the fit before you use either",
+            significant(*with, 3),
+            significant(*without, 3),
+        ),
         ResidualsNotExamined { cause } => format!("the residuals could not be examined: {cause}"),
         CorrelatedPair(pair) => format!("{}, so use them only as a pair", correlated(pair)),
         ResidualTrend(trend) => trend_in_words(trend),

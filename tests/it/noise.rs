@@ -248,3 +248,21 @@ fn a_runs_own_unknowns_do_not_absorb_the_spread() {
     assert_close(number(&project.fit(&[]), "/parameters/a.spread/estimate"), 17.5f64.sqrt(), 0.005);
     assert!(!project.read("out/report.html").contains("NaN"));
 }
+
+/// A logistic curve is fitted to a quick step that slow growth follows. With a drift it takes the step alone.
+#[test]
+fn an_estimate_that_rests_on_the_drift_is_warned_of() {
+    let reading = |i: u32| {
+        let t = f64::from(i) / 4.0;
+        let rise = |rate: f64, middle: f64| 1.0 / (1.0 + (rate * (middle - t)).exp());
+        format!("{t},{}\n", 0.4 * rise(3.0, 1.5) + 0.6 * rise(0.3, 12.0) + 0.002 * f64::from(i * i).sin())
+    };
+    let project = Project::new(
+        "model: {species: [X], parameters: {mu: unknown, K: unknown}, reactions: {r: {scheme: -> X, rate: mu * X * (1 - X / K)}}}
+experiments: {well: {data: d.csv}}",
+    );
+    let result =
+        project.with("d.csv", format!("time,X\n{}", (0..160).map(reading).collect::<String>())).fit(&[]);
+    assert!(codes(&result).contains(&"moved_by_drift"), "{}", result["warnings"]);
+    assert!(number(&result, "/parameters/mu/estimate") > 2.0);
+}

@@ -58,7 +58,7 @@ impl Stage for Refine {
             Refinement { criterion, restarts, parallel, checks_intervals: true, progress }
                 .run(&problem, &warm)
         };
-        let refinement::Refined { problem: fitted, found, fit, doubts, evaluations } =
+        let refinement::Refined { problem: fitted, found, fit, doubts, evaluations, moved } =
             context.with_threads(worthwhile, refine)?;
         if fitted.noise != problem.noise {
             job.set_problem(fitted);
@@ -71,6 +71,10 @@ impl Stage for Refine {
         job.retract_fit_warnings();
         let (diagnosis, warnings) = adopt(job, &fit, doubts);
         warnings.into_iter().for_each(|warning| job.warn(warning));
+        if let Some((j, without)) = moved {
+            let unknown = problem.unknowns[j].name.clone();
+            job.warn(Warning::MovedByDrift { unknown, with: fit.values[j], without });
+        }
         let refined = Refined {
             criterion: self.criterion,
             route: found.route,
