@@ -1,6 +1,6 @@
 //! Each reaction's rates, as rebuilt from the time courses, beside its law at the last estimates.
 
-use crate::experiment::{Data, Setting};
+use crate::experiment::Data;
 use crate::expr::Tape;
 use crate::identify::Problem;
 use crate::identify::kinetics::RatePoint;
@@ -105,13 +105,14 @@ impl Law<'_> {
     /// The rate in a run under a point's conditions, with some species replaced.
     fn at(&self, run: usize, conditions: &[f64], replaced: &[(usize, f64)]) -> f64 {
         let mut slots = [conditions, &self.parameters[run]].concat();
-        for change in
-            self.problem.experiments[run].changes.iter().filter(|change| change.time <= conditions[0])
-        {
-            slots[conditions.len() + change.parameter] = match change.to {
-                Setting::Number(value) => value,
-                Setting::Parameter(other) => self.parameters[run][other],
-            };
+        let changes = &self.problem.experiments[run].changes;
+        for instant in changes.chunk_by(|a, b| a.time.known() == b.time.known()) {
+            let before = slots.clone();
+            for change in
+                instant.iter().filter(|change| change.time.known().is_some_and(|time| time <= conditions[0]))
+            {
+                slots[conditions.len() + change.parameter] = change.to.value(&before);
+            }
         }
         replaced.iter().for_each(|&(species, value)| slots[self.slot(species)] = value);
         self.tape.values(&slots)[0]

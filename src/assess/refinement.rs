@@ -10,6 +10,8 @@ use crate::observe::{Criterion, Law};
 const SPOILT: f64 = 20.0;
 /// An estimate that a drift changes by more than this factor rests on the drift more than on the curve.
 const MOVED: f64 = 2.0;
+/// How often a fit is taken up again with closer integration.
+const MOST_TIGHTENED: i32 = 3;
 
 /// How to refine.
 #[derive(Clone, Copy)]
@@ -43,6 +45,13 @@ impl Refinement<'_> {
         let fitter = self.fitter(&problem)?;
         let found = search(&fitter, warm, self.restarts, self.progress)?;
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values, found.minimum.converged)?;
+        if problem.tightened < MOST_TIGHTENED && fitter.moves_when_tightened(&fit.values, &fit.predictions) {
+            let (mut closer, warm) = (problem.clone(), Vec::from_iter(fit.values.iter().copied().map(Some)));
+            closer.tightened += 1;
+            if let Ok(refined) = self.run(&closer, &warm) {
+                return Ok(Refined { evaluations: refined.evaluations + fitter.evaluations(), ..refined });
+            }
+        }
         let drifting = if fit.withheld { None } else { fitter.likelihood.with_drifts(&fit.predictions) };
         let drifting = drifting.map(|noise| Problem { noise, ..problem.clone() });
         let (mut fitter, mut evaluations, mut without_drift) = (fitter, 0, None);

@@ -1,20 +1,18 @@
 //! The `experiments` section: how each run was started and operated.
 
-use serde_json::json;
-
-use super::data::{
-    BolusLog, DataFile, Exclusion, FlowLog, InputLog, OrLog, Reader, Record, Sources, WithdrawalLog,
-};
-use super::{
-    Named, Node, NonNegative, OneOrMany, Placed, Positive, Read, Schema, plausible, schema, section,
-};
+use super::data::{BolusLog, DataFile, Exclusion, InputLog, OrLog, Reader, Record, Sources, WithdrawalLog};
+use super::start::{self, Start};
+use super::stated::{self, EventSection, Stated, texts};
+use super::streams::{self, FeedSection, FlowSection, OutflowSection};
+use super::{Named, NonNegative, OneOrMany, Placed, Positive, ShortOr, plausible, section};
 use crate::error::Result;
-use crate::experiment::{Bolus, Change, Experiment, Feed, Flow, Outflow, Setting, Withdrawal};
-use crate::model::{Model, TimeFormula, Value};
+use crate::experiment::{Bolus, Change, Experiment, Withdrawal};
+use crate::model::{Amount, Dose, Model, Symbol};
 use crate::source::Text;
 
 section! {
-    /// One run of a reactor or, for a static law, one table.
+    /// One run of a reactor or, for steady states or a static law, one table. Any number of its
+    /// operation may be a formula of parameters, known or unknown.
     pub(crate) struct ExperimentSection {
         /// The measurements.
         data: OneOrMany<DataFile>,
@@ -29,83 +27,67 @@ section! {
         /// The zone of timestamps that state none, as in `Europe/Berlin`.
         time_zone: Option<Text>,
         /// Values at t = 0. A number is known; `unknown`, or a measured species left out, is estimated.
-        initial: Named<Value>,
-        /// Parameters that have their own value in this run: a number, or `unknown`.
-        parameters: Named<Value>,
+        initial: Named<Start>,
+        /// Parameters that have their own value in this run: a number, `unknown` or a formula.
+        parameters: Named<Start>,
         /// At t = 0. By default 1.
-        volume: Option<Positive>,
+        volume: Option<Stated<Positive>>,
         /// Streams into the vessel.
         feeds: OneOrMany<Placed<FeedSection>>,
         /// A flow out of the vessel, or `balanced` to match the feeds.
         outflow: Option<FlowSection>,
+        /// Streams out of the vessel that start, end or retain something.
+        outflows: OneOrMany<Placed<OutflowSection>>,
         /// Volumes that mix in at once.
         boluses: OneOrMany<OrLog<BolusSection, BolusLog>>,
         /// Withdrawn at each sampling time.
-        sample_volume: Option<NonNegative>,
+        sample_volume: Option<Stated<NonNegative>>,
         /// Volumes that are taken out at once.
         withdrawals: OneOrMany<OrLog<WithdrawalSection, WithdrawalLog>>,
         /// Parameters that take other values from a set time on, as after an induction.
         changes: OneOrMany<ChangeSection>,
+        /// What happens each time a condition turns true.
+        events: Named<EventSection>,
+        /// Whether the data have no times, and each row is the steady state that `initial` leads to at its inputs.
+        steady: bool = false,
+        /// Whether the vessel runs from `initial` to its steady state before t = 0.
+        equilibrate: Option<ShortOr<bool, EquilibrateSection>>,
         /// The course of each input that is not a column of the data: a number or a logged table.
         inputs: Named<OrLog<f64, InputLog>>,
     }
 }
 
 section! {
-    /// A stream into the vessel, active for start ≤ t < end.
-    pub(crate) struct FeedSection {
-        /// Volume per time: a number, a formula of `t`, or a logged table.
-        flow: FlowSection,
-        start: NonNegative = NonNegative(0.0),
-        /// By default it never stops.
-        end: Option<f64>,
-        /// The concentration of each species in it; 0 where left out.
-        composition: Named<NonNegative>,
-    }
-}
-
-section! {
     pub(crate) struct BolusSection {
-        time: NonNegative,
-        volume: NonNegative,
+        /// A time, or a condition: the first moment at which it holds.
+        time: Stated<NonNegative>,
+        volume: Stated<NonNegative>,
         /// The concentration of each species in it; 0 where left out.
-        composition: Named<NonNegative>,
+        composition: Named<Stated<NonNegative>>,
     }
 }
 
 section! {
     pub(crate) struct WithdrawalSection {
-        time: NonNegative,
-        volume: NonNegative,
+        /// A time, or a condition: the first moment at which it holds.
+        time: Stated<NonNegative>,
+        volume: Stated<NonNegative>,
     }
 }
 
 section! {
     pub(crate) struct ChangeSection {
-        time: NonNegative,
-        /// For a parameter, its new value: a number, or the name of another parameter.
-        parameters: Named<Node>,
+        /// A time, or a condition: the first moment at which it holds.
+        time: Stated<NonNegative>,
+        /// For a parameter, its new value. The changes of one instant happen together.
+        parameters: Named<Stated<f64>>,
     }
 }
 
-#[derive(Debug, Clone)]
-pub(crate) enum FlowSection {
-    Constant(f64),
-    Formula(Text),
-    Logged(Box<FlowLog>),
-}
-
-impl Read for FlowSection {
-    fn read(node: &Node) -> Result<Self> {
-        match node.read::<f64>() {
-            Ok(_) => node.read().map(|NonNegative(flow)| Self::Constant(flow)),
-            Err(_) if node.is_map() => node.read().map(|log| Self::Logged(Box::new(log))),
-            Err(_) => node.read().map(Self::Formula),
-        }
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([NonNegative::schema(), json!({"type": "string"}), FlowLog::schema()])
+section! {
+    pub(crate) struct EquilibrateSection {
+        /// The parameters that had other values before t = 0.
+        parameters: Named<Stated<f64>>,
     }
 }
 
@@ -117,34 +99,53 @@ impl ExperimentSection {
         self.check_vessel(name, model, &mut reader.record)?;
         let mut run = Experiment::batch(name.clone(), model.species().len());
         for (species, value) in self.initial.iter() {
-            run.initial[model.find_species(species)?] = Some(*value);
+            value.give(Symbol::Species(model.find_species(species)?), &mut run, model)?;
         }
         for (parameter, value) in self.parameters.iter() {
-            run.parameters.push((model.find_parameter(parameter)?, *value));
+            value.give(Symbol::Parameter(model.find_parameter(parameter)?), &mut run, model)?;
         }
-        run.changes = self.changes(model)?;
-        run.held_out = self.hold_out;
+        match self.volume.as_ref().map(|volume| volume.amount(model)).transpose()? {
+            Some(Amount::Formula(formula)) => run.formulas.push((Symbol::Volume, *formula)),
+            volume => run.volume = volume.and_then(|volume| volume.known()).unwrap_or(1.0),
+        }
+        start::complete(&mut run, model)?;
+        (run.held_out, run.steady) = (self.hold_out, self.steady);
+        self.switch(&mut run, model)?;
         reader.measure(&mut run, &self.data.0, &self.exclude.0, &self.inputs)?;
-        self.operate(&mut run, model, &mut reader)?;
+        let first_boluses = self.operate(&mut run, model, &mut reader)?;
+        run.settle_as_stated(model);
+        run.check_amounts(model)?;
+        start::seed_from_readings(&mut run);
+        plausible::review(&run, model, &first_boluses, &mut reader.record);
         Ok((run, reader.record))
     }
 
-    /// Refuses a vessel for a static law, and warns of flows with no stated volume to dilute.
+    /// Refuses keys that have no meaning for this kind of run, and warns of flows with no stated volume to dilute.
     fn check_vessel(&self, name: &Text, model: &Model, record: &mut Record) -> Result<()> {
-        let flows = [
+        let keys = [
             ("feeds", !self.feeds.0.is_empty()),
             ("outflow", self.outflow.is_some()),
+            ("outflows", !self.outflows.0.is_empty()),
             ("boluses", !self.boluses.0.is_empty()),
             ("withdrawals", !self.withdrawals.0.is_empty()),
-            ("sample_volume", self.sample_volume.is_some_and(|volume| volume.0 > 0.0)),
+            ("sample_volume", self.sample_volume.as_ref().is_some_and(|volume| volume.0.parse() != Ok(0.0))),
+            ("changes", !self.changes.0.is_empty()),
+            ("events", !self.events.is_empty()),
+            ("equilibrate", !matches!(self.equilibrate, None | Some(ShortOr::Short(false)))),
+            ("steady", self.steady),
         ];
         let first = |keys: &[(&'static str, bool)]| keys.iter().find(|key| key.1).map(|key| key.0);
-        let timed = first(&flows).or(first(&[("changes", !self.changes.0.is_empty())]));
-        if let (true, Some(key)) = (model.is_static(), timed) {
+        if let (true, Some(key)) = (model.is_static(), first(&keys)) {
             let error = name.error(format!("`{name}` has `{key}`, but the model is a static law"));
             return Err(error.remedy("give the model `species`, or remove the key"));
         }
-        if let (None, Some(key)) = (self.volume, first(&flows[..3])) {
+        if let (true, Some(key)) = (self.steady, first(&keys[3..9])) {
+            let error =
+                name.error(format!("`{name}` has `{key}`, but a table of steady states has no times"));
+            return Err(error.remedy("for a time course that begins at steady state, write `equilibrate: true` in place of `steady`"));
+        }
+        let doses = self.events.iter().any(|(_, event)| event.bolus.is_some());
+        if let (None, Some(key)) = (&self.volume, first(&keys[..4]).or(doses.then_some("events"))) {
             record
                 .warnings
                 .push(format!("`{name}` has `{key}` but no `volume`, so it starts with a volume of 1"));
@@ -152,102 +153,84 @@ impl ExperimentSection {
         Ok(())
     }
 
-    fn operate(&self, run: &mut Experiment, model: &Model, reader: &mut Reader) -> Result<()> {
-        run.volume = self.volume.map_or(1.0, |volume| volume.0);
-        run.sample_volume = self.sample_volume.map_or(0.0, |volume| volume.0);
-        for feed in &self.feeds.0 {
-            let (start, end) = (feed.start.0, feed.end.unwrap_or(f64::INFINITY));
-            if end <= start {
-                let error = feed.error("this feed does not end after it starts");
-                return Err(error.remedy("`end` is a time of the run, not a duration"));
-            }
-            let flow = flow(&feed.flow, run, model, reader)?;
-            run.feeds.push(Feed { flow, start, end, composition: composition(&feed.composition, model)? });
-        }
-        run.outflow = match &self.outflow {
-            None => Outflow::None,
-            Some(FlowSection::Formula(text)) if text.as_str() == "balanced" => Outflow::Balanced,
-            Some(outflow) => Outflow::Flow(flow(outflow, run, model, reader)?),
-        };
+    /// Returns the first known time of each entry under `boluses`.
+    fn operate(&self, run: &mut Experiment, model: &Model, reader: &mut Reader) -> Result<Vec<f64>> {
+        run.sample_volume =
+            self.sample_volume.as_ref().map_or(Ok(Amount::ZERO), |volume| volume.amount(model))?;
+        run.feeds =
+            self.feeds.0.iter().map(|feed| streams::feed(feed, model, reader)).collect::<Result<_>>()?;
+        run.outflows =
+            self.outflows.0.iter().map(|it| streams::outflow(it, model, reader)).collect::<Result<_>>()?;
+        run.outflows
+            .extend(self.outflow.as_ref().map(|flow| flow.lasting_outflow(model, reader)).transpose()?);
         let mut first_boluses = Vec::new();
         for bolus in &self.boluses.0 {
             let before = run.boluses.len();
             match bolus {
-                OrLog::Stated(bolus) => {
-                    let composition = composition(&bolus.composition, model)?;
-                    run.boluses.push(Bolus { time: bolus.time.0, volume: bolus.volume.0, composition });
+                OrLog::Stated(BolusSection { time, volume, composition }) => {
+                    let dose = Dose {
+                        volume: volume.amount(model)?,
+                        composition: model.composition(&texts(composition))?,
+                    };
+                    run.boluses.push(Bolus { time: time.amount(model)?, dose });
                 }
                 OrLog::Logged(log) => run.boluses.extend(reader.boluses(log)?),
             }
-            first_boluses.extend(run.boluses.get(before).map(|bolus| bolus.time));
+            first_boluses.extend(run.boluses.get(before).and_then(|bolus| bolus.time.known()));
         }
         for withdrawal in &self.withdrawals.0 {
             match withdrawal {
-                OrLog::Stated(one) => {
-                    run.withdrawals.push(Withdrawal { time: one.time.0, volume: one.volume.0 })
+                OrLog::Stated(WithdrawalSection { time, volume }) => {
+                    run.withdrawals
+                        .push(Withdrawal { time: time.amount(model)?, volume: volume.amount(model)? });
                 }
                 OrLog::Logged(log) => run.withdrawals.extend(reader.withdrawals(log)?),
             }
         }
-        run.boluses.sort_by(|a, b| a.time.total_cmp(&b.time));
-        run.withdrawals.sort_by(|a, b| a.time.total_cmp(&b.time));
-        if !model.is_static() {
-            plausible::review(run, &first_boluses, &mut reader.record);
-        }
-        Ok(())
+        run.boluses.sort_by(|a, b| by_time(&a.time, &b.time));
+        run.withdrawals.sort_by(|a, b| by_time(&a.time, &b.time));
+        Ok(first_boluses)
     }
 
-    /// In the order of their times.
-    fn changes(&self, model: &Model) -> Result<Vec<Change>> {
-        let mut changes = Vec::new();
+    /// Reads all that gives parameters and species other values.
+    fn switch(&self, run: &mut Experiment, model: &Model) -> Result<()> {
+        let setting = |(name, to): &(Text, Stated<f64>)| {
+            let amount = to.amount(model).map_err(|error| match to.0.as_str() {
+                "unknown" => {
+                    error.remedy("declare a second parameter as `unknown` in the model, and name it here")
+                }
+                _ => error,
+            });
+            Result::<_>::Ok((model.find_parameter(name)?, amount?))
+        };
         for change in &self.changes.0 {
-            for (name, value) in change.parameters.iter() {
-                let to = match value.read() {
-                    Ok(number) => Setting::Number(number),
-                    Err(_) => Setting::Parameter(model.find_parameter(&value.read()?).map_err(|error| {
-                        if value.scalar() != Some("unknown") {
-                            return error;
-                        }
-                        error.remedy("declare a second parameter as `unknown` in the model, and name it here")
-                    })?),
-                };
-                changes.push(Change { time: change.time.0, parameter: model.find_parameter(name)?, to });
+            for (parameter, to) in change.parameters.iter().map(setting).collect::<Result<Vec<_>>>()? {
+                run.changes.push(Change { time: change.time.amount(model)?, parameter, to });
             }
         }
-        changes.sort_by(|a, b| a.time.total_cmp(&b.time));
-        Ok(changes)
+        run.changes.sort_by(|a, b| by_time(&a.time, &b.time));
+        run.events =
+            stated::events(&self.events).iter().map(|event| model.event(event)).collect::<Result<_>>()?;
+        if let Some(twin) =
+            run.events.iter().find(|own| model.events.iter().any(|event| event.name == own.name))
+        {
+            return Err(twin
+                .name
+                .error(format!("the model has an event `{}` too", twin.name))
+                .remedy("rename one of them"));
+        }
+        run.equilibrate = match &self.equilibrate {
+            None | Some(ShortOr::Short(false)) => None,
+            Some(ShortOr::Short(true)) => Some(Vec::new()),
+            Some(ShortOr::Full(before)) => {
+                Some(before.parameters.iter().map(setting).collect::<Result<_>>()?)
+            }
+        };
+        Ok(())
     }
 }
 
-fn flow(section: &FlowSection, run: &Experiment, model: &Model, reader: &mut Reader) -> Result<Flow> {
-    match section {
-        FlowSection::Constant(flow) => Ok(Flow::Constant(*flow)),
-        FlowSection::Formula(text) => flow_formula(text, run, model).map(Flow::Formula),
-        FlowSection::Logged(log) => reader.flow(log).map(Flow::Logged),
-    }
-}
-
-fn flow_formula(text: &Text, run: &Experiment, model: &Model) -> Result<TimeFormula> {
-    let known = |index: usize| {
-        let own = run.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value);
-        own.unwrap_or(model.parameters()[index].value).known()
-    };
-    let formula = model.time_formula(text, known)?;
-    let is_used = |change: &&Change| {
-        model.time_formula(text, |index| known(index).filter(|_| index != change.parameter)).is_err()
-    };
-    let Some(Change { time, parameter, .. }) = run.changes.iter().find(is_used) else { return Ok(formula) };
-    let name = &model.parameters()[*parameter].name;
-    Err(text.error(format!("this flow uses `{name}`, but `changes` does not reach into flows")).remedy(format!(
-        "write two feeds, one with `end: {time}` and one with `start: {time}`, each with its own flow; or \
-         give the flow as a logged table"
-    )))
-}
-
-fn composition(stated: &Named<NonNegative>, model: &Model) -> Result<Vec<f64>> {
-    let mut composition = vec![0.0; model.species().len()];
-    for (species, concentration) in stated.iter() {
-        composition[model.find_species(species)?] = concentration.0;
-    }
-    Ok(composition)
+/// Those that are not known come last.
+fn by_time(a: &Amount, b: &Amount) -> std::cmp::Ordering {
+    a.known().unwrap_or(f64::INFINITY).total_cmp(&b.known().unwrap_or(f64::INFINITY))
 }

@@ -9,6 +9,9 @@ mod noise;
 mod plausible;
 mod prior;
 mod runs;
+mod start;
+mod stated;
+mod streams;
 mod synthetic;
 mod yaml;
 

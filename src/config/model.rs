@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::stated::{self, EventSection, Stated, texts};
 use super::{Named, Node, Placed, Read, Schema, ShortOr, schema, section};
 use crate::error::Result;
 use crate::model::{
@@ -26,6 +27,10 @@ section! {
         exchange: Named<Text>,
         /// Quantities that can be measured beside the species.
         outputs: Named<ShortOr<Text, OutputSection>>,
+        /// For a species, its value at t = 0 in the runs that state none: a number or a formula.
+        initial: Named<Stated<f64>>,
+        /// What happens in every run, each time a condition turns true.
+        events: Named<EventSection>,
         /// The rank of the yield matrix, where it is lower than its pattern suggests.
         rank: Option<Placed<usize>>,
         /// The unit of all times and rates, such as `h`. Tables that state another are converted.
@@ -41,6 +46,8 @@ section! {
         unit: Option<Text>,
         /// For a species, its elements, as in `C6H12O6` or `CH1.8O0.5N0.2`. The `scheme` stage balances them.
         formula: Option<Text>,
+        /// For a species, whether it may be negative, as a temperature or a logarithm may.
+        signed: bool = false,
     }
 }
 
@@ -87,17 +94,19 @@ section! {
 
 /// A list of names, or a map from each name to its options.
 #[derive(Debug, Clone)]
-pub(crate) struct Variables(Vec<(Variable, Option<Text>)>);
+pub(crate) struct Variables(Vec<(Variable, Option<Text>, bool)>);
 
 impl Read for Variables {
     fn read(node: &Node) -> Result<Self> {
-        let declared = |node: &Node| -> Result<Vec<(Variable, Option<Text>)>> {
+        let declared = |node: &Node| -> Result<Vec<(Variable, Option<Text>, bool)>> {
             Ok(match node.read::<ShortOr<Text, Named<VariableSection>>>()? {
-                ShortOr::Short(name) => vec![(Variable { name, unit: None }, None)],
+                ShortOr::Short(name) => vec![(Variable { name, unit: None }, None, false)],
                 ShortOr::Full(named) => named
                     .0
                     .into_iter()
-                    .map(|(name, options)| (Variable { name, unit: options.unit }, options.formula))
+                    .map(|(name, options)| {
+                        (Variable { name, unit: options.unit }, options.formula, options.signed)
+                    })
                     .collect(),
             })
         };
@@ -212,19 +221,29 @@ pub(crate) fn read_model(node: &Node) -> Result<Model> {
         ShortOr::Short(formula) => (Variable { name, unit: None }, formula),
         ShortOr::Full(OutputSection { formula, unit }) => (Variable { name, unit }, formula),
     };
-    if let Some(formula) = section.inputs.0.iter().find_map(|(_, formula)| formula.as_ref()) {
+    if let Some(formula) = section.inputs.0.iter().find_map(|(_, formula, _)| formula.as_ref()) {
         return Err(formula.error("only a species has an elemental `formula`").remedy("remove it"));
     }
-    let formula =
-        |(species, formula): &(Variable, Option<Text>)| Some((species.name.clone(), formula.clone()?));
+    let formula = |(species, formula, _): &(Variable, Option<Text>, bool)| {
+        Some((species.name.clone(), formula.clone()?))
+    };
     let definition = Definition {
         formulas: section.species.0.iter().filter_map(formula).collect(),
+        signed: section
+            .species
+            .0
+            .iter()
+            .filter(|it| it.2)
+            .map(|(species, ..)| species.name.clone())
+            .collect(),
+        initial: texts(&section.initial),
+        events: stated::events(&section.events),
         noise_formulas: Vec::new(),
         time_unit: section.time_unit,
         volume_unit: section.volume_unit,
-        species: section.species.0.into_iter().map(|(species, _)| species).collect(),
+        species: section.species.0.into_iter().map(|(species, ..)| species).collect(),
         parameters: section.parameters.0.into_iter().map(parameter).collect::<Result<_>>()?,
-        inputs: section.inputs.0.into_iter().map(|(input, _)| input).collect(),
+        inputs: section.inputs.0.into_iter().map(|(input, ..)| input).collect(),
         lets: section.r#let.0,
         reactions: section.reactions.0.into_iter().map(reaction).collect(),
         exchange: section.exchange.0,

@@ -1,7 +1,8 @@
 //! Operation that is allowed but is more likely a slip, most often of units.
 
 use super::data::{LogSpan, Record};
-use crate::experiment::{Experiment, Feed, Flow, Outflow, not_after};
+use crate::experiment::{Experiment, Feed, Flow, not_after};
+use crate::model::{Amount, Model};
 
 /// A log this many times longer or shorter than the data is suspect. Days are 24 hours.
 const SPAN_RATIO: f64 = 20.0;
@@ -10,15 +11,15 @@ const FEW_ROWS: usize = 5;
 const MAX_GROWTH: f64 = 100.0;
 
 /// Compares the operation with the data. `boluses` has the first time of each entry under that key.
-pub(super) fn review(run: &Experiment, boluses: &[f64], record: &mut Record) {
+pub(super) fn review(run: &Experiment, model: &Model, boluses: &[f64], record: &mut Record) {
     for (index, feed) in run.feeds.iter().enumerate() {
-        if feed.composition.iter().all(|&concentration| concentration == 0.0) {
+        if feed.from.is_none() && feed.composition.iter().all(Amount::is_zero) {
             record.notes.push(format!("feed {} has no `composition`, so it only dilutes", index + 1));
         }
     }
-    let Some(&end) = run.data.times.last().filter(|&&end| end > 0.0) else { return };
+    let Some(&end) = run.data.times.last().filter(|&&end| end > 0.0 && run.is_time_course()) else { return };
     let logs = record.logs.iter().filter_map(|log| odd_span(log, end));
-    let doubts = logs.chain(too_late(run, boluses, end)).chain(swelling(run, end));
+    let doubts = logs.chain(too_late(run, boluses, end)).chain(swelling(run, model, end));
     record.warnings.extend(doubts.map(|doubt| format!("in `{}`, {doubt}", run.name)));
 }
 
@@ -38,7 +39,7 @@ fn odd_span(LogSpan { name, first, last, rows }: &LogSpan, end: f64) -> Option<S
 fn too_late(run: &Experiment, boluses: &[f64], end: f64) -> Option<String> {
     let feeds = run.feeds.iter().filter_map(onset).map(|time| ("a feed", time));
     let boluses = boluses.iter().map(|&time| ("a bolus", time));
-    let changes = run.changes.iter().map(|change| ("a change", change.time));
+    let changes = run.change_times().map(|time| ("a change", time));
     let mut late = feeds.chain(boluses).chain(changes).filter(|&(_, time)| !not_after(time, end));
     let (what, time) = late.next()?;
     let others = match late.count() {
@@ -55,19 +56,18 @@ fn too_late(run: &Experiment, boluses: &[f64], end: f64) -> Option<String> {
 
 /// When something first flows; `None` for a log of zeros.
 fn onset(feed: &Feed) -> Option<f64> {
-    let Flow::Logged(log) = &feed.flow else { return Some(feed.start) };
+    let start = feed.stream.start.known()?;
+    let Flow::Logged(log) = &feed.stream.flow else { return Some(start) };
     let flows_after = |&time: &f64| {
         let line = log.line_from(time);
         line.value > 0.0 || line.slope > 0.0
     };
-    [feed.start]
-        .into_iter()
-        .chain(log.knots().iter().copied().filter(|&time| time > feed.start))
-        .find(flows_after)
+    [start].into_iter().chain(log.knots().iter().copied().filter(|&time| time > start)).find(flows_after)
 }
 
-fn swelling(run: &Experiment, end: f64) -> Option<String> {
-    if run.boluses.is_empty() && (run.feeds.is_empty() || matches!(run.outflow, Outflow::Balanced)) {
+fn swelling(run: &Experiment, model: &Model, end: f64) -> Option<String> {
+    let is_level = run.feeds.is_empty() || run.streams().any(|stream| matches!(stream.flow, Flow::Balanced));
+    if run.boluses.is_empty() && is_level || !run.has_known_flows(model) {
         return None;
     }
     // An operation that fails is reported by the stage that follows it.

@@ -15,7 +15,8 @@ use crate::source::Text;
 
 const COLUMN: &str = "column";
 /// The keys under these are the user's own names, and one may be `column`.
-const NAMING: [&str; 6] = ["initial", "parameters", "composition", "inputs", "units", "where"];
+const NAMING: [&str; 9] =
+    ["initial", "parameters", "composition", "retains", "events", "set", "inputs", "units", "where"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Runs {
@@ -128,7 +129,9 @@ impl Runs {
             return Err(error.remedy("rename one of the values or of the experiments"));
         }
         let runs = parts.iter().map(|(name, sources, runs)| runs.run(name, sources));
-        let (experiments, mut records) = runs.collect::<Result<(Vec<_>, Vec<Record>)>>()?;
+        let (mut experiments, mut records) = runs.collect::<Result<(Vec<_>, Vec<Record>)>>()?;
+        Experiment::check_joints(&experiments)?;
+        Experiment::join(&mut experiments);
         // The runs of one table would each repeat what there is to say about it.
         let mut said = HashSet::new();
         records.iter_mut().for_each(|record| record.warnings.retain(|it| said.insert(it.clone())));
@@ -167,8 +170,10 @@ fn filled<'n>(
 
 fn quantity(path: &[&Text], model: &Model) -> Result<Quantity> {
     let keys: Vec<&str> = path.iter().map(|key| key.as_str()).collect();
-    let named =
-        keys.iter().position(|key| NAMING.contains(key)).and_then(|at| Some((keys[at], *path.get(at + 1)?)));
+    let named = keys[..keys.len().saturating_sub(1)]
+        .iter()
+        .rposition(|key| NAMING.contains(key))
+        .and_then(|at| Some((keys[at], *path.get(at + 1)?)));
     Ok(match (named, &keys[..]) {
         (Some(("initial" | "composition", name)), _) => {
             Quantity::Named(model.variable(model.find_species(name)?).clone())
@@ -178,8 +183,9 @@ fn quantity(path: &[&Text], model: &Model) -> Result<Quantity> {
             let unit = model.parameters()[model.find_parameter(name)?].unit.clone();
             Quantity::Named(Variable { name: name.clone(), unit })
         }
+        (Some(("retains" | "set", _)), _) => Quantity::Plain,
         (_, ["start"]) => Quantity::Timestamp,
-        (_, [.., "volume" | "sample_volume"]) => Quantity::Volume,
+        (_, [.., "volume" | "sample_volume" | "withdraw"]) => Quantity::Volume,
         (_, [.., "flow" | "outflow"]) => Quantity::Flow,
         (
             _,

@@ -1,21 +1,24 @@
 //! One run of a reactor: how it was started and operated, and what was measured.
 
 mod data;
+mod joined;
+mod known;
 mod operation;
 mod signal;
 mod transport;
 
 pub(crate) use data::{Data, Limit, Reading, Row};
-pub(crate) use operation::{Instant, Stretch, not_after};
-pub(crate) use signal::Signal;
+pub(crate) use operation::{Acts, Instant, Stretch, not_after};
+pub(crate) use signal::{Line, Signal};
 pub(crate) use transport::Transport;
 
-use crate::model::{TimeFormula, Value};
+use crate::model::{Amount, Dose, Event, Formula, Model, Symbol, Value};
 use crate::source::Text;
 
-/// A run of a reactor or, for a static law, a table of inputs and outputs.
+/// A run of a reactor, a table of its steady states or, for a static law, a table of inputs and outputs.
 ///
 /// At one instant the sample is read first, then it is withdrawn, then a bolus goes in.
+/// Wherever a time stands, a condition may: the first moment at which it holds.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Experiment {
     pub name: Text,
@@ -23,79 +26,108 @@ pub(crate) struct Experiment {
     pub initial: Vec<Option<Value>>,
     /// Parameters, by index, that are known or estimated for this run alone.
     pub parameters: Vec<(usize, Value)>,
+    /// The initial values, own parameters and volume that are formulas, taken at t = 0. Their entries
+    /// above and below only say whether they are known, and as what.
+    pub formulas: Vec<(Symbol, Formula)>,
     /// The time at which `initial` and `volume` hold: 0, unless a run is taken up again midway.
     pub start: f64,
     pub volume: f64,
     pub feeds: Vec<Feed>,
-    pub outflow: Outflow,
+    pub outflows: Vec<Outflow>,
     pub boluses: Vec<Bolus>,
     pub withdrawals: Vec<Withdrawal>,
     /// Withdrawn at each of `sampling_times`.
-    pub sample_volume: f64,
+    pub sample_volume: Amount,
     pub sampling_times: Vec<f64>,
     pub changes: Vec<Change>,
-    /// The course of each of the model's inputs. A static law has its inputs in `data` instead.
+    /// Beside those of the model.
+    pub events: Vec<Event>,
+    /// Whether each sample is the steady state that `initial` leads to at that sample's inputs.
+    pub steady: bool,
+    /// If the run begins at its steady state: the parameters that had other values on the way there.
+    pub equilibrate: Option<Vec<(usize, Amount)>>,
+    /// The other vessels whose broth reaches this one, by whatever way.
+    pub upstream: Vec<Experiment>,
+    /// The course of each of the model's inputs. Samples that stand on their own have theirs in `data` instead.
     pub inputs: Vec<Signal>,
     pub data: Data,
     /// Whether the run is kept out of every fit, to test predictions on.
     pub held_out: bool,
 }
 
-/// A stream into the vessel, active for start ≤ t < end.
+/// A flow that runs for start ≤ t < end.
 #[derive(Debug, Clone)]
-pub(crate) struct Feed {
+pub(crate) struct Stream {
     pub flow: Flow,
-    pub start: f64,
-    pub end: f64,
-    /// One concentration for each species.
-    pub composition: Vec<f64>,
+    pub start: Amount,
+    pub end: Amount,
 }
 
 /// Volume per time.
 #[derive(Debug, Clone)]
 pub(crate) enum Flow {
-    Constant(f64),
-    Formula(TimeFormula),
+    Stated(Amount),
     Logged(Signal),
-}
-
-#[derive(Debug, Clone, Default)]
-pub(crate) enum Outflow {
-    #[default]
-    None,
-    /// As much as the feeds bring.
+    /// Out of the vessel: what the feeds bring and the other outflows leave.
     Balanced,
-    Flow(Flow),
 }
 
-/// A volume that mixes in at once.
+#[derive(Debug, Clone)]
+pub(crate) struct Feed {
+    pub stream: Stream,
+    /// One concentration for each species.
+    pub composition: Vec<Amount>,
+    /// The experiment whose broth it carries, in place of `composition`.
+    pub from: Option<Text>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Outflow {
+    pub stream: Stream,
+    /// For each species, the share that stays behind.
+    pub retains: Vec<Amount>,
+}
+
 #[derive(Debug, Clone)]
 pub(crate) struct Bolus {
-    pub time: f64,
-    pub volume: f64,
-    /// One concentration for each species.
-    pub composition: Vec<f64>,
+    pub time: Amount,
+    pub dose: Dose,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct Withdrawal {
-    pub time: f64,
-    pub volume: f64,
+    pub time: Amount,
+    pub volume: Amount,
 }
 
 /// From `time` on a parameter has another value, as after an induction.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone)]
 pub(crate) struct Change {
-    pub time: f64,
+    pub time: Amount,
     pub parameter: usize,
-    pub to: Setting,
+    pub to: Amount,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Setting {
-    Number(f64),
-    /// The value of another parameter, which may be unknown.
-    Parameter(usize),
+impl Stream {
+    pub fn new(flow: Flow, start: f64, end: f64) -> Self {
+        Self { flow, start: start.into(), end: end.into() }
+    }
+
+    /// The start and the end, as far as they are known beforehand.
+    pub fn window(&self) -> [f64; 2] {
+        [self.start.known().unwrap_or(0.0), self.end.known().unwrap_or(f64::INFINITY)]
+    }
+
+    pub fn stated(&self) -> Option<&Amount> {
+        if let Flow::Stated(amount) = &self.flow { Some(amount) } else { None }
+    }
+}
+
+impl Feed {
+    pub fn constant(flow: f64, [start, end]: [f64; 2], composition: &[f64]) -> Self {
+        let composition = composition.iter().copied().map(Amount::from).collect();
+        Self { stream: Stream::new(Flow::Stated(flow.into()), start, end), composition, from: None }
+    }
 }
 
 impl Experiment {
@@ -106,7 +138,46 @@ impl Experiment {
 
     /// Whether its samples follow one state through time. Otherwise each stands on its own.
     pub fn is_time_course(&self) -> bool {
-        !self.initial.is_empty()
+        !self.initial.is_empty() && !self.steady
+    }
+
+    /// Whether the vessel runs to a steady state, so that `initial` is not what the first sample sees.
+    pub fn settles(&self) -> bool {
+        self.steady || self.equilibrate.is_some()
+    }
+
+    /// The inputs at t = 0, or those of the first row of a table.
+    pub fn first_inputs(&self) -> Vec<f64> {
+        match self.data.input_count() {
+            0 => self.inputs.iter().map(|input| input.at(0.0)).collect(),
+            _ => self.data.inputs_at(0).to_vec(),
+        }
+    }
+
+    /// What tells a sample from the others: its time, or its inputs.
+    pub fn place_of(&self, model: &Model, sample: usize) -> String {
+        let inputs = model.inputs().iter().zip(self.data.inputs_at(sample));
+        let inputs: Vec<String> = inputs.map(|(input, value)| format!("{} = {value}", input.name)).collect();
+        match self.steady {
+            _ if !inputs.is_empty() => inputs.join(", "),
+            true => format!("row {}", sample + 1),
+            false => format!("t = {}", self.data.times[sample]),
+        }
+    }
+
+    /// The feeds, then the outflows.
+    pub fn streams(&self) -> impl Iterator<Item = &Stream> + Clone {
+        self.feeds.iter().map(|feed| &feed.stream).chain(self.outflows.iter().map(|outflow| &outflow.stream))
+    }
+
+    /// The times of the boluses, as far as they are known beforehand.
+    pub fn bolus_times(&self) -> impl Iterator<Item = f64> {
+        self.boluses.iter().filter_map(|bolus| bolus.time.known())
+    }
+
+    /// Likewise those of the changes.
+    pub fn change_times(&self) -> impl Iterator<Item = f64> {
+        self.changes.iter().filter_map(|change| change.time.known())
     }
 
     /// The same run with these rows as its data.
@@ -129,8 +200,7 @@ impl Experiment {
             0 => {
                 let mut times = even(&data.times, if self.is_time_course() { self.start } else { first });
                 let end = times[times.len() - 1];
-                let boluses =
-                    self.boluses.iter().map(|bolus| bolus.time).filter(|t| (self.start..end).contains(t));
+                let boluses = self.bolus_times().filter(|t| (self.start..end).contains(t));
                 times.extend(boluses.flat_map(|time| [time, time + 1e-6 * (end - time)]));
                 times.sort_unstable_by(f64::total_cmp);
                 times.dedup();

@@ -20,6 +20,10 @@ pub(crate) struct Line {
 }
 
 impl Line {
+    pub fn flat(value: f64) -> Self {
+        Self { value, ..Self::default() }
+    }
+
     #[inline]
     pub fn at(self, t: f64) -> f64 {
         self.value + self.slope * (t - self.time)

@@ -2,16 +2,20 @@
 //!
 //! With a(t) the total dilution so far and u(t) the concentrations that would be in the vessel had
 //! it started with water and had nothing reacted, ξ − u − ξ(0)/a lies in the range of K at all times.
+//! What is not known of the operation counts as nothing here: see `has_known_transport`.
 
 use ode_solvers::dop_shared::OutputType;
 use ode_solvers::{DVector, Dopri5, System};
 
 use super::operation::{Stretch, not_after};
-use super::{Bolus, Experiment};
+use super::{Experiment, Line};
 use crate::error::{Error, Result};
 
 /// Far below the noise of any reading, and of the curves that exchange is taken on.
 const TOLERANCE: f64 = 1e-7;
+
+/// ln a in a vessel that has been flushed for ever. Differences of it keep their digits.
+const FORGOTTEN: f64 = 300.0;
 
 /// The state of transport at one time.
 #[derive(Debug, Clone)]
@@ -27,6 +31,11 @@ pub(crate) struct Transport {
 pub(crate) type Exchange<'a> = &'a dyn Fn(f64, f64, &[f64], &mut [f64]);
 
 impl Transport {
+    /// Before anything has flowed.
+    pub fn none(run: &Experiment) -> Self {
+        Self { volume: run.volume, log_dilution: 0.0, fed: vec![0.0; run.initial.len()] }
+    }
+
     /// The share of what was in the vessel at `earlier` that is still there, as a concentration.
     pub fn remaining_since(&self, earlier: &Self) -> f64 {
         (earlier.log_dilution - self.log_dilution).exp()
@@ -38,32 +47,69 @@ impl Transport {
     }
 }
 
-impl Bolus {
-    /// Mixes in: ξ ← (Vξ + v·ξ_b)/(V + v). Returns V/(V + v).
-    pub fn mix(&self, volume: &mut f64, concentrations: &mut [f64]) -> f64 {
-        let kept = *volume / (*volume + self.volume);
-        *volume += self.volume;
-        let pairs = concentrations.iter_mut().zip(&self.composition);
-        pairs.for_each(|(old, added)| *old = kept * *old + (1.0 - kept) * added);
-        kept
-    }
-}
-
 impl Experiment {
-    /// The transport at rising `times`.
+    /// The share·F/V that filters give back of each species. Times its concentration, it is an exchange.
+    pub fn retention(&self, t: f64, volume: f64, inputs: &[f64], rates: &mut [f64]) {
+        let stretch = self.stretch_at(t, inputs);
+        rates
+            .iter_mut()
+            .enumerate()
+            .for_each(|(species, rate)| *rate = stretch.retention(t, volume, species));
+    }
+
+    /// Whether an outflow retains more of a species than of another.
+    pub fn filters(&self, species: usize) -> bool {
+        self.outflows.iter().any(|outflow| outflow.filters(species))
+    }
+
+    fn stretch_at(&self, t: f64, inputs: &[f64]) -> Stretch<'_> {
+        let mut stretch = Stretch::default();
+        stretch.enter(self, t);
+        stretch.inputs = inputs.iter().copied().map(Line::flat).collect();
+        stretch
+    }
+
+    /// The dilution rate and the transport of a vessel that has settled with the flows of t = 0, these
+    /// inputs and these rates of exchange. Where nothing flows through it, it still holds what it began with.
+    pub fn settled_transport(&self, inputs: &[f64], exchange: &[f64]) -> (f64, Transport) {
+        let mut fed = exchange.to_vec();
+        let (dilution, _) = self.stretch_at(0.0, inputs).flows(0.0, self.volume, &mut fed);
+        fed.iter_mut().for_each(|u| *u = if dilution > 0.0 { *u / dilution } else { 0.0 });
+        (
+            dilution,
+            Transport {
+                volume: self.volume,
+                log_dilution: if dilution > 0.0 { FORGOTTEN } else { 0.0 },
+                fed,
+            },
+        )
+    }
+
+    /// The transport of a time course at rising `times`.
     pub fn transport(&self, times: &[f64], exchange: Option<Exchange>) -> Result<Vec<Transport>> {
         let end = times.last().copied().unwrap_or(0.0);
-        let mut state =
-            Transport { volume: self.volume, log_dilution: 0.0, fed: vec![0.0; self.initial.len()] };
+        let mut state = Transport::none(self);
+        if self.equilibrate.is_some() {
+            let inputs = self.first_inputs();
+            exchange.inspect(|exchange| exchange(0.0, self.volume, &inputs, &mut state.fed));
+            state = self.settled_transport(&inputs, &state.fed).1;
+        }
         let mut states: Vec<Transport> =
             times.iter().take_while(|&&t| t <= self.start).map(|_| state.clone()).collect();
-        let mut stretch = Stretch::default();
-        for instant in self.schedule(end)? {
-            state.volume -= instant.withdrawn;
-            for bolus in &instant.boluses {
-                state.log_dilution -= bolus.mix(&mut state.volume, &mut state.fed).ln();
+        let (mut stretch, instants) = (Stretch::default(), self.instants(end));
+        self.check_volume(&instants)?;
+        for instant in instants {
+            let before = state.volume;
+            let amount = |amount| self.amount_at(amount, instant.time, before);
+            state.volume -= instant.acts.withdrawn.iter().map(|out| amount(out)).sum::<f64>();
+            for dose in &instant.acts.doses {
+                let kept = state.volume / (state.volume + amount(&dose.volume));
+                let pairs = state.fed.iter_mut().zip(&dose.composition);
+                pairs.for_each(|(u, added)| *u = kept * *u + (1.0 - kept) * amount(added));
+                (state.volume, state.log_dilution) =
+                    (state.volume + amount(&dose.volume), state.log_dilution - kept.ln());
             }
-            stretch.enter(self, &instant);
+            stretch.enter(self, instant.within());
             let (flows, mut t) = (Flows { stretch: &stretch, exchange, duration: end }, instant.time);
             let mut advance = |state: &mut Transport, time: f64| {
                 flows.carry(state, [std::mem::replace(&mut t, time), time]).ok_or_else(|| {
@@ -106,15 +152,10 @@ impl Flows<'_> {
         let mut supply = vec![0.0; state.fed.len()];
         let (dilution_rate, growth) = self.stretch.flows(start + 0.5 * span, state.volume, &mut supply);
         let gain = growth * span / state.volume;
-        let diluted = dilution_rate * span * if gain == 0.0 { 1.0 } else { gain.ln_1p() / gain };
-        if diluted != 0.0 {
-            let replaced = -(-diluted).exp_m1();
-            state
-                .fed
-                .iter_mut()
-                .zip(supply)
-                .for_each(|(u, supply)| *u += replaced * (supply / dilution_rate - *u));
-        }
+        let effective = span * if gain == 0.0 { 1.0 } else { gain.ln_1p() / gain };
+        let diluted = dilution_rate * effective;
+        let felt = effective * if diluted == 0.0 { 1.0 } else { -(-diluted).exp_m1() / diluted };
+        state.fed.iter_mut().zip(supply).for_each(|(u, supply)| *u += felt * (supply - dilution_rate * *u));
         state.volume += growth * span;
         state.log_dilution += diluted;
     }
@@ -169,15 +210,24 @@ impl System<f64, DVector<f64>> for Scaled<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::experiment::{Feed, Flow, Outflow};
+    use crate::experiment::{Bolus, Feed, Flow, Outflow, Stream};
+    use crate::model::Dose;
     use crate::testing::assert_close;
+
+    fn outflow(flow: Flow, retains: &[f64]) -> Outflow {
+        let retains = retains.iter().map(|&share| share.into()).collect();
+        Outflow { stream: Stream::new(flow, 0.0, f64::INFINITY), retains }
+    }
 
     #[test]
     fn a_chemostat_forgets_its_start_and_a_bolus_counts_after_the_sample() {
         let mut run = Experiment::batch("run", 1);
-        run.feeds.push(Feed { flow: Flow::Constant(0.5), start: 0.0, end: 4.0, composition: vec![10.0] });
-        run.outflow = Outflow::Balanced;
-        run.boluses.push(Bolus { time: 4.0, volume: 1.0, composition: vec![2.0] });
+        run.feeds.push(Feed::constant(0.5, [0.0, 4.0], &[10.0]));
+        run.outflows.push(outflow(Flow::Balanced, &[0.0]));
+        run.boluses.push(Bolus {
+            time: 4.0.into(),
+            dose: Dose { volume: 1.0.into(), composition: vec![2.0.into()] },
+        });
         let states = run.transport(&[0.0, 4.0, 5.0], None).unwrap();
         let left = (-2.0f64).exp();
         assert_close(states[1].remaining(), left, 1e-12);
@@ -190,9 +240,11 @@ mod tests {
     #[test]
     fn the_closed_form_agrees_with_the_integrator_in_a_vessel_that_fills_and_drains() {
         let mut run = Experiment::batch("run", 2);
-        let feed = |flow, composition| Feed { flow: Flow::Constant(flow), start: 1.0, end: 9.0, composition };
-        run.feeds = vec![feed(0.3, vec![10.0, 0.0]), feed(0.1, vec![2.0, 5e6])];
-        run.outflow = Outflow::Flow(Flow::Constant(0.15));
+        run.feeds =
+            vec![Feed::constant(0.3, [1.0, 9.0], &[10.0, 0.0]), Feed::constant(0.1, [1.0, 9.0], &[2.0, 5e6])];
+        run.outflows = [(0.1, 0.0), (0.05, 1.0)]
+            .map(|(flow, share)| outflow(Flow::Stated(flow.into()), &[share; 2]))
+            .into();
         let none: Exchange = &|_, _, _, rates| rates.fill(0.0);
         let [closed, integrated] =
             [None, Some(none)].map(|exchange| run.transport(&[3.0, 12.0], exchange).unwrap());

@@ -34,8 +34,11 @@ pub(crate) enum Unary {
     Sin,
     Cos,
     Atan,
-    /// 1 above zero, else 0.
-    Step,
+    Log10,
+    Tan,
+    Tanh,
+    Floor,
+    Ceil,
     /// The operand where it is finite, else 0: the derivative of √x or xⁿ at x = 0.
     Finite,
 }
@@ -50,6 +53,23 @@ pub(crate) enum Binary {
     Pow,
     Min,
     Max,
+    /// 1 or 0, like every condition.
+    Less,
+    LessOrEqual,
+    /// A product that is 0 where its first factor is, even if the second is not finite.
+    Gate,
+}
+
+impl Node {
+    /// Whether it has a jump or a kink.
+    pub fn is_switch(self) -> bool {
+        use Binary::{Less, LessOrEqual, Max, Min};
+        matches!(
+            self,
+            Self::Binary(Less | LessOrEqual | Min | Max, ..)
+                | Self::Unary(Unary::Abs | Unary::Floor | Unary::Ceil, _)
+        )
+    }
 }
 
 impl Unary {
@@ -64,7 +84,11 @@ impl Unary {
             Self::Sin => x.sin(),
             Self::Cos => x.cos(),
             Self::Atan => x.atan(),
-            Self::Step => f64::from(x > 0.0),
+            Self::Log10 => x.log10(),
+            Self::Tan => x.tan(),
+            Self::Tanh => x.tanh(),
+            Self::Floor => x.floor(),
+            Self::Ceil => x.ceil(),
             Self::Finite if x.is_finite() => x,
             Self::Finite => 0.0,
         }
@@ -77,13 +101,15 @@ impl Binary {
         match self {
             Self::Add => a + b,
             Self::Sub => a - b,
-            Self::Mul => a * b,
-            Self::Div if a == 0.0 => 0.0,
+            Self::Div | Self::Gate if a == 0.0 => 0.0,
+            Self::Mul | Self::Gate => a * b,
             Self::Div => a / b,
             Self::Pow => a.powf(b),
             Self::Min if b < a => b,
             Self::Max if a < b => b,
             Self::Min | Self::Max => a,
+            Self::Less => f64::from(a < b),
+            Self::LessOrEqual => f64::from(a <= b),
         }
     }
 }
@@ -100,21 +126,38 @@ enum Key {
 #[derive(Debug, Clone)]
 pub(crate) struct Graph {
     nodes: Vec<Node>,
+    /// For each node, whether its form lets it be only 1 or 0.
+    conditions: Vec<bool>,
     known: HashMap<Key, Id>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), known: HashMap::new() };
+        let mut graph = Self { nodes: Vec::new(), conditions: Vec::new(), known: HashMap::new() };
         graph.number(0.0);
         graph.number(1.0);
         graph
     }
 }
 
+impl PartialEq for Graph {
+    fn eq(&self, other: &Self) -> bool {
+        self.nodes == other.nodes
+    }
+}
+
 impl Graph {
     fn intern(&mut self, key: Key, node: Node) -> Id {
         *self.known.entry(key).or_insert_with(|| {
+            let is_condition = |id: Id| self.conditions[id.index()];
+            let is_condition = match node {
+                Node::Number(value) => value == 0.0 || value == 1.0,
+                Node::Binary(Binary::Less | Binary::LessOrEqual, ..) => true,
+                Node::Binary(Binary::Sub, Id::ONE, x) => is_condition(x),
+                Node::Binary(Binary::Mul | Binary::Gate, a, b) => is_condition(a) && is_condition(b),
+                _ => false,
+            };
+            self.conditions.push(is_condition);
             self.nodes.push(node);
             Id(self.nodes.len() as u32 - 1)
         })
@@ -122,6 +165,10 @@ impl Graph {
 
     pub fn node(&self, id: Id) -> Node {
         self.nodes[id.index()]
+    }
+
+    pub fn is_condition(&self, id: Id) -> bool {
+        self.conditions[id.index()]
     }
 
     pub fn as_number(&self, id: Id) -> Option<f64> {
@@ -149,7 +196,7 @@ impl Graph {
     }
 
     pub fn binary(&mut self, op: Binary, a: Id, b: Id) -> Id {
-        use Binary::{Add, Div, Mul, Pow, Sub};
+        use Binary::{Add, Div, Gate, Mul, Pow, Sub};
         if let (Some(a), Some(b)) = (self.as_number(a), self.as_number(b)) {
             return self.number(op.apply(a, b));
         }
@@ -157,6 +204,9 @@ impl Graph {
         match (op, a, b) {
             (Add, Id::ZERO, x) | (Sub, x, Id::ZERO) | (Mul, Id::ONE, x) | (Div | Pow, x, Id::ONE) => x,
             (Mul | Div, Id::ZERO, _) => Id::ZERO,
+            (Gate, ..) if self.as_number(a).or(self.as_number(b)).is_some_and(f64::is_finite) => {
+                self.mul(a, b)
+            }
             (Sub, Id::ZERO, x) => self.neg(x),
             (Sub, ..) if a == b => Id::ZERO,
             (Pow, _, Id::ZERO) => Id::ONE,
@@ -182,6 +232,14 @@ impl Graph {
 
     pub fn div(&mut self, a: Id, b: Id) -> Id {
         self.binary(Binary::Div, a, b)
+    }
+
+    pub fn gate(&mut self, a: Id, b: Id) -> Id {
+        self.binary(Binary::Gate, a, b)
+    }
+
+    pub fn less(&mut self, a: Id, b: Id) -> Id {
+        self.binary(Binary::Less, a, b)
     }
 
     /// a^b. Small whole powers become products, which are faster and keep a law visibly rational.
@@ -229,15 +287,51 @@ impl Graph {
         roots: &[Id],
         mut with: impl FnMut(&mut Self, usize) -> Option<Id>,
     ) -> Vec<Id> {
-        let mut rebuilt = HashMap::new();
-        for id in self.reachable(roots) {
-            let new = match self.node(id) {
-                Node::Number(_) => id,
-                Node::Slot(slot) => with(self, slot).unwrap_or(id),
-                Node::Unary(op, x) => self.unary(op, rebuilt[&x]),
-                Node::Binary(Binary::Pow, a, b) => self.pow(rebuilt[&a], rebuilt[&b]),
-                Node::Binary(op, a, b) => self.binary(op, rebuilt[&a], rebuilt[&b]),
+        self.rewrite(roots, |graph, node| if let Node::Slot(slot) = node { with(graph, slot) } else { None })
+    }
+
+    /// Rebuilds `roots` from their operands up. `with` sees each node with its new operands, and may replace it.
+    pub fn rewrite(&mut self, roots: &[Id], with: impl FnMut(&mut Self, Node) -> Option<Id>) -> Vec<Id> {
+        let nodes = self.listed(roots);
+        self.rebuild(nodes, roots, with)
+    }
+
+    /// Copies `roots` from another graph, with what `slot` gives in place of each slot.
+    pub fn import(
+        &mut self,
+        other: &Self,
+        roots: &[Id],
+        mut slot: impl FnMut(&mut Self, usize) -> Id,
+    ) -> Vec<Id> {
+        let with =
+            |graph: &mut Self, node| if let Node::Slot(at) = node { Some(slot(graph, at)) } else { None };
+        self.rebuild(other.listed(roots), roots, with)
+    }
+
+    fn listed(&self, roots: &[Id]) -> Vec<(Id, Node)> {
+        self.reachable(roots).into_iter().map(|id| (id, self.node(id))).collect()
+    }
+
+    fn rebuild(
+        &mut self,
+        nodes: Vec<(Id, Node)>,
+        roots: &[Id],
+        mut with: impl FnMut(&mut Self, Node) -> Option<Id>,
+    ) -> Vec<Id> {
+        let mut rebuilt = HashMap::with_capacity(nodes.len());
+        for (id, node) in nodes {
+            let node = match node {
+                Node::Unary(op, x) => Node::Unary(op, rebuilt[&x]),
+                Node::Binary(op, a, b) => Node::Binary(op, rebuilt[&a], rebuilt[&b]),
+                leaf => leaf,
             };
+            let new = with(self, node).unwrap_or_else(|| match node {
+                Node::Number(value) => self.number(value),
+                Node::Slot(slot) => self.slot(slot),
+                Node::Unary(op, x) => self.unary(op, x),
+                Node::Binary(Binary::Pow, a, b) => self.pow(a, b),
+                Node::Binary(op, a, b) => self.binary(op, a, b),
+            });
             rebuilt.insert(id, new);
         }
         roots.iter().map(|root| rebuilt[root]).collect()

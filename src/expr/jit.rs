@@ -113,10 +113,6 @@ impl Emitter<'_> {
             Unary::Neg => return self.builder.ins().fneg(x),
             Unary::Sqrt => return self.builder.ins().sqrt(x),
             Unary::Abs => return self.builder.ins().fabs(x),
-            Unary::Step => {
-                let [zero, one] = [0.0, 1.0].map(|value| self.builder.ins().f64const(value));
-                return self.choose(FloatCC::LessThan, [zero, x], [one, zero]);
-            }
             Unary::Finite => {
                 let [zero, infinity] = [0.0, f64::INFINITY].map(|value| self.builder.ins().f64const(value));
                 let size = self.builder.ins().fabs(x);
@@ -127,6 +123,11 @@ impl Emitter<'_> {
             Unary::Sin => sin,
             Unary::Cos => cos,
             Unary::Atan => atan,
+            Unary::Log10 => log10,
+            Unary::Tan => tan,
+            Unary::Tanh => tanh,
+            Unary::Floor => floor,
+            Unary::Ceil => ceil,
         };
         self.call(function as *const u8, &[x])
     }
@@ -136,10 +137,19 @@ impl Emitter<'_> {
             Binary::Add => self.builder.ins().fadd(a, b),
             Binary::Sub => self.builder.ins().fsub(a, b),
             Binary::Mul => self.builder.ins().fmul(a, b),
-            Binary::Div => {
+            Binary::Div | Binary::Gate => {
                 let zero = self.builder.ins().f64const(0.0);
-                let quotient = self.builder.ins().fdiv(a, b);
-                self.choose(FloatCC::NotEqual, [a, zero], [quotient, zero])
+                let plain = if op == Binary::Div {
+                    self.builder.ins().fdiv(a, b)
+                } else {
+                    self.builder.ins().fmul(a, b)
+                };
+                self.choose(FloatCC::NotEqual, [a, zero], [plain, zero])
+            }
+            Binary::Less | Binary::LessOrEqual => {
+                let test = if op == Binary::Less { FloatCC::LessThan } else { FloatCC::LessThanOrEqual };
+                let answers = [1.0, 0.0].map(|value| self.builder.ins().f64const(value));
+                self.choose(test, [a, b], answers)
             }
             Binary::Pow => self.call(pow as *const u8, &[a, b]),
             Binary::Min => self.choose(FloatCC::LessThan, [b, a], [b, a]),
@@ -172,6 +182,7 @@ macro_rules! callable {
     )*};
 }
 callable!(exp = Exp, log = Log, sin = Sin, cos = Cos, atan = Atan);
+callable!(log10 = Log10, tan = Tan, tanh = Tanh, floor = Floor, ceil = Ceil);
 
 extern "C" fn pow(a: f64, b: f64) -> f64 {
     Binary::Pow.apply(a, b)

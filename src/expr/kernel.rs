@@ -24,6 +24,10 @@ impl Kernel {
         self.tape.results.len()
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.tape.results.is_empty()
+    }
+
     /// As `evaluate`, for so few calls that compiling would not pay.
     pub fn interpret(&self, slots: &[f64], results: &mut [f64]) {
         self.tape.evaluate(slots, results);

@@ -6,6 +6,7 @@ pub(super) enum Function {
     Unary(Unary),
     /// Two or more arguments, folded from the left.
     Fold(Binary),
+    If,
     /// A law is its formula, so it behaves exactly as if it were spelt out.
     Law {
         arguments: &'static [&'static str],
@@ -25,10 +26,16 @@ pub(super) const FUNCTIONS: &[(&str, Function)] = &[
     ("tessier", law(&["S", "K"], "1 - exp(-S / K)")),
     ("exp", Function::Unary(Unary::Exp)),
     ("log", Function::Unary(Unary::Log)),
+    ("log10", Function::Unary(Unary::Log10)),
     ("sqrt", Function::Unary(Unary::Sqrt)),
     ("abs", Function::Unary(Unary::Abs)),
     ("sin", Function::Unary(Unary::Sin)),
     ("cos", Function::Unary(Unary::Cos)),
+    ("tan", Function::Unary(Unary::Tan)),
+    ("tanh", Function::Unary(Unary::Tanh)),
+    ("floor", Function::Unary(Unary::Floor)),
+    ("ceil", Function::Unary(Unary::Ceil)),
+    ("if", Function::If),
     ("atan", Function::Unary(Unary::Atan)),
     ("min", Function::Fold(Binary::Min)),
     ("max", Function::Fold(Binary::Max)),

@@ -1,10 +1,13 @@
 //! Reads a formula into the graph.
 //!
 //! ```text
+//! formula = all {"or" all}
+//! all     = test {"and" test}
+//! test    = {"not"} sum [("<" | "<=" | ">" | ">=" | "==" | "!=") sum]
 //! sum     = product {("+" | "-") product}
 //! product = signed {("*" | "/") signed}
 //! signed  = ("+" | "-") signed | atom ["^" signed]
-//! atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+//! atom    = number | name | name "(" formula {"," formula} ")" | "(" formula ")"
 //! ```
 
 use std::ops::Range;
@@ -31,7 +34,7 @@ pub(crate) fn parse(graph: &mut Graph, scope: &Scope, text: &Text) -> Result<Id>
         return Err(text.error(cause).remedy("name its parts under `let`"));
     }
     let mut parser = Parser { graph, scope, text, token: next_token(text, 0), depth: 0 };
-    let root = parser.sum()?;
+    let root = parser.formula()?;
     match parser.token.kind {
         Kind::End => Ok(root),
         _ => Err(parser.expected_operator("the end of the formula")),
@@ -59,6 +62,7 @@ enum Kind {
     Number,
     Name,
     Symbol(char),
+    Comparison,
     End,
 }
 
@@ -75,6 +79,8 @@ fn next_token(text: &str, from: usize) -> Token {
         None => (Kind::End, 0),
         Some(c) if c.is_ascii_digit() || c == '.' => (Kind::Number, number_length(rest)),
         Some(c) if c.is_alphabetic() || c == '_' => (Kind::Name, name_length(rest)),
+        Some('<' | '>' | '=' | '!') if rest[1..].starts_with('=') => (Kind::Comparison, 2),
+        Some('<' | '>') => (Kind::Comparison, 1),
         Some(c) => (Kind::Symbol(c), c.len_utf8()),
     };
     Token { kind, bytes: start..start + length }
@@ -120,6 +126,54 @@ impl Parser<'_> {
         found
     }
 
+    fn take_word(&mut self, word: &str) -> bool {
+        let found = self.token.kind == Kind::Name && self.text[self.token.bytes.clone()] == *word;
+        if found {
+            self.advance();
+        }
+        found
+    }
+
+    fn formula(&mut self) -> Result<Id> {
+        let mut any = self.all()?;
+        while self.take_word("or") {
+            let other = self.all()?;
+            any = self.graph.or(any, other);
+        }
+        Ok(any)
+    }
+
+    fn all(&mut self) -> Result<Id> {
+        let mut all = self.test()?;
+        while self.take_word("and") {
+            let other = self.test()?;
+            all = self.graph.and(all, other);
+        }
+        Ok(all)
+    }
+
+    fn test(&mut self) -> Result<Id> {
+        let mut denials = 0;
+        while !self.scope.contains_key("not") && self.take_word("not") {
+            denials += 1;
+        }
+        let mut value = self.sum()?;
+        if self.token.kind == Kind::Comparison {
+            let (operator, a, b) = (self.advance(), value, self.sum()?);
+            value = match &self.text[operator] {
+                "<" => self.graph.less(a, b),
+                ">" => self.graph.less(b, a),
+                "<=" => self.graph.binary(Binary::LessOrEqual, a, b),
+                ">=" => self.graph.binary(Binary::LessOrEqual, b, a),
+                other => {
+                    denials += usize::from(other == "!=");
+                    self.graph.equal(a, b)
+                }
+            };
+        }
+        Ok((0..denials).fold(value, |value, _| self.graph.not(value)))
+    }
+
     fn sum(&mut self) -> Result<Id> {
         self.chain([('+', Binary::Add), ('-', Binary::Sub)], Self::product)
     }
@@ -136,7 +190,11 @@ impl Parser<'_> {
             if op == Binary::Div && right == Id::ZERO {
                 return Err(self.text.error_in(start..self.token.bytes.start, "this divides by zero"));
             }
-            left = self.graph.binary(op, left, right);
+            left = if op == Binary::Mul {
+                self.graph.product(left, right)
+            } else {
+                self.graph.binary(op, left, right)
+            };
         }
         self.finite(left, start)
     }
@@ -186,14 +244,14 @@ impl Parser<'_> {
             }
             Kind::Symbol('(') => {
                 let open = self.advance();
-                let inner = self.sum()?;
+                let inner = self.formula()?;
                 self.close(open)?;
                 Ok(inner)
             }
             Kind::Symbol('*') if text[..self.token.bytes.start].ends_with('*') => {
                 Err(self.here("`**` is not an operator").remedy("write a power as `x^2`"))
             }
-            Kind::Symbol(_) => {
+            Kind::Symbol(_) | Kind::Comparison => {
                 Err(self.here(format!("expected a number, a name or `(`, but found `{word}`")))
             }
             Kind::End if text.trim().is_empty() => Err(self.here("the formula is empty")),
@@ -223,18 +281,21 @@ impl Parser<'_> {
                     error.remedy(format!("to multiply, write `{name} * (…)`"))
                 }
                 "ln" => error.remedy("`log` is the natural logarithm"),
-                "log10" => error.remedy("write `log(x) / log(10)`"),
                 _ => error.suggest(name, FUNCTIONS.iter().map(|(name, _)| *name)),
             }
         })?;
         let open = self.advance();
-        let mut given = vec![self.sum()?];
+        let mut given = vec![self.formula()?];
         while self.take(',') {
-            given.push(self.sum()?);
+            given.push(self.formula()?);
         }
         self.close(open)?;
         let wanted = match (function, given.as_slice()) {
             (Function::Unary(op), [x]) => return Ok(self.graph.unary(*op, *x)),
+            (Function::If, &[condition, a, b]) => {
+                let flag = self.graph.truth(condition);
+                return Ok(self.graph.select(flag, a, b));
+            }
             (Function::Fold(op), [first, rest @ ..]) if !rest.is_empty() => {
                 return Ok(rest.iter().fold(*first, |a, b| self.graph.binary(*op, a, *b)));
             }
@@ -245,6 +306,7 @@ impl Parser<'_> {
             }
             (Function::Law { arguments, .. }, _) => arguments.join(", "),
             (Function::Unary(_), _) => "x".to_owned(),
+            (Function::If, _) => "condition, a, b".to_owned(),
             (Function::Fold(_), _) => "a, b".to_owned(),
         };
         let cause = format!("`{name}` has the wrong number of arguments: {}", given.len());
@@ -271,7 +333,10 @@ impl Parser<'_> {
             Kind::Name | Kind::Number | Kind::Symbol('(') => error.remedy("write a product with `*`"),
             Kind::Symbol(',') => error.remedy("write decimals with a point"),
             Kind::Symbol(')') => error.remedy("this bracket was never opened"),
-            _ => error.remedy("the operators are + - * / ^"),
+            Kind::Comparison => error.remedy("join two comparisons with `and`, as in `2 < t and t < 5`"),
+            Kind::Symbol('=') => error.remedy("compare with `==`, `<=` or `>=`"),
+            Kind::Symbol('&' | '|' | '!') => error.remedy("join conditions with `and`, `or` and `not`"),
+            _ => error.remedy("the operators are + - * / ^ < <= > >= == !="),
         }
     }
 

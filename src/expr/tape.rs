@@ -20,7 +20,7 @@ pub(crate) struct Tape {
     pub(super) steps: Vec<Step>,
     pub(super) results: Vec<usize>,
     /// One more than the highest slot read.
-    pub(super) slots: usize,
+    pub slots: usize,
 }
 
 impl Tape {

@@ -9,7 +9,8 @@ use crate::testing::{assert_close, seeded};
 fn with_gradient(formula: &str) -> Result<Tape> {
     let mut graph = Graph::default();
     let scope = (0..3).map(|slot| (["x", "y", "z"][slot].to_owned(), graph.slot(slot))).collect();
-    let mut roots = [parse(&mut graph, &scope, &formula.into())?, Id::ZERO, Id::ZERO, Id::ZERO];
+    let root = parse(&mut graph, &scope, &formula.into())?;
+    let mut roots = [graph.without_overflow(&[root])[0], Id::ZERO, Id::ZERO, Id::ZERO];
     for (slot, derivative) in graph.gradient(roots[0]) {
         roots[1 + slot] = derivative;
     }
@@ -26,6 +27,61 @@ fn operators_bind_as_in_mathematics() {
     for (formula, value) in cases.into_iter().chain([("x + y * z", 14.0), ("1e-1 * max(x, z, y)", 0.4)]) {
         assert_close(evaluate(formula, [2.0, 3.0, 4.0])[0], value, 1e-15);
     }
+}
+
+#[test]
+fn conditions_are_one_or_zero_and_bind_more_loosely_than_sums() {
+    let truths = ["x + 2 > y", "x <= 2", "not x > y", "x > y or y < z and z == 4", "x != y", "not not x"];
+    let lies = ["x < 2", "x >= y", "x == y", "(x < y or y < z) and z != 4", "not x"];
+    for (formulas, value) in [(&truths[..], 1.0), (&lies[..], 0.0)] {
+        formulas
+            .iter()
+            .for_each(|it| assert_eq!(evaluate(it, [2.0, 3.0, 4.0]), [value, 0.0, 0.0, 0.0], "{it}"));
+    }
+    assert_eq!(evaluate("floor(x) + ceil(y) + log10(z)", [-2.5, 3.1, 1000.0])[0], 4.0);
+}
+
+#[test]
+fn a_branch_that_is_not_taken_does_no_harm() {
+    for formula in ["if(x > y, z * log(x - y)^1.5, 0) + z", "z * (x > y) * z * sqrt(x - y) + z"] {
+        assert_eq!(evaluate(formula, [2.0, 3.0, 4.0]), [4.0, 0.0, 0.0, 1.0], "{formula}");
+    }
+}
+
+#[test]
+fn steep_sigmoids_are_flat_on_both_sides() {
+    let rising = "exp(1000 * (x - y))";
+    let forms = [
+        "z / (1 + exp(-1000 * (x - y)))",
+        "z * E / (1 + E)",
+        "z - z / (E + 1)",
+        "z * x^900.5 / (y^900.5 + x^900.5)",
+    ];
+    for formula in forms.map(|form| form.replace('E', rising)) {
+        for (x, level) in [(0.0, 0.0), (1.0, 0.0), (50.0, 1.0)] {
+            assert_eq!(evaluate(&formula, [x, 5.0, 4.0]), [4.0 * level, 0.0, 0.0, level], "{formula} at {x}");
+        }
+        assert_close(evaluate(&formula, [5.0, 5.0, 4.0])[0], 2.0, 1e-12);
+    }
+}
+
+#[test]
+fn a_landmark_lies_within_each_narrow_feature_and_a_wide_one_has_none() {
+    let landmarks = |formula: &str| {
+        let (mut graph, mut found) = (Graph::default(), vec![0.0]);
+        let scope = [("t".to_owned(), graph.slot(0))].into();
+        let root = parse(&mut graph, &scope, &formula.into()).unwrap();
+        let tape = Tape::new(&graph, &[root]);
+        while let Some(time) = tape.next_landmark(&[0.0], found[found.len() - 1], 240.0) {
+            found.push(time);
+        }
+        found[1..].iter().map(|&t| tape.values(&[t])[0]).collect::<Vec<f64>>()
+    };
+    let pulses = ["exp(-((t - 97) / 0.001)^2)", "1 / (1 + (1e3 * (t - 97))^2)", "abs(t - 97) < 0.001"];
+    for pulse in pulses.into_iter().chain(["tanh(1e4 * (t - 97)) - tanh(1e4 * (t - 97.01))"]) {
+        assert!(landmarks(pulse).iter().any(|&value| value > 0.3), "{pulse}");
+    }
+    assert!(landmarks("0.01 * exp(0.02 * t) + sin(t / 20)").is_empty());
 }
 
 #[test]
@@ -78,6 +134,10 @@ fn formulas() -> impl Strategy<Value = String> {
         "sqrt(1 + abs(A - 0.123))",
         "min(A, B + 0.123)",
         "max(A, B + 0.123)",
+        "if(A < B + 0.123, A, B)",
+        "tan(tanh(A)) * log10(1 + (B)^2)",
+        "exp(sin(A)) / (2 + exp(sin(A)))",
+        "(A >= 0.987) * floor(B + 0.123) * ceil(A + 0.123)",
     ];
     leaf.prop_recursive(3, 12, 2, move |inner| {
         (prop::sample::select(forms.to_vec()), inner.clone(), inner)

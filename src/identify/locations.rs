@@ -1,54 +1,98 @@
-//! Unknowns that mark a place on the scale of an input or of the time: a lag, an optimal pH, the
-//! ends of a temperature range. Their size says little; where they lie among the data says much.
+//! Unknowns that mark a place on the scale of an input, of the time or of a species: a lag, an optimal
+//! pH, a threshold. Their size says little; where they lie among the data says much.
 
 use super::problem::Problem;
-use crate::expr::{Binary, Id, Node};
-use crate::model::Symbol;
+use crate::expr::{Binary, Graph, Id, Node};
+use crate::model::{Amount, Symbol};
 
-/// The difference of an input or the time, and a parameter.
+/// A parameter that is taken from, or compared with, such a quantity.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Location {
-    pub difference: Id,
+    /// The node of the model that is their difference, if there is one.
+    pub difference: Option<Id>,
     pub parameter: usize,
-    /// The least and the greatest value of that input.
+    pub along: Symbol,
+    /// The least and the greatest value of that quantity.
     pub span: [f64; 2],
 }
 
-/// Every value that the time or an input takes in the data.
+/// Every value that the time, an input or a species takes in the data.
 pub(super) fn values_of(problem: &Problem, symbol: Symbol) -> Vec<f64> {
     let runs = problem.experiments.iter();
     match symbol {
-        Symbol::Time => runs.flat_map(|run| &run.data.times).copied().collect(),
+        Symbol::Time | Symbol::Extra(_) => runs.flat_map(|run| &run.data.times).copied().collect(),
         Symbol::Input(i) => {
             let logged = runs.clone().filter_map(|run| run.inputs.get(i)).flat_map(|input| input.values());
             let listed =
                 runs.flat_map(|run| run.data.inputs.iter().skip(i).step_by(problem.model.slots.inputs));
             logged.chain(listed).copied().collect()
         }
+        Symbol::Species(i) => runs.flat_map(|run| run.data.of(i)).map(|reading| reading.value).collect(),
         _ => Vec::new(),
     }
 }
 
+/// The formulas that the readings depend on: those of the model, and those of the operations in a graph of their own.
+fn formulas(problem: &Problem) -> (Vec<Id>, Graph, Vec<Id>) {
+    let (model, mut graph, mut roots) = (&problem.model, Graph::default(), Vec::new());
+    for run in &problem.experiments {
+        roots.extend(run.all_formulas(model).map(|formula| formula.copy_to(&mut graph, Graph::slot)));
+        for time in run.moments().filter_map(Amount::formula).filter(|it| !it.is_condition()) {
+            let (time, now) =
+                (time.copy_to(&mut graph, Graph::slot), graph.slot(model.slots.of(Symbol::Time)));
+            roots.push(graph.less(time, now));
+        }
+    }
+    let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
+    (rates.chain(model.exchange.iter().chain(&model.outputs).copied()).collect(), graph, roots)
+}
+
 pub(super) fn locations(problem: &Problem) -> Vec<Location> {
-    let model = &problem.model;
-    let symbol =
-        |id| if let Node::Slot(slot) = model.graph.node(id) { Some(model.slots.symbol(slot)) } else { None };
-    let location = |difference: Id| {
-        let Node::Binary(Binary::Sub, a, b) = model.graph.node(difference) else { return None };
+    let (model, (own, operations, roots)) = (&problem.model, formulas(problem));
+    let location = |graph: &Graph, id: Id| {
+        let symbol =
+            |id| if let Node::Slot(slot) = graph.node(id) { Some(model.slots.symbol(slot)) } else { None };
+        let Node::Binary(op @ (Binary::Sub | Binary::Less | Binary::LessOrEqual), a, b) = graph.node(id)
+        else {
+            return None;
+        };
         let ((Symbol::Parameter(parameter), along) | (along, Symbol::Parameter(parameter))) =
             (symbol(a)?, symbol(b)?)
         else {
             return None;
         };
+        // S − K is more often a driving force than a threshold.
+        if op == Binary::Sub && matches!(along, Symbol::Species(_))
+            || problem.unknowns_for(&[parameter]).is_empty()
+        {
+            return None;
+        }
         let values = values_of(problem, along).into_iter();
         let span = [values.clone().reduce(f64::min)?, values.reduce(f64::max)?];
-        (span[0] < span[1] && !problem.unknowns_for(&[parameter]).is_empty()).then_some(Location {
-            difference,
+        (span[0] < span[1]).then_some(Location {
+            difference: (op == Binary::Sub).then_some(id),
             parameter,
+            along,
             span,
         })
     };
-    let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
-    let roots: Vec<Id> = rates.chain(model.exchange.iter().chain(&model.outputs).copied()).collect();
-    model.graph.reachable(&roots).into_iter().filter_map(location).collect()
+    let of_operations = operations.reachable(&roots).into_iter().filter_map(|id| location(&operations, id));
+    (model.graph.reachable(&own).into_iter().filter_map(|id| location(&model.graph, id)))
+        .chain(of_operations.map(|location| Location { difference: None, ..location }))
+        .collect()
+}
+
+/// The parameters that move a switch: a condition, a `min`, a `max` or the like, or the time of an operation.
+pub(super) fn in_switches(problem: &Problem) -> Vec<usize> {
+    let (model, (own, operations, roots)) = (&problem.model, formulas(problem));
+    let mut parameters = Vec::new();
+    for (graph, roots) in [(&model.graph, own), (&operations, roots)] {
+        let is_switch = |id: &Id| graph.node(*id).is_switch();
+        let switches: Vec<Id> = graph.reachable(&roots).into_iter().filter(is_switch).collect();
+        for slot in graph.slots_of(&switches) {
+            let Symbol::Parameter(parameter) = model.slots.symbol(slot) else { continue };
+            parameters.push(parameter);
+        }
+    }
+    parameters
 }

@@ -1,5 +1,6 @@
 //! Estimators: identifiability, yields, kinetics and the refinement.
 
+mod binder;
 mod curves;
 mod estimate;
 pub(crate) mod identifiability;

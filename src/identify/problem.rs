@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::binder::Binder;
 use super::penalties::Penalty;
 use crate::error::Result;
 use crate::experiment::{Experiment, Reading};
-use crate::model::{Freedom, Model, Parameter, Value, Variation};
+use crate::model::{Freedom, Model, Variation};
 use crate::numeric::Axis;
 use crate::observe::{Criterion, Likelihood, Noise, Scale};
 use crate::simulate::{Binding, Bindings, Kernels, Simulator};
@@ -19,11 +20,15 @@ pub(crate) struct Problem {
     pub kernels: Arc<Kernels>,
     pub experiments: Vec<Experiment>,
     pub noise: Noise,
-    /// Those that all experiments share come first, then each experiment's own.
+    /// Those that experiments share come first, then each experiment's own. A vessel that feeds another shares its own.
     pub unknowns: Vec<Unknown>,
     /// For each experiment, where its parameters and initial values come from.
     pub bindings: Vec<Bindings>,
     pub penalties: Vec<Penalty>,
+    /// How often a result has moved under closer integration, so that all fits integrate that closely.
+    pub tightened: i32,
+    /// The number of unknowns that experiments share.
+    pub shared: usize,
 }
 
 #[derive(Debug, Clone)]
@@ -67,69 +72,37 @@ impl Unknown {
 
 impl Problem {
     /// Lists the unknowns. An initial value that is left out is one of them.
-    pub fn new(kernels: Arc<Kernels>, experiments: Vec<Experiment>, noise: Noise) -> Self {
+    pub fn new(kernels: Arc<Kernels>, mut experiments: Vec<Experiment>, noise: Noise) -> Self {
         let model = kernels.model.clone();
-        let mut unknowns = Vec::new();
-        let mut bind = |value: Value, role: Role, experiment: Option<usize>, population| match value {
-            Value::Known(value) => Binding::Known(value),
-            Value::Unknown(freedom) => {
-                let (name, unit) = name_and_unit(&model, role);
-                let name = experiment.map_or(name.clone(), |e| format!("{}.{name}", experiments[e].name));
-                unknowns.push(Unknown { name, unit, role, experiment, freedom, population });
-                Binding::Unknown(unknowns.len() - 1)
-            }
-        };
-        let stated = |experiment: &Experiment, index: usize| {
-            experiment.parameters.iter().find(|(other, _)| *other == index).map(|(_, value)| *value)
-        };
-        let shared: Vec<Binding> = (model.parameters().iter().enumerate())
-            .map(|(index, parameter)| {
-                let used = experiments.is_empty() || experiments.iter().any(|e| stated(e, index).is_none());
-                if used && parameter.varies.is_some() {
-                    let centre = bind(parameter.value, Role::Centre(index), None, None);
-                    bind(Value::Unknown(Freedom::default()), Role::Spread(index), None, None);
-                    centre
-                } else if used && (experiments.is_empty() || !parameter.per_experiment) {
-                    bind(parameter.value, Role::Parameter(index), None, None)
-                } else {
-                    Binding::Known(f64::NAN)
-                }
-            })
-            .collect();
-        let mut bindings = Vec::new();
-        for (e, experiment) in experiments.iter().enumerate() {
-            let parameter =
-                |(i, parameter): (usize, &Parameter)| match (stated(experiment, i), parameter.value) {
-                    (Some(value), _) => bind(value, Role::Parameter(i), Some(e), None),
-                    (None, Value::Unknown(freedom))
-                        if let Some(population) = parameter.varies.zip(shared[i].unknown()) =>
-                    {
-                        // A prior is that of the centre.
-                        let own = Value::Unknown(freedom.without_prior());
-                        bind(own, Role::Parameter(i), Some(e), Some(population))
-                    }
-                    (None, value) if parameter.per_experiment => {
-                        bind(value, Role::Parameter(i), Some(e), None)
-                    }
-                    _ => shared[i],
-                };
-            let parameters = model.parameters().iter().enumerate().map(parameter).collect();
-            let initial = (experiment.initial.iter().enumerate())
-                .map(|(i, value)| {
-                    bind(value.unwrap_or(Value::Unknown(Freedom::default())), Role::Initial(i), Some(e), None)
-                })
-                .collect();
-            bindings.push(Bindings { parameters, initial });
+        Experiment::join(&mut experiments);
+        let mut sources: Vec<&Experiment> = Vec::new();
+        for vessel in experiments.iter().flat_map(|run| &run.upstream) {
+            sources.extend(sources.iter().all(|other| other.name != vessel.name).then_some(vessel));
         }
+        let mut binder = Binder { model: &model, unknowns: Vec::new(), shared: Vec::new() };
+        binder.bind_shared(&Vec::from_iter(experiments.iter().chain(sources.iter().copied())));
+        let index_of = |vessel: &Experiment| experiments.iter().position(|run| run.name == vessel.name);
+        let of_sources: Vec<Bindings> =
+            sources.iter().map(|run| binder.bind_run(run, index_of(run))).collect();
+        let of_source = |vessel: &Experiment| {
+            sources.iter().position(|it| it.name == vessel.name).map(|at| of_sources[at].clone())
+        };
+        let shared = binder.unknowns.len();
+        let bind = |(index, run): (usize, &Experiment)| Bindings {
+            upstream: run.upstream.iter().filter_map(of_source).collect(),
+            ..of_source(run).unwrap_or_else(|| binder.bind_run(run, Some(index)))
+        };
+        let bindings = experiments.iter().enumerate().map(bind).collect();
+        let (unknowns, penalties) = (binder.unknowns, Vec::new());
         let mut problem =
-            Self { model, kernels, experiments, noise, unknowns, bindings, penalties: Vec::new() };
+            Self { model, kernels, experiments, noise, unknowns, bindings, penalties, tightened: 0, shared };
         problem.penalties = problem.list_penalties();
         problem
     }
 
     /// The same model and noise with other experiments, or with other data.
     pub fn with_experiments(&self, experiments: Vec<Experiment>) -> Self {
-        Self::new(self.kernels.clone(), experiments, self.noise.clone())
+        Self { tightened: self.tightened, ..Self::new(self.kernels.clone(), experiments, self.noise.clone()) }
     }
 
     /// Refuses an experiment that neither states nor measures the initial value of a species.
@@ -159,7 +132,7 @@ impl Problem {
 
     /// The number of unknowns that all experiments share.
     pub fn shared(&self) -> usize {
-        self.unknowns.partition_point(|unknown| unknown.experiment.is_none())
+        self.shared
     }
 
     /// The unknowns that stand for any of these parameters, in rising order.
@@ -171,7 +144,18 @@ impl Problem {
 
     /// The unknowns that occur in K, in rising order.
     pub fn yields(&self) -> Vec<usize> {
-        self.unknowns_for(&self.model.yield_parameters())
+        self.unknowns_behind(&self.model.yield_parameters())
+    }
+
+    /// As `unknowns_for`, with those in the formulas that runs give for these parameters.
+    pub fn unknowns_behind(&self, parameters: &[usize]) -> Vec<usize> {
+        let mut unknowns = self.unknowns_for(parameters);
+        for run in &self.bindings {
+            parameters.iter().for_each(|&p| run.parameters[p].list_unknowns(&mut unknowns));
+        }
+        unknowns.sort_unstable();
+        unknowns.dedup();
+        unknowns
     }
 
     /// A simulator for each experiment, at the times of its data.
@@ -197,25 +181,29 @@ impl Problem {
         })
     }
 
-    pub fn has_time_courses(&self) -> bool {
-        self.experiments.iter().any(Experiment::is_time_course)
+    /// What a run has beyond a known timetable and plain unknowns, in words. Stages that need no more refuse it.
+    pub fn beyond_a_timetable(&self, experiment: usize) -> Option<&'static str> {
+        let (model, run, bindings) = (&self.model, &self.experiments[experiment], &self.bindings[experiment]);
+        let species = || 0..model.slots.species;
+        let features = [
+            (run.settles(), "a steady state"),
+            (!run.upstream.is_empty(), "a feed from another vessel"),
+            (run.has_triggers(model), "an event, or a time that is not known"),
+            (species().any(|i| !run.has_known_transport(model, i)), "flows that are not known beforehand"),
+            (species().any(|i| run.filters(i)), "an outflow that retains a species"),
+            (
+                bindings
+                    .parameters
+                    .iter()
+                    .chain(&bindings.initial)
+                    .any(|it| matches!(it, Binding::Derived(_))),
+                "a value that is a formula of unknowns",
+            ),
+        ];
+        features.into_iter().find(|feature| feature.0).map(|feature| feature.1)
     }
 
     pub fn find_unknown(&self, name: &str) -> Option<usize> {
         self.unknowns.iter().position(|unknown| unknown.name == name)
     }
-}
-
-fn name_and_unit(model: &Model, role: Role) -> (String, Option<String>) {
-    let (name, unit) = match role {
-        Role::Parameter(i) | Role::Centre(i) => {
-            (model.parameters()[i].name.to_string(), &model.parameters()[i].unit)
-        }
-        Role::Initial(i) => (format!("{}(0)", model.species()[i].name), &model.species()[i].unit),
-        Role::Spread(i) => {
-            let Parameter { name, unit, varies, .. } = &model.parameters()[i];
-            (format!("{name}.spread"), if *varies == Some(Variation::Normal) { unit } else { &None })
-        }
-    };
-    (name, unit.as_ref().map(ToString::to_string))
 }

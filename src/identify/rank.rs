@@ -29,10 +29,11 @@ pub(super) fn rows(
         let first = rows.len();
         rows.resize(first + columns.len(), 0.0);
         for derivative in &derivatives {
-            let Some(unknown) = bindings.parameters[derivative.parameter].unknown() else { continue };
             let share = a[derivative.species] * b[derivative.reaction] / sizes[derivative.species];
-            rows[first + columns.binary_search(&unknown).ok()?] +=
-                WEIGHT * share * derivative.value * units[unknown];
+            bindings.parameters[derivative.parameter].derivatives(values, &mut |unknown, inner| {
+                let Ok(column) = columns.binary_search(&unknown) else { return };
+                rows[first + column] += WEIGHT * share * derivative.value * inner * units[unknown];
+            });
         }
         rows.push(-WEIGHT * (a * &scaled).dot(&b));
     }

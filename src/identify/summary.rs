@@ -14,7 +14,7 @@ pub(crate) struct DataSummary {
     /// For each experiment and variable. A species without readings has those of an output that is
     /// a known linear function of it alone, such as an optical density.
     pub series: Vec<Vec<Vec<Point>>>,
-    /// For each experiment, the transport by its last sample, unless its operation is unsound.
+    /// For each experiment, the transport by its last sample as far as it is known, unless its operation is unsound.
     pub carried: Vec<Option<Transport>>,
 }
 
@@ -74,18 +74,18 @@ impl DataSummary {
 
 fn carried(run: &Experiment) -> Option<Transport> {
     let end = run.data.times.last().filter(|_| run.is_time_course())?;
-    run.transport(&[*end], None).ok()?.pop()
+    let [first, last] = run.transport(&[run.start, *end], None).ok()?.try_into().ok()?;
+    Some(Transport { log_dilution: last.log_dilution - first.log_dilution, ..last })
 }
 
 /// (species, offset, slope) of an output that is offset + slope·species with known constants.
 fn calibration(problem: &Problem, experiment: usize, output: usize) -> Option<(usize, f64, f64)> {
     let (model, parameters) = (&problem.model, &problem.bindings[experiment].parameters);
     let formula = [model.outputs[output]];
-    let known =
-        |symbol: &Symbol| matches!(symbol, Symbol::Parameter(p) if parameters[*p].unknown().is_none());
+    let known = |symbol: &Symbol| matches!(symbol, Symbol::Parameter(p) if parameters[*p].known().is_some());
     let free: Vec<Symbol> = model.symbols_of(&formula).into_iter().filter(|symbol| !known(symbol)).collect();
     let [Symbol::Species(species)] = free[..] else { return None };
-    let value = |binding: &Binding| if let Binding::Known(value) = binding { *value } else { f64::NAN };
+    let value = |binding: &Binding| binding.known().unwrap_or(f64::NAN);
     let mut slots = model.slots.with_parameters(&parameters.iter().map(value).collect::<Vec<_>>());
     let tape = Tape::new(&model.graph, &formula);
     let [offset, at_one, tiny, huge] = [0.0, 1.0, 1e-6, 1e12].map(|level| {

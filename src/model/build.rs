@@ -29,6 +29,8 @@ impl Model {
             exchange: vec![Id::ZERO; slots.species],
             outputs: Vec::new(),
             noise_formulas: Vec::new(),
+            events: Vec::new(),
+            initial: Vec::new(),
             scope: Scope::new(),
         };
         // In slot order, so that a user's own `volume` takes the place of the vessel's.
@@ -49,6 +51,10 @@ impl Model {
         }
         model.noise_formulas =
             definition.noise_formulas.iter().map(|sd| model.parse(sd)).collect::<Result<_>>()?;
+        model.events = definition.events.iter().map(|event| model.event(event)).collect::<Result<_>>()?;
+        let initial =
+            |(species, value): &(Text, Text)| Ok((model.find_species(species)?, model.amount(value)?));
+        model.initial = definition.initial.iter().map(initial).collect::<Result<_>>()?;
         Ok(model)
     }
 

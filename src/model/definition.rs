@@ -15,6 +15,12 @@ pub(crate) struct Definition {
     /// A species, and the term that is added to its balance.
     pub exchange: Vec<(Text, Text)>,
     pub outputs: Vec<(Variable, Text)>,
+    /// Those of every run.
+    pub events: Vec<EventDefinition>,
+    /// A species, and its initial value in runs that state none.
+    pub initial: Vec<(Text, Text)>,
+    /// The species that may be negative.
+    pub signed: Vec<Text>,
     /// The formulas for σ that the pipeline's noise uses.
     pub noise_formulas: Vec<Text>,
     /// A species, and its elemental formula.
@@ -68,6 +74,18 @@ pub(crate) struct ReactionDefinition {
     pub scheme: Text,
     /// May be left out where only the yields are wanted.
     pub rate: Option<Text>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct EventDefinition {
+    pub name: Text,
+    pub when: Text,
+    pub once: bool,
+    pub at_start: bool,
+    pub withdraw: Option<Text>,
+    /// Its volume, and each species in it with its concentration.
+    pub bolus: Option<(Text, Vec<(Text, Text)>)>,
+    pub set: Vec<(Text, Text)>,
 }
 
 impl Freedom {

@@ -2,17 +2,21 @@
 
 mod build;
 mod definition;
+mod event;
+mod formula;
 mod prior;
 mod scheme;
 
-use std::sync::Arc;
-
-pub(crate) use definition::{Definition, Freedom, Parameter, ReactionDefinition, Value, Variable};
+pub(crate) use definition::{
+    Definition, EventDefinition, Freedom, Parameter, ReactionDefinition, Value, Variable,
+};
+pub(crate) use event::{Dose, Event};
+pub(crate) use formula::{Amount, ELAPSED, Formula};
 use nalgebra::DMatrix;
 pub(crate) use prior::{Prior, Variation};
 
 use crate::error::Result;
-use crate::expr::{self, Graph, Id, Scope, Tape};
+use crate::expr::{Graph, Id, Scope, Tape};
 use crate::source::Text;
 
 /// The reaction part of dξ/dt = K·r(ξ, ρ) + transport + q, and what can be measured.
@@ -29,6 +33,10 @@ pub(crate) struct Model {
     pub outputs: Vec<Id>,
     /// In a trajectory they follow the outputs.
     pub noise_formulas: Vec<Id>,
+    /// Those of every run.
+    pub events: Vec<Event>,
+    /// A species, and its initial value in runs that state none.
+    pub initial: Vec<(usize, Amount)>,
     scope: Scope,
 }
 
@@ -40,7 +48,7 @@ pub(crate) struct Reaction {
 }
 
 /// The order of the values that expressions take: time, volume, species, inputs, parameters.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Slots {
     pub species: usize,
     pub inputs: usize,
@@ -55,6 +63,8 @@ pub(crate) enum Symbol {
     Species(usize),
     Input(usize),
     Parameter(usize),
+    /// Past the model's own: `elapsed` in an operation, or the state of a switch in a simulation.
+    Extra(usize),
 }
 
 impl Slots {
@@ -69,6 +79,7 @@ impl Slots {
             Symbol::Species(i) => 2 + i,
             Symbol::Input(i) => 2 + self.species + i,
             Symbol::Parameter(i) => 2 + self.species + self.inputs + i,
+            Symbol::Extra(i) => self.count() + i,
         }
     }
 
@@ -78,7 +89,8 @@ impl Slots {
             1 => Symbol::Volume,
             _ if slot < 2 + self.species => Symbol::Species(slot - 2),
             _ if slot < 2 + self.species + self.inputs => Symbol::Input(slot - 2 - self.species),
-            _ => Symbol::Parameter(slot - 2 - self.species - self.inputs),
+            _ if slot < self.count() => Symbol::Parameter(slot - 2 - self.species - self.inputs),
+            _ => Symbol::Extra(slot - self.count()),
         }
     }
 
@@ -88,21 +100,6 @@ impl Slots {
         values[self.of(Symbol::Volume)] = 1.0;
         values.extend(parameters);
         values
-    }
-}
-
-/// A function of time alone, such as an exponential feed.
-#[derive(Debug, Clone)]
-pub(crate) struct TimeFormula {
-    pub text: Text,
-    tape: Arc<Tape>,
-}
-
-impl TimeFormula {
-    pub fn at(&self, t: f64) -> f64 {
-        let mut value = [0.0];
-        self.tape.evaluate(&[t], &mut value);
-        value[0]
     }
 }
 
@@ -135,6 +132,11 @@ impl Model {
     /// Whether the model is a law from inputs to outputs, with nothing to integrate.
     pub fn is_static(&self) -> bool {
         self.species().is_empty()
+    }
+
+    /// Whether a species may be negative, as a temperature or a logarithm may.
+    pub fn is_signed(&self, species: usize) -> bool {
+        self.definition.signed.contains(&self.species()[species].name)
     }
 
     pub fn find_species(&self, name: &Text) -> Result<usize> {
@@ -175,6 +177,7 @@ impl Model {
             Symbol::Species(i) => &self.species()[i].name,
             Symbol::Input(i) => &self.inputs()[i].name,
             Symbol::Parameter(i) => &self.parameters()[i].name,
+            Symbol::Extra(_) => "elapsed",
         }
     }
 
@@ -204,22 +207,6 @@ impl Model {
             })
         };
         self.reactions.iter().zip(&self.definition.reactions).map(rate).collect()
-    }
-
-    /// Reads a formula of `t` and of parameters, for which `known` gives the value.
-    pub fn time_formula(&self, text: &Text, known: impl Fn(usize) -> Option<f64>) -> Result<TimeFormula> {
-        let mut graph = self.graph.clone();
-        let root = expr::parse(&mut graph, &self.scope, text)?;
-        let root = graph.substitute(&[root], |graph, slot| match self.slots.symbol(slot) {
-            Symbol::Parameter(index) => known(index).map(|value| graph.number(value)),
-            _ => None,
-        });
-        let mut symbols = graph.slots_of(&root).into_iter().map(|slot| self.slots.symbol(slot));
-        if let Some(symbol) = symbols.find(|symbol| *symbol != Symbol::Time) {
-            let error = text.error(format!("this formula depends on `{}`", self.name_of(symbol)));
-            return Err(error.remedy("it may use only the time `t` and known parameters"));
-        }
-        Ok(TimeFormula { text: text.clone(), tape: Arc::new(Tape::new(&graph, &root)) })
     }
 }
 

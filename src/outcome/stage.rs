@@ -91,6 +91,7 @@ pub(crate) enum Skip {
     StaticLawHasNoYields,
     StaticLawHasNoScheme,
     TooFewSpecies,
+    OperationNotKnown,
     NoUsableFit,
     MinimaxHasNoProfile,
     StudyIsJudged,

@@ -114,6 +114,8 @@ warnings! {
     "inputs_taken_as_exact" => NoisyInputs,
     "minimax_has_no_errors" => Minimax,
     "negative_species" => Overdrawn,
+    "event_never_fired" => NeverFired,
+    "washout" => WashedOut,
 }
 
 impl Warning {

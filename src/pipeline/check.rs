@@ -62,7 +62,7 @@ impl Findings {
 /// Finds what would stop a job once its files have been read.
 fn check_data(plan: &Plan, Loaded { problem, .. }: &Loaded) -> Result<()> {
     for run in problem.experiments.iter().filter(|_| !problem.model.is_static()) {
-        run.data.times.last().map(|&end| run.schedule(end)).transpose()?;
+        run.data.times.last().map(|&end| run.schedule(&problem.model, end)).transpose()?;
     }
     // After `measure` the data are those that it will make.
     let on_files = plan.steps.iter().take_while(|step| step.name != "measure");

@@ -2,16 +2,13 @@
 
 use std::fmt::{self, Write};
 
+use super::operation::operation;
 use super::terminal::{Table, paragraph, plain};
-use crate::experiment::{Experiment, Flow, Outflow, Setting};
+use crate::experiment::Experiment;
 use crate::expr::{Binary, Id, Node, Unary};
 use crate::identify::Problem;
 use crate::model::{Model, Prior, Variation};
 use crate::observe::{Law, Scale};
-use crate::simulate::Binding;
-
-/// Of feeds, boluses and the like, this many are listed one by one.
-const LISTED: usize = 8;
 
 /// Shows the yield matrix, the balances, each experiment, the unknowns and the noise.
 pub(crate) struct Description<'a> {
@@ -28,7 +25,7 @@ impl fmt::Display for Description<'_> {
         }
         paragraph(f, if model.is_static() { "static law" } else { "balances" }, &self.equations()?)?;
         for (index, run) in experiments.iter().enumerate() {
-            let operation = if model.is_static() { String::new() } else { self.operation(index)? };
+            let operation = if model.is_static() { String::new() } else { operation(self.problem, index)? };
             let text = format!("{operation}{}{}", self.tables[index], points(run, model));
             paragraph(f, &format!("experiment {}", run.name), &text)?;
         }
@@ -72,45 +69,6 @@ impl Description<'_> {
         for (name, formula) in definition.lets.iter().map(|(name, formula)| (name, formula)).chain(outputs) {
             writeln!(text, "{name} = {formula}")?;
         }
-        Ok(text)
-    }
-
-    fn operation(&self, index: usize) -> Result<String, fmt::Error> {
-        let (model, run) = (&self.problem.model, &self.problem.experiments[index]);
-        let initial = model.species().iter().zip(&self.problem.bindings[index].initial);
-        let initial = initial.map(|(species, binding)| match binding {
-            Binding::Known(value) => format!(", {} = {}", species.name, plain(*value)),
-            Binding::Unknown(_) => format!(", {} unknown", species.name),
-        });
-        let mut text = format!("at t = 0: volume {}{}\n", plain(run.volume), initial.collect::<String>());
-        list(&mut text, "feeds", &run.feeds, |feed| {
-            let end = if feed.end.is_finite() { format!("to {}", plain(feed.end)) } else { "on".into() };
-            let content = composition(&feed.composition, model);
-            format!("feed from t = {} {end}: {}, with {content}", plain(feed.start), flow(&feed.flow))
-        })?;
-        match &run.outflow {
-            Outflow::None => {}
-            Outflow::Balanced => writeln!(text, "outflow: as much as is fed")?,
-            Outflow::Flow(outflow) => writeln!(text, "outflow: {}", flow(outflow))?,
-        }
-        list(&mut text, "boluses", &run.boluses, |bolus| {
-            let content = composition(&bolus.composition, model);
-            format!("bolus at t = {}: volume {}, with {content}", plain(bolus.time), plain(bolus.volume))
-        })?;
-        list(&mut text, "withdrawals", &run.withdrawals, |taken| {
-            format!("withdrawal at t = {}: volume {}", plain(taken.time), plain(taken.volume))
-        })?;
-        if run.sample_volume > 0.0 {
-            writeln!(text, "each sample withdraws {}", plain(run.sample_volume))?;
-        }
-        let name = |parameter: usize| model.parameters()[parameter].name.to_string();
-        list(&mut text, "changes", &run.changes, |change| {
-            let value = match change.to {
-                Setting::Number(value) => plain(value),
-                Setting::Parameter(other) => name(other),
-            };
-            format!("from t = {} on: {} = {value}", plain(change.time), name(change.parameter))
-        })?;
         Ok(text)
     }
 
@@ -239,28 +197,6 @@ fn points(run: &Experiment, model: &Model) -> String {
     table.to_string()
 }
 
-fn list<T>(text: &mut String, what: &str, items: &[T], line: impl Fn(&T) -> String) -> fmt::Result {
-    items.iter().take(LISTED).try_for_each(|item| writeln!(text, "{}", line(item)))?;
-    if items.len() > LISTED { writeln!(text, "and {} more {what}", items.len() - LISTED) } else { Ok(()) }
-}
-
-fn flow(flow: &Flow) -> String {
-    match flow {
-        Flow::Constant(flow) => format!("flow {}", plain(*flow)),
-        Flow::Formula(formula) => format!("flow {}", formula.text),
-        Flow::Logged(log) => {
-            format!("logged flow of at most {}", plain(log.values().iter().copied().fold(0.0, f64::max)))
-        }
-    }
-}
-
-fn composition(concentrations: &[f64], model: &Model) -> String {
-    let present = model.species().iter().zip(concentrations).filter(|(_, value)| **value != 0.0);
-    let present: Vec<String> =
-        present.map(|(species, value)| format!("{} = {}", species.name, plain(*value))).collect();
-    if present.is_empty() { "none of the species".into() } else { present.join(", ") }
-}
-
 /// How tightly operators bind.
 const SUM: u8 = 1;
 const PRODUCT: u8 = 2;
@@ -282,7 +218,9 @@ fn formula(model: &Model, id: Id, least: u8, depth: usize) -> String {
         Node::Binary(operator, a, b) => match operator {
             Binary::Add => (format!("{} + {}", part(a, SUM), part(b, SUM)), SUM),
             Binary::Sub => (format!("{} - {}", part(a, SUM), part(b, PRODUCT)), SUM),
-            Binary::Mul => (format!("{}*{}", part(a, PRODUCT), part(b, PRODUCT)), PRODUCT),
+            Binary::Less => (format!("{} < {}", part(a, SUM), part(b, SUM)), 0),
+            Binary::LessOrEqual => (format!("{} <= {}", part(a, SUM), part(b, SUM)), 0),
+            Binary::Mul | Binary::Gate => (format!("{}*{}", part(a, PRODUCT), part(b, PRODUCT)), PRODUCT),
             Binary::Div => (format!("{}/{}", part(a, PRODUCT), part(b, POWER)), PRODUCT),
             Binary::Pow => (format!("{}^{}", part(a, POWER + 1), part(b, POWER)), POWER),
             Binary::Min => return format!("min({}, {})", part(a, 0), part(b, 0)),

@@ -117,6 +117,14 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
             "in `{experiment}`, reaction `{reaction}` goes on using `{species}` after it runs out near t = {time:.3}, \
              so `{species}` turns negative; a factor such as monod({species}, K) would stop it"
         ),
+        NeverFired { experiment, event } => format!(
+            "in `{experiment}`, `{event}` never comes about before the last sample; check its threshold or its \
+             time, and note that an event fires only when its condition turns from false to true"
+        ),
+        WashedOut { experiment, species, places } => format!(
+            "in `{experiment}`, `{species}` washes out at the steady state of {}: it cannot grow as fast as it is diluted",
+            places.join("; ")
+        ),
     }
 }
 

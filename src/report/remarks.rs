@@ -360,6 +360,9 @@ impl fmt::Display for Skip {
             Self::StaticLawHasNoYields => "a static law has no yields",
             Self::StaticLawHasNoScheme => "a static law has no scheme",
             Self::TooFewSpecies => "too few species are measured to tell yields without kinetics",
+            Self::OperationNotKnown => {
+                "what is fed and taken out depends on the fit, so the balances alone tell no yield"
+            }
             Self::NoUsableFit => "the fit did not converge, or has too few data",
             Self::MinimaxHasNoProfile => {
                 "`minimax` has no likelihood-ratio threshold; `bootstrap` gives its intervals"

@@ -7,15 +7,17 @@
 //!
 //! Going through the rates, and not through ∂f/∂ξ, keeps every product sparse.
 
-use super::bindings::Bindings;
-use super::chain::{Chain, Seed};
+use super::bindings::{Binding, Bindings};
+use super::chain::Chain;
 use super::kernels::Kernels;
 use super::lanes::{LANES, Lanes, add_scaled};
-use crate::experiment::{Change, Setting, Stretch};
+use super::system::System;
+use crate::experiment::Stretch;
 use crate::model::{Slots, Symbol};
 
 /// Where things stand in a state vector: the species and the volume, padded to whole lanes; then,
-/// for each group of columns, one set of lanes for each species.
+/// for each group of columns, one set of lanes for each species. Where a system has the volumes
+/// among its species, that after them stays at 1.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Layout {
     pub species: usize,
@@ -36,21 +38,55 @@ impl Layout {
         self.head() + self.groups() * self.species * LANES
     }
 
+    /// The position of a species' lanes in a group of columns, counted in lanes.
+    pub(super) fn lanes(self, species: usize, group: usize) -> usize {
+        self.head() / LANES + group * self.species + species
+    }
+
     /// The position of ∂species/∂column.
     pub fn sensitivity(self, species: usize, column: usize) -> usize {
         self.head() + (column / LANES * self.species + species) * LANES + column % LANES
     }
 }
 
+/// The values of all unknowns, those that have a sensitivity column, and the unit of each.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Point<'a> {
+    pub values: &'a [f64],
+    pub columns: &'a [usize],
+    pub units: &'a [f64],
+}
+
+impl Point<'_> {
+    /// The value of a binding. `add` gets the parts of its sensitivities, each with its column.
+    pub fn bind(&self, binding: &Binding, mut add: impl FnMut(usize, f64)) -> f64 {
+        if !self.columns.is_empty() {
+            binding.derivatives(self.values, &mut |unknown, derivative| {
+                self.columns
+                    .binary_search(&unknown)
+                    .into_iter()
+                    .for_each(|column| add(column, derivative * self.units[unknown]));
+            });
+        }
+        binding.value(self.values)
+    }
+}
+
 /// The balances of one experiment at one set of parameter values.
 #[derive(Debug)]
 pub(crate) struct Balance<'a> {
-    pub(super) kernels: &'a Kernels,
+    pub(super) system: &'a System,
     pub layout: Layout,
     pub(super) stretch: Stretch<'a>,
-    model_slots: Slots,
-    slots: Vec<f64>,
-    seeds: Vec<Seed>,
+    /// The time at which the clock stands still: the start, on the way to a steady state.
+    pub(super) latest: f64,
+    pub(super) order: Slots,
+    /// The values of the system's slots, then the state of each switch.
+    pub(super) slots: Vec<f64>,
+    /// The sensitivities of the parameters: all groups of one, then those of the next.
+    pub(super) seeds: Vec<Lanes>,
+    /// The results of the switches' kernel at the last look.
+    pub(super) watched: Vec<f64>,
     pub(super) terms: Chain<'a>,
     outputs: Chain<'a>,
     /// The species, the term and the value of each entry of [K I], by species.
@@ -72,38 +108,45 @@ impl<'a> Balance<'a> {
         columns: &[usize],
         units: &[f64],
     ) -> Self {
-        let layout = Layout { species: kernels.model.slots.species, columns: columns.len() };
-        let seed = |unknown: usize| Some((columns.binary_search(&unknown).ok()?, units[unknown]));
+        Self::of(&kernels.plain, [bindings], &Point { values, columns, units })
+    }
+
+    /// With the bindings of each vessel.
+    pub(super) fn of<'b>(
+        system: &'a System,
+        bindings: impl IntoIterator<Item = &'b Bindings>,
+        at: &Point,
+    ) -> Self {
+        let order = system.vessels.system;
+        let layout = Layout { species: order.species, columns: at.columns.len() };
         let mut balance = Self {
-            kernels,
+            system,
             layout,
             stretch: Stretch::default(),
-            model_slots: kernels.model.slots,
-            slots: kernels.model.slots.with_parameters(&bindings.parameter_values(values)),
-            seeds: bindings.parameters.iter().map(|binding| binding.unknown().and_then(seed)).collect(),
-            terms: Chain::new(&kernels.terms, layout.groups()),
-            outputs: Chain::new(&kernels.outputs, layout.groups()),
+            latest: f64::INFINITY,
+            order,
+            slots: vec![0.0; order.count() + system.switches.count],
+            seeds: vec![[0.0; LANES]; order.parameters * layout.groups()],
+            watched: vec![0.0; system.switches.kernel.results()],
+            terms: Chain::new(&system.terms, layout.groups()),
+            outputs: Chain::new(&system.outputs, layout.groups()),
             yields: Vec::new(),
             yield_derivatives: Vec::new(),
             dilution: 0.0,
             evaluations: 0,
         };
+        for (p, binding) in bindings.into_iter().flat_map(|vessel| &vessel.parameters).enumerate() {
+            let seeds = balance.seeds[p * layout.groups()..].as_flattened_mut();
+            balance.slots[order.of(Symbol::Parameter(p))] =
+                at.bind(binding, |column, seed| seeds[column] += seed);
+        }
         balance.take_in_parameters();
         balance
     }
 
-    pub fn change(&mut self, change: &Change) {
-        let slots = self.model_slots;
-        let slot = |parameter| slots.of(Symbol::Parameter(parameter));
-        (self.slots[slot(change.parameter)], self.seeds[change.parameter]) = match change.to {
-            Setting::Number(value) => (value, None),
-            Setting::Parameter(other) => (self.slots[slot(other)], self.seeds[other]),
-        };
-        self.take_in_parameters();
-    }
-
-    fn take_in_parameters(&mut self) {
-        let Kernels { yields, entries, .. } = self.kernels;
+    /// Must follow any change of a parameter.
+    pub(super) fn take_in_parameters(&mut self) {
+        let System { yields, entries, .. } = self.system;
         let mut chain = Chain::new(yields, self.layout.groups());
         chain.seed(&self.seeds);
         yields.kernel.interpret(&self.slots, &mut chain.results);
@@ -120,16 +163,59 @@ impl<'a> Balance<'a> {
 
     /// Sets the inputs, where no stretch gives them.
     pub fn set_inputs(&mut self, inputs: impl IntoIterator<Item = f64>) {
-        let first = self.model_slots.of(Symbol::Input(0));
+        let first = self.order.of(Symbol::Input(0));
         self.slots[first..].iter_mut().zip(inputs).for_each(|(slot, input)| *slot = input);
     }
 
     #[inline(always)]
     fn set_state(&mut self, t: f64, y: &[f64]) {
-        let (slots, n) = (self.model_slots, self.layout.species);
+        let (slots, n) = (self.order, self.layout.species);
         self.slots[slots.of(Symbol::Time)] = t;
         self.slots[slots.of(Symbol::Volume)] = y[n];
         self.slots[slots.of(Symbol::Species(0))..][..n].copy_from_slice(&y[..n]);
+    }
+
+    /// Sets the time, the state and the inputs of the stretch. Returns the time on the clock.
+    #[inline(always)]
+    pub(super) fn visit(&mut self, t: f64, y: &[f64]) -> f64 {
+        let t = if t < self.latest { t } else { self.latest };
+        self.set_state(t, y);
+        for (i, line) in self.stretch.inputs.iter().enumerate() {
+            self.slots[self.order.of(Symbol::Input(i))] = line.at(t);
+        }
+        t
+    }
+
+    /// Whether a switch wants another state at this point.
+    pub(super) fn look(&mut self, t: f64, y: &[f64]) -> bool {
+        self.visit(t, y);
+        self.system.switches.kernel.evaluate(&self.slots, &mut self.watched);
+        (0..self.system.switches.count).any(|switch| self.wants_to_flip(switch))
+    }
+
+    /// At the last look.
+    pub(super) fn wants_to_flip(&self, switch: usize) -> bool {
+        self.watched[switch] != self.slots[self.order.of(Symbol::Extra(switch))]
+    }
+
+    /// Gives every switch the state that it wants at this point. One inside another may take a further round.
+    pub fn set_switches(&mut self, t: f64, y: &[f64]) {
+        let count = self.system.switches.count;
+        for _ in (0..=count).filter(|_| !self.system.switches.kernel.is_empty()) {
+            if !self.look(t, y) {
+                break;
+            }
+            self.slots[self.order.count()..].copy_from_slice(&self.watched[..count]);
+        }
+    }
+
+    /// A trial point may lie past a switch, where the frozen side has no value, as in max(0, 1 − P/K)ⁿ.
+    #[cold]
+    fn evaluate_unfrozen(&mut self, t: f64, y: &[f64]) {
+        let frozen = self.slots[self.order.count()..].to_vec();
+        self.set_switches(t, y);
+        self.terms.evaluate(&self.slots);
+        self.slots[self.order.count()..].copy_from_slice(&frozen);
     }
 
     /// dξ/dt and dV/dt alone.
@@ -137,11 +223,13 @@ impl<'a> Balance<'a> {
     pub fn state_derivative(&mut self, t: f64, y: &[f64], derivative: &mut [f64]) {
         let n = self.layout.species;
         self.evaluations += 1;
-        self.set_state(t, y);
-        for (i, line) in self.stretch.inputs.iter().enumerate() {
-            self.slots[self.model_slots.of(Symbol::Input(i))] = line.at(t);
-        }
+        let t = self.visit(t, y);
         self.terms.evaluate(&self.slots);
+        if self.system.switches.count > 0
+            && self.terms.results[..self.system.terms.count].iter().any(|it| it.is_nan())
+        {
+            self.evaluate_unfrozen(t, y);
+        }
         let mut yields = self.yields.as_slice();
         for (i, derivative) in derivative[..n].iter_mut().enumerate() {
             let mut sum = 0.0;
@@ -193,13 +281,14 @@ impl<'a> Balance<'a> {
         }
     }
 
-    /// Appends the value of each species and output to `values`, and its sensitivities, padded to whole
+    /// Appends the value of each species and output of the first vessel to `values`, and its sensitivities, padded to whole
     /// lanes, to `sensitivities`. The inputs are those last set.
     pub fn observe(&mut self, t: f64, y: &[f64], values: &mut Vec<f64>, sensitivities: &mut Vec<Lanes>) {
-        let (n, groups, outputs) = (self.layout.species, self.layout.groups(), self.kernels.outputs.count);
+        let (n, groups, outputs) = (self.layout.species, self.layout.groups(), self.system.outputs.count);
         let all = y[self.layout.head()..].as_chunks::<LANES>().0;
-        values.extend(&y[..n]);
-        (0..n).for_each(|i| sensitivities.extend((0..groups).map(|group| all[group * n + i])));
+        let own = self.system.vessels.model.species;
+        values.extend(&y[..own]);
+        (0..own).for_each(|i| sensitivities.extend((0..groups).map(|group| all[group * n + i])));
         if outputs == 0 {
             return;
         }
@@ -219,7 +308,7 @@ impl<'a> Balance<'a> {
     /// Visits the parts of ∂f/∂ξ at the last evaluation as (row, column, value), without the dilution.
     #[inline(always)]
     fn jacobian(&self, mut visit: impl FnMut(usize, usize, f64)) {
-        for &(entry, derivative) in &self.kernels.jacobian {
+        for &(entry, derivative) in &self.system.jacobian {
             let (species, _, value) = self.yields[entry];
             visit(species, derivative.by, value * self.terms.results[derivative.result]);
         }
@@ -250,15 +339,7 @@ impl<'a> Balance<'a> {
     }
 
     /// The words for a term that, or whose derivative, was not finite at the last evaluation.
-    pub(super) fn broken_term(&self) -> Option<String> {
-        let Chain { formulas, results, .. } = &self.terms;
-        let seeded = formulas.by_parameter.iter().filter(|derivative| self.seeds[derivative.by].is_some());
-        let derivatives = formulas
-            .by_species
-            .iter()
-            .chain(seeded)
-            .map(|derivative| (derivative.formula, derivative.result));
-        let mut all = (0..formulas.count).map(|term| (term, term)).chain(derivatives);
-        all.find(|&(_, result)| !results[result].is_finite()).map(|(term, _)| self.kernels.describe(term))
+    pub(super) fn broken_term(&self) -> Option<&str> {
+        self.terms.broken().map(|term| self.system.words[term].as_str())
     }
 }

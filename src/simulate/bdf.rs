@@ -52,7 +52,9 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
         }
         let start = run.t;
         run.t = if last { end } else { start + method.h };
-        method.accept(run);
+        if let Some(switch) = method.accept(run) {
+            return Halt::Switched(switch);
+        }
         if run.review_step(start, &method.next) {
             return Halt::Depleted;
         }
@@ -136,8 +138,9 @@ impl Bdf {
     }
 
     /// Moves the differences on to the new time, records the samples passed, and leaves the old state in `next`.
+    /// Returns the switch at which the step had to be cut, if there is one.
     #[inline(always)]
-    fn accept(&mut self, run: &mut Run) {
+    fn accept(&mut self, run: &mut Run) -> Option<usize> {
         let (order, all) = (self.order, &mut self.differences);
         all.swap(order + 1, order + 2);
         for (old, d) in all[order + 2].iter_mut().zip(&*self.correction) {
@@ -150,13 +153,19 @@ impl Bdf {
                 add_scaled(lower, 1.0, higher);
             }
         }
-        while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
-            weighted_sum(&basis((time - run.t) / self.h), &all[..=order], &mut self.next);
-            run.record(&self.next);
-        }
         self.next.copy_from_slice(&all[0]);
         std::mem::swap(&mut run.y, &mut self.next);
+        let (end, h, all) = (run.t, self.h, &all[..=order]);
+        let switch = match run.has_switches() {
+            true => run.cut_at_switch(&mut |_, time, y| weighted_sum(&basis((time - end) / h), all, y)),
+            false => None,
+        };
+        while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
+            weighted_sum(&basis((time - end) / h), all, &mut self.psi);
+            run.record(&self.psi);
+        }
         self.even_steps += 1;
+        switch
     }
 
     /// After enough even steps, takes the neighbouring order that allows the longest step.
@@ -209,8 +218,8 @@ fn basis(s: f64) -> [f64; HIGHEST + 1] {
 }
 
 #[inline(always)]
-fn weighted_sum(weights: &[f64], vectors: &[Aligned], sum: &mut Aligned) {
-    for (i, out) in sum.lanes_mut().iter_mut().enumerate() {
+fn weighted_sum(weights: &[f64], vectors: &[Aligned], sum: &mut [f64]) {
+    for (i, out) in sum.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
         let mut lanes = [0.0; LANES];
         for (weight, vector) in weights.iter().zip(vectors) {
             add_scaled(&mut lanes, *weight, &vector.lanes()[i]);

@@ -1,10 +1,7 @@
 //! The chain rule on eight sensitivity columns at a time.
 
-use super::kernels::Formulas;
 use super::lanes::{Aligned, LANES, Lanes, add_scaled};
-
-/// The column of the unknown that a parameter stands for, and ∂parameter/∂(that unknown's axis).
-pub(super) type Seed = Option<(usize, f64)>;
+use super::system::Formulas;
 
 /// Evaluates formulas, and carries the derivatives of species and parameters through them.
 #[derive(Debug)]
@@ -28,14 +25,27 @@ impl<'a> Chain<'a> {
         }
     }
 
-    pub fn seed(&mut self, seeds: &[Seed]) {
-        self.seeded.iter_mut().for_each(Vec::clear);
-        for derivative in &self.formulas.by_parameter {
-            if let Some((column, unit)) = seeds[derivative.by] {
-                let lanes = std::array::from_fn(|lane| if lane == column % LANES { unit } else { 0.0 });
-                self.seeded[column / LANES].push((derivative.formula, derivative.result, lanes));
-            }
+    /// Takes the derivatives of the parameters: all groups of one, then those of the next.
+    pub fn seed(&mut self, seeds: &[Lanes]) {
+        let groups = self.seeded.len();
+        for (group, seeded) in self.seeded.iter_mut().enumerate() {
+            let all = self
+                .formulas
+                .by_parameter
+                .iter()
+                .map(|it| (it.formula, it.result, seeds[it.by * groups + group]));
+            seeded.clear();
+            seeded.extend(all.filter(|entry| entry.2 != [0.0; LANES]));
         }
+    }
+
+    /// The first formula that, or whose derivative, was not finite at the last evaluation.
+    pub fn broken(&self) -> Option<usize> {
+        let seeded = self.seeded.iter().flatten().map(|&(formula, result, _)| (formula, result));
+        let by_species = self.formulas.by_species.iter().map(|it| (it.formula, it.result));
+        let mut all =
+            (0..self.formulas.count).map(|formula| (formula, formula)).chain(by_species).chain(seeded);
+        all.find(|&(_, result)| !self.results[result].is_finite()).map(|(formula, _)| formula)
     }
 
     #[inline(always)]

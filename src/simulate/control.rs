@@ -1,9 +1,12 @@
 //! What every integrator shares: tolerances, sampling, and the care of species that run out.
 
 use super::balance::Balance;
+use super::crossing::Probe;
+use super::events::{Flips, Watch};
 use super::lanes::{Aligned, LANES, add_scaled};
+use super::process::Process;
 use super::trajectory::{Overdraft, Trajectory};
-use crate::experiment::{Experiment, not_after};
+use crate::experiment::not_after;
 
 /// Which explicit method integrates, and how closely.
 ///
@@ -31,6 +34,8 @@ pub(super) enum Halt {
     Reached,
     /// A species ran out and the state was corrected, so the integrator must start afresh.
     Depleted,
+    /// This switch has just passed its zero, and has yet to flip.
+    Switched(usize),
     /// The steps have become too short to go on.
     Stalled,
 }
@@ -38,7 +43,7 @@ pub(super) enum Halt {
 /// An integration under way.
 pub(super) struct Run<'a> {
     pub balance: Balance<'a>,
-    pub experiment: &'a Experiment,
+    pub process: &'a Process<'a>,
     pub t: f64,
     pub y: Aligned,
     pub tolerance: f64,
@@ -50,6 +55,13 @@ pub(super) struct Run<'a> {
     pub longest: f64,
     pub times: &'a [f64],
     pub trajectory: Trajectory,
+    /// One for each trigger.
+    pub watches: Vec<Watch>,
+    pub flips: Flips,
+    /// The switches at the start of the step, and room for two more looks at them.
+    pub probes: [Probe; 3],
+    /// Room for a state without its sensitivities.
+    pub head: Vec<f64>,
 }
 
 /// The first floors. A species that starts at zero has no scale yet, and borrows a small one.
@@ -63,6 +75,11 @@ pub(super) fn first_floors(initial: &[f64], shares: &[f64]) -> Vec<f64> {
 }
 
 impl Run<'_> {
+    #[inline(always)]
+    pub fn has_switches(&self) -> bool {
+        self.balance.system.switches.count > 0
+    }
+
     /// The time of the next sample, if it is due by `t`.
     #[inline]
     pub fn due(&self, t: f64) -> Option<f64> {
@@ -72,17 +89,19 @@ impl Run<'_> {
     /// Records `y` as the next sample.
     pub fn record(&mut self, y: &[f64]) {
         let Trajectory { volumes, values, sensitivities, .. } = &mut self.trajectory;
-        let (t, n) = (self.times[volumes.len()], self.floors.len());
-        match n {
-            0 => self.balance.set_inputs(self.experiment.data.inputs_at(volumes.len()).iter().copied()),
-            _ => self.balance.set_inputs(self.experiment.inputs.iter().map(|input| input.at(t))),
+        let (t, experiment, system) =
+            (self.times[volumes.len()], self.process.vessels[0], self.balance.system);
+        match experiment.is_time_course() {
+            true => self.balance.set_inputs(experiment.inputs.iter().map(|input| input.at(t))),
+            false => self.balance.set_inputs(experiment.data.inputs_at(volumes.len()).iter().copied()),
         }
-        volumes.push(y[n]);
+        volumes.push(y[system.vessels.volume_row(0)]);
         let first = values.len();
         self.balance.observe(t, y, values, sensitivities);
         // An undershoot within the tolerance is no negative concentration.
-        for (value, floor) in values[first..].iter_mut().zip(&self.floors) {
-            if *value < 0.0 && *value > -1e3 * self.tolerance.min(1e-6) * floor {
+        let species = values[first..][..system.vessels.model.species].iter_mut();
+        for ((value, floor), signed) in species.zip(&self.floors).zip(&system.signed) {
+            if *value < 0.0 && !signed && *value > -1e3 * self.tolerance.min(1e-6) * floor {
                 *value = 0.0;
             }
         }
@@ -126,12 +145,15 @@ impl Run<'_> {
     /// The fastest decay of a species that is being resupplied. One that is merely running out makes
     /// no stiffness: any method must follow it down. One that has dipped below zero counts as at zero.
     pub fn fastest_decay(&mut self) -> f64 {
-        let state: Vec<f64> = self.y[..=self.floors.len()].iter().map(|y| y.max(0.0)).collect();
+        let rows = self.y.iter().zip(self.balance.system.signed.iter().chain([&true]));
+        let state: Vec<f64> = rows.map(|(&y, &signed)| if signed { y } else { y.max(0.0) }).collect();
         let mut derivative = vec![0.0; state.len()];
         self.balance.state_derivative(self.t, &state, &mut derivative);
         let decays = self.balance.decays().into_iter().enumerate();
         decays
-            .filter(|&(i, decay)| derivative[i] > -0.5 * decay * state[i])
+            .filter(|&(i, decay)| {
+                derivative[i] > -0.5 * decay * state[i].max(0.0) || self.balance.system.signed[i]
+            })
             .fold(0.0, |fastest, (_, decay)| decay.max(fastest))
     }
 
@@ -172,6 +194,9 @@ impl Run<'_> {
     #[cold]
     fn deplete(&mut self, species: usize, start: f64, before: f64) -> bool {
         let (layout, now) = (self.balance.layout, self.y[species]);
+        if self.balance.system.signed[species] {
+            return false;
+        }
         let level = if now > 0.0 { now } else { self.tolerance * self.floors[species] };
         let mut derivative_at = |value: f64| {
             let (mut y, mut derivative) = (self.y[..layout.head()].to_vec(), vec![0.0; layout.head()]);
@@ -200,7 +225,7 @@ impl Run<'_> {
 
     /// Finds the reaction that takes most of a species at the last evaluation, where there was none left.
     fn note_overdraft(&mut self, species: usize, time: f64) {
-        let reactions = self.balance.kernels.model.reactions.len();
+        let reactions = self.process.model.reactions.len();
         let uses = (self.balance.yields.iter().filter(|&&(i, term, _)| i == species && term < reactions))
             .map(|&(_, term, value)| (term, value * self.balance.terms.results[term]));
         let most = uses.filter(|(_, change)| *change < 0.0).min_by(|a, b| a.1.total_cmp(&b.1));

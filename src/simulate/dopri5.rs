@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use ode_solvers::dop_shared::OutputType;
 use ode_solvers::{DVector, Dopri5, System};
 
+use super::balance::Balance;
 use super::control::{Halt, Pace, Run};
 
 /// Integrates towards `end`, and records the samples on the way.
@@ -79,16 +80,51 @@ impl System<f64, DVector<f64>> for Scaled<'_, '_> {
     fn solout(&mut self, t: f64, z: &DVector<f64>, _: &DVector<f64>) -> bool {
         let state = self.state(z);
         let run = self.run.get_mut();
-        let (start, before) = (std::mem::replace(&mut run.t, t), run.y.to_vec());
-        run.y.copy_from_slice(&state);
-        run.trajectory.effort.explicit_steps += 1;
         // A step that only a sample cut short says nothing of stiffness.
         let cut_short = t >= self.target * (1.0 - 1e-13);
-        if run.review_step(start, &before) {
+        let (start, before) =
+            (std::mem::replace(&mut run.t, if cut_short { self.target } else { t }), run.y.to_vec());
+        run.y.copy_from_slice(&state);
+        run.trajectory.effort.explicit_steps += 1;
+        let mut dense = |balance: &mut Balance, time: f64, y: &mut [f64]| {
+            shorter_step(balance, [start, time], &before, y)
+        };
+        if let Some(switch) = run.has_switches().then(|| run.cut_at_switch(&mut dense)).flatten() {
+            *self.halt = Some(Halt::Switched(switch));
+        } else if run.review_step(start, &before) {
             *self.halt = Some(Halt::Depleted);
         } else if !cut_short && self.pace.too_slow(run, self.end) {
             *self.halt = Some(Halt::Stalled);
         }
         self.halt.is_some()
+    }
+}
+
+/// The crate gives no dense output between its steps, so the state within one comes from a shorter step.
+fn shorter_step(balance: &mut Balance, [start, end]: [f64; 2], before: &[f64], y: &mut [f64]) {
+    /// The balances on a clock that runs from 0 to 1.
+    struct Span<'s, 'a>(RefCell<&'s mut Balance<'a>>, f64, f64);
+
+    impl System<f64, DVector<f64>> for Span<'_, '_> {
+        fn system(&self, share: f64, y: &DVector<f64>, derivative: &mut DVector<f64>) {
+            let (mut balance, t) = (self.0.borrow_mut(), self.1 + share * self.2);
+            match y.len() == balance.layout.length() {
+                true => balance.derivative(t, y.as_slice(), derivative.as_mut_slice()),
+                false => balance.state_derivative(t, y.as_slice(), derivative.as_mut_slice()),
+            }
+            *derivative *= self.2;
+        }
+    }
+
+    let (span, first) =
+        (Span(RefCell::new(balance), start, end - start), DVector::from_row_slice(&before[..y.len()]));
+    // A longer step has passed the test of its error, so this one needs none.
+    #[rustfmt::skip]
+    let mut solver = Dopri5::from_param(
+        span, 0.0, 1.0, 0.0, first, 1e30, 1e30, 0.9, 0.04, 0.2, 10.0, 1.0, 1.0, 100, u32::MAX, OutputType::Sparse,
+    );
+    match solver.integrate().ok().and(solver.y_out().last()) {
+        Some(last) => y.copy_from_slice(last.as_slice()),
+        None => y.fill(f64::NAN),
     }
 }

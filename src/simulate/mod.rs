@@ -5,12 +5,21 @@ mod bdf;
 mod bindings;
 mod chain;
 mod control;
+mod crossing;
 mod dopri5;
+mod drive;
+mod equations;
+mod events;
+mod jump;
 mod kernels;
 mod lanes;
 mod lu;
+mod process;
 mod reference_bdf;
 mod simulator;
+mod steady;
+mod switches;
+mod system;
 mod trajectory;
 mod tsit5;
 
@@ -19,7 +28,7 @@ pub(crate) use bindings::{Binding, Bindings};
 pub(crate) use control::Accuracy;
 pub(crate) use kernels::Kernels;
 pub(crate) use simulator::Simulator;
-pub(crate) use trajectory::{Effort, Overdrawn, Trajectory};
+pub(crate) use trajectory::{Effort, Firing, Overdrawn, Trajectory};
 
 #[cfg(test)]
 mod tests;

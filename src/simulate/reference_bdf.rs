@@ -65,12 +65,27 @@ where
         let before = run.y.to_vec();
         run.y.copy_from_slice(&state(layout, now.y, Some(now.s)));
         run.trajectory.effort.bdf_steps += 1;
-        while let Some(time) = run.due(run.t).filter(|&time| time - t0 < now.t) {
-            let derivatives =
-                if layout.columns > 0 { Some(solver.interpolate_sens(time - t0).ok()?) } else { None };
-            run.record(&state(layout, &solver.interpolate(time - t0).ok()?, derivatives.as_ref()));
+        let dense = |time: f64, y: &mut [f64]| {
+            let since = (time - t0).min(now.t);
+            let derivatives = (y.len() > layout.head()).then(|| solver.interpolate_sens(since));
+            match (solver.interpolate(since), derivatives.transpose()) {
+                (Ok(values), Ok(derivatives)) => {
+                    y.copy_from_slice(&state(layout, &values, derivatives.as_ref())[..y.len()])
+                }
+                _ => y.fill(f64::NAN),
+            }
+        };
+        let switch =
+            if run.has_switches() { run.cut_at_switch(&mut |_, time, y| dense(time, y)) } else { None };
+        while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
+            let mut y = vec![0.0; layout.length()];
+            dense(time, &mut y);
+            run.record(&y);
         }
         *at = f64::NAN;
+        if let Some(switch) = switch {
+            return Some(Halt::Switched(switch));
+        }
         if run.review_step(start, &before) {
             return Some(Halt::Depleted);
         }
@@ -128,7 +143,7 @@ impl<'r, 'a> Stiff<'r, 'a> {
         out.copy_from_slice(&self.derivative[..x.len()]);
     }
 
-    /// out = (∂f/∂ξ)·v. The volume depends on no unknown and is not stiff, so its column is left out.
+    /// out = (∂f/∂ξ)·v. The volume after the species depends on no unknown and is not stiff, so its column is left out.
     fn by_state(&mut self, t: f64, x: &[f64], v: &[f64], out: &mut [f64]) {
         self.visit(t, x);
         out.fill(0.0);

@@ -1,28 +1,33 @@
 //! Runs one experiment from instant to instant.
 
-use super::balance::Balance;
-use super::bindings::Bindings;
-use super::control::{Accuracy, Halt, Run, first_floors};
+use super::balance::{Balance, Point};
+use super::bindings::{Binding, Bindings};
+use super::control::{Accuracy, Run, first_floors};
+use super::drive::Driver;
+use super::events::Watch;
+use super::jump::{Dual, Moment};
 use super::kernels::Kernels;
 use super::lanes::Aligned;
+use super::process::{Effect, Process};
 use super::trajectory::Trajectory;
-use super::tsit5::Tsit5;
-use super::{bdf, dopri5, reference_bdf};
-use crate::error::{Error, Result};
-use crate::experiment::{Experiment, Instant};
+use crate::error::Result;
+use crate::experiment::{Acts, Experiment, Line};
+use crate::expr::WIDE;
+use crate::model::Symbol;
 
 /// The usual share of its peak below which the error of a species is absolute.
 const FLOOR: f64 = 0.01;
+/// A culture has washed out at this share of its peak.
+const WASHED_OUT: f64 = 1e-6;
 
 /// Predicts one experiment at its samples, with sensitivities, for many values of the unknowns.
 /// Estimators ask it, and need not know what kind of run is behind the samples.
 #[derive(Debug, Clone)]
 pub(crate) struct Simulator<'a> {
     kernels: &'a Kernels,
-    experiment: &'a Experiment,
+    process: Process<'a>,
     bindings: &'a Bindings,
     times: &'a [f64],
-    schedule: Vec<Instant<'a>>,
     /// For each species, the share of its peak below which its error is absolute.
     floors: Vec<f64>,
     /// The unknowns that the experiment depends on: its sensitivity columns.
@@ -30,15 +35,14 @@ pub(crate) struct Simulator<'a> {
 }
 
 impl<'a> Simulator<'a> {
-    /// `times` rise from zero or later. For a static law they are those of the experiment's data.
+    /// `times` rise from zero or later. Where each sample stands on its own, they are those of the experiment's data.
     pub fn new(
         kernels: &'a Kernels,
         experiment: &'a Experiment,
         bindings: &'a Bindings,
         times: &'a [f64],
     ) -> Result<Self> {
-        let mut schedule = Vec::new();
-        if experiment.is_time_course() {
+        if !kernels.model.is_static() {
             kernels.model.rates()?;
             if let Some(early) = times.first().filter(|&&time| time < 0.0) {
                 let cause =
@@ -48,10 +52,10 @@ impl<'a> Simulator<'a> {
                     .error(cause)
                     .remedy("shift the times, or exclude the early rows"));
             }
-            schedule = experiment.schedule(times.last().copied().unwrap_or(0.0))?;
         }
+        let process = Process::new(kernels, experiment, times.last().copied().unwrap_or(0.0))?;
         let floors = kernels.floors.iter().map(|floor| floor.min(FLOOR)).collect();
-        Ok(Self { kernels, experiment, bindings, times, schedule, floors, columns: bindings.unknowns() })
+        Ok(Self { kernels, process, bindings, times, floors, columns: bindings.unknowns() })
     }
 
     /// Asks for a species down to this share of its peak, or further if an output needs it.
@@ -59,108 +63,227 @@ impl<'a> Simulator<'a> {
         self.floors[species] = share.min(self.kernels.floors[species]);
     }
 
+    /// Lowers every floor by this factor.
+    pub fn lower_floors(&mut self, factor: f64) {
+        self.floors.iter_mut().for_each(|floor| *floor *= factor);
+    }
+
     /// The trajectory at these values of all unknowns. With `units` it has sensitivities: the derivative
     /// by each unknown times its unit, which should be about as large as the unknown.
     pub fn run(&self, values: &[f64], units: Option<&[f64]>, accuracy: Accuracy) -> Result<Trajectory> {
-        let mut run = self.start(values, units, accuracy);
-        if !self.experiment.is_time_course() {
+        let columns = if units.is_some() { self.columns.as_slice() } else { &[] };
+        let (point, experiment) =
+            (Point { values, columns, units: units.unwrap_or_default() }, self.process.vessels[0]);
+        let mut run = self.start(self.bindings, &point, accuracy);
+        if !experiment.steady {
+            run.check_start()?;
+        }
+        if self.kernels.model.is_static() {
             let y = std::mem::take(&mut run.y);
             self.times.iter().for_each(|_| run.record(&y));
-            return Ok(run.trajectory);
-        }
-        let mut tsit5 = Tsit5::new(run.y.len());
-        run.record_due();
-        for instant in &self.schedule {
-            self.enter(&mut run, instant);
-            let mut stiff = false;
-            while run.t < instant.until {
-                let halt = match accuracy {
-                    Accuracy::Fitting(_) if stiff => bdf::advance(&mut run, instant.until),
-                    Accuracy::Reference(_) if stiff => reference_bdf::advance(&mut run, instant.until),
-                    Accuracy::Fitting(_) => tsit5.advance(&mut run, instant.until),
-                    Accuracy::Reference(_) => dopri5::advance(&mut run, instant.until),
-                };
-                let halt = if halt == Halt::Stalled && run.finish_off() { Halt::Depleted } else { halt };
-                if halt == Halt::Stalled && (stiff || !can_go_on(&mut run)) {
-                    return Err(self.failure(&run));
-                }
-                stiff = halt == Halt::Stalled;
-                run.record_due();
+        } else if experiment.steady {
+            for sample in 0..self.times.len() {
+                run.trajectory = self.steady_state(sample, &point, accuracy, run.trajectory)?;
             }
+        } else {
+            self.follow(&mut run, accuracy)?;
         }
-        run.trajectory.effort.evaluations = run.balance.evaluations;
         Ok(run.trajectory)
     }
 
-    fn start(&self, values: &[f64], units: Option<&[f64]>, accuracy: Accuracy) -> Run<'a> {
-        let columns = if units.is_some() { self.columns.as_slice() } else { &[] };
-        let units = units.unwrap_or_default();
-        let balance = Balance::new(self.kernels, self.bindings, values, columns, units);
+    fn follow(&self, run: &mut Run, accuracy: Accuracy) -> Result<()> {
+        let experiment = self.process.vessels[0];
+        run.enter(experiment.start);
+        if experiment.equilibrate.is_some() {
+            self.equilibrate(run, accuracy)?;
+        }
+        let mut driver = Driver::new(run, accuracy);
+        run.react(&[])?;
+        run.record_due();
+        for (vessel, instant) in &self.process.schedule {
+            run.enter(instant.within());
+            run.act(*vessel, &instant.acts)?;
+            run.react(&[])?;
+            // A formula of the time may hold a pulse, which a long step through a quiet run would miss.
+            let timed = run.balance.system.timed || run.balance.stretch.has_formulas();
+            run.longest = if timed { self.times.last().map_or(0.0, |end| WIDE * end) } else { f64::INFINITY };
+            driver.stiff = false;
+            driver.reach(run, instant.until)?;
+        }
+        let own =
+            self.process.triggers.iter().filter(|it| it.vessel == 0 && !matches!(it.effect, Effect::Ends(_)));
+        let Trajectory { firings, silent, effort, .. } = &mut run.trajectory;
+        silent.extend(
+            own.filter_map(|it| it.name.clone()).filter(|name| firings.iter().all(|it| it.event != *name)),
+        );
+        effort.evaluations = run.balance.evaluations;
+        Ok(())
+    }
+
+    /// Runs to the steady state with the parameters of that time, and puts the run's own back.
+    fn equilibrate(&self, run: &mut Run, accuracy: Accuracy) -> Result<()> {
+        let (mut others, now) = (Vec::new(), Dual::constant(run.balance.visit(run.t, &run.y)));
+        for (index, vessel) in self.process.vessels.iter().enumerate() {
+            let set =
+                vessel.equilibrate.iter().flatten().map(|(p, to)| (Symbol::Parameter(*p), to)).collect();
+            others.extend(run.jump(index, &Acts { set, ..Acts::default() }, &now)?.set);
+        }
+        let own = |(symbol, _): &(Symbol, Dual)| {
+            (*symbol, run.balance.dual(*symbol, Moment { time: &now, y: &run.y }))
+        };
+        let own: Vec<(Symbol, Dual)> = others.iter().map(own).collect();
+        run.balance.set(&others, &mut run.y);
+        self.settle(run, accuracy)?;
+        run.balance.set(&own, &mut run.y);
+        run.floors = first_floors(&run.y[..run.floors.len()], &run.shares);
+        Ok(())
+    }
+
+    /// Adds one row of a table of steady states to the trajectory.
+    fn steady_state(
+        &self,
+        sample: usize,
+        point: &Point,
+        accuracy: Accuracy,
+        so_far: Trajectory,
+    ) -> Result<Trajectory> {
+        let (model, vessels) = (self.process.model, &self.process.vessels);
+        let row = vessels[0].data.inputs_at(sample);
+        // An input of a vessel upstream that is the same in all its own rows stays so.
+        let input = |(vessel, i): (&Experiment, usize)| {
+            let mut own = vessel.data.inputs.iter().skip(i).step_by(row.len());
+            own.next().filter(|first| own.all(|other| other == *first)).copied().unwrap_or(row[i])
+        };
+        let inputs: Vec<f64> =
+            vessels.iter().flat_map(|&vessel| (0..row.len()).map(move |i| (vessel, i))).map(input).collect();
+        let mut bindings = self.bindings.clone();
+        bindings.derive(model.slots, vessels[0], row);
+        let mut run = Run { trajectory: so_far, ..self.start(&bindings, point, accuracy) };
+        run.check_start()?;
+        run.enter(0.0);
+        run.balance.stretch.inputs.splice(..0, inputs.into_iter().map(Line::flat));
+        self.settle(&mut run, accuracy)
+            .map_err(|error| error.context(format!("at {}", vessels[0].place_of(model, sample))))?;
+        let y = std::mem::take(&mut run.y);
+        run.record(&y);
+        run.trajectory.effort.evaluations += run.balance.evaluations;
+        Ok(run.trajectory)
+    }
+
+    /// Takes a run to its steady state, and then sets its clock back.
+    fn settle(&self, run: &mut Run, accuracy: Accuracy) -> Result<()> {
+        let (start, times, triggers) = (run.t, std::mem::take(&mut run.times), &self.process.triggers);
+        let (awake, fired) = (run.watches.clone(), run.trajectory.firings.len());
+        let put_to_sleep = |watches: &mut [Watch], which: fn(&Effect) -> bool| {
+            let resting =
+                watches.iter_mut().zip(triggers).filter(|(_, it)| !it.while_settling && which(&it.effect));
+            resting
+                .filter(|(watch, _)| **watch != Watch::Spent)
+                .for_each(|(watch, _)| *watch = Watch::Asleep);
+        };
+        run.balance.latest = start;
+        // The streams that run at the start go on running.
+        put_to_sleep(&mut run.watches, |effect| matches!(effect, Effect::Acts(_)));
+        run.react(&[])?;
+        put_to_sleep(&mut run.watches, |_| true);
+        let peaks = run.settle(&mut Driver::new(run, accuracy))?;
+        run.watches
+            .iter_mut()
+            .zip(awake)
+            .filter(|(it, _)| **it == Watch::Asleep)
+            .for_each(|(it, awake)| *it = awake);
+        (run.t, run.times, run.balance.latest) = (start, times, f64::INFINITY);
+        if self.process.vessels[0].steady {
+            run.trajectory.firings.truncate(fired);
+        }
+        let is_gone = |&i: &usize| self.kernels.multiplies[i] && run.y[i] < WASHED_OUT * peaks[i];
+        let (gone, sample) =
+            (Vec::from_iter((0..self.floors.len()).filter(is_gone)), run.trajectory.samples());
+        for species in gone.into_iter().filter(|_| !self.process.vessels[0].outflows.is_empty()) {
+            run.y[species] = run.y[species].max(0.0);
+            run.trajectory.washed_out.push((sample, species));
+        }
+        Ok(())
+    }
+
+    fn start(&self, bindings: &Bindings, point: &Point, accuracy: Accuracy) -> Run<'_> {
+        let (process, vessels) = (&self.process, self.process.system.vessels);
+        let mut balance = Balance::of(&process.system, bindings.vessels(), point);
         let layout = balance.layout;
         let mut y = Aligned::zeros(layout.length());
-        y[layout.species] = self.experiment.volume;
-        for (i, binding) in self.bindings.initial.iter().enumerate() {
-            y[i] = binding.value(values);
-            if let Some(column) = binding.unknown().and_then(|unknown| columns.binary_search(&unknown).ok()) {
-                y[layout.sensitivity(i, column)] = units[columns[column]];
+        y[layout.species] = 1.0;
+        for (vessel, (bindings, run)) in bindings.vessels().zip(&process.vessels).enumerate() {
+            let stated = Binding::Known(run.volume);
+            let all = bindings.initial.iter().chain([bindings.volume.as_ref().unwrap_or(&stated)]);
+            for (row, binding) in (vessels.row(vessel, 0)..).zip(all) {
+                y[row] = point.bind(binding, |column, seed| y[layout.sensitivity(row, column)] += seed);
+            }
+            if vessels.is_open {
+                let slot = vessels.system.of(Symbol::Parameter(process.first_volume(vessel)));
+                balance.slots[slot] = y[vessels.volume_row(vessel)];
             }
         }
-        let variables = layout.species + self.kernels.outputs.count;
+        let variables = vessels.model.species + process.system.outputs.count;
         let cells = self.times.len() * variables;
         let trajectory = Trajectory {
             variables,
-            columns: columns.len(),
+            columns: layout.columns,
             volumes: Vec::with_capacity(self.times.len()),
             values: Vec::with_capacity(cells),
             sensitivities: Vec::with_capacity(cells * layout.groups()),
             ..Trajectory::default()
         };
-        let (floors, tolerance) = (first_floors(&y[..layout.species], &self.floors), accuracy.tolerance());
-        let (experiment, times) = (self.experiment, self.times);
+        let shares: Vec<f64> =
+            self.floors.iter().copied().chain([FLOOR]).cycle().take(layout.species).collect();
         Run {
             balance,
-            experiment,
-            t: experiment.start,
+            process,
+            t: process.vessels[0].start,
+            floors: first_floors(&y[..layout.species], &shares),
             y,
-            tolerance,
-            floors,
-            shares: self.floors.clone(),
+            tolerance: accuracy.tolerance(),
+            shares,
             longest: f64::INFINITY,
-            times,
+            times: self.times,
             trajectory,
+            watches: process
+                .triggers
+                .iter()
+                .map(|it| if it.at_start { Watch::Armed } else { Watch::Holding })
+                .collect(),
+            flips: Default::default(),
+            probes: Default::default(),
+            head: Vec::new(),
         }
-    }
-
-    /// Withdraws, mixes in the boluses, changes parameters, and sets the flows that follow.
-    fn enter(&self, run: &mut Run<'a>, instant: &Instant) {
-        let layout = run.balance.layout;
-        run.y[layout.species] -= instant.withdrawn;
-        for bolus in &instant.boluses {
-            let (species, rest) = run.y.split_at_mut(layout.species);
-            let kept = bolus.mix(&mut rest[0], species);
-            run.y[layout.head()..].iter_mut().for_each(|sensitivity| *sensitivity *= kept);
-        }
-        instant.changes.iter().for_each(|change| run.balance.change(change));
-        run.balance.stretch.enter(self.experiment, instant);
-        // A formula of the time may hold a pulse, which a long step through a quiet run would miss.
-        let timed = self.kernels.timed || run.balance.stretch.formulas().next().is_some();
-        run.longest = if timed { self.times.last().map_or(0.0, |end| end / 50.0) } else { f64::INFINITY };
-    }
-
-    fn failure(&self, run: &Run) -> Error {
-        let cause = match run.balance.broken_term() {
-            Some(term) => format!("{term}, or its derivative, is not finite"),
-            None => "the solution changes too fast, or grows without bound".to_owned(),
-        };
-        let name = &self.experiment.name;
-        Error::computation(format!("`{name}` cannot be simulated beyond t = {:.4}: {cause}", run.t))
-            .at(name.place.clone())
     }
 }
 
-/// Whether the derivative at the present state is finite and of a size that BDF can work with.
-fn can_go_on(run: &mut Run) -> bool {
-    let mut derivative = vec![0.0; run.y.len()];
-    run.balance.derivative(run.t, &run.y, &mut derivative);
-    derivative.iter().all(|derivative| derivative.abs() < 1e100)
+impl Run<'_> {
+    /// Refuses a formula that gives no initial value, or no volume.
+    fn check_start(&self) -> Result<()> {
+        for (vessel, run) in self.process.vessels.iter().enumerate() {
+            for (symbol, formula) in &run.formulas {
+                let value = match self.process.system.vessels.symbol(vessel, *symbol) {
+                    Symbol::Species(row) => self.y[row],
+                    Symbol::Volume => self.y[self.floors.len()],
+                    _ => continue,
+                };
+                if !value.is_finite() || *symbol == Symbol::Volume && value <= 0.0 {
+                    return Err(formula.text.error(format!("this is {value} at t = 0 in `{}`", run.name)));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets the flows and the inputs of the stretch that holds the time `t`.
+    fn enter(&mut self, t: f64) {
+        let (Process { vessels, signals, system, .. }, stretch) = (self.process, &mut self.balance.stretch);
+        if !system.vessels.is_open {
+            return stretch.enter(vessels[0], t);
+        }
+        let inputs = vessels.iter().flat_map(|vessel| &vessel.inputs).chain(signals);
+        stretch.inputs.clear();
+        stretch.inputs.extend(inputs.map(|input| input.line_from(t)));
+    }
 }

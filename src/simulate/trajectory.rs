@@ -1,5 +1,7 @@
 //! The result of a simulation.
 
+use std::sync::Arc;
+
 use super::lanes::{LANES, Lanes};
 use crate::model::Model;
 
@@ -16,7 +18,19 @@ pub(crate) struct Trajectory {
     pub(super) sensitivities: Vec<Lanes>,
     /// Reactions that went on using a species after it ran out.
     pub(super) overdrafts: Vec<Overdraft>,
+    /// The events, and whatever else waited for a condition or an unknown time, in order.
+    pub firings: Vec<Firing>,
+    /// Those that never came.
+    pub silent: Vec<Arc<str>>,
+    /// The samples at whose steady state a species that grows from itself is gone, each with that species.
+    pub washed_out: Vec<(usize, usize)>,
     pub effort: Effort,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Firing {
+    pub event: Arc<str>,
+    pub time: f64,
 }
 
 #[derive(Debug, Clone, Copy)]

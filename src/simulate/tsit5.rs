@@ -73,7 +73,7 @@ impl Tsit5 {
     #[inline(always)]
     fn try_step(&mut self, run: &mut Run, h: f64) -> f64 {
         for stage in 1..7 {
-            let (y, k, out) = (Some(&run.y), &self.k, &mut self.other);
+            let (y, k, out) = (Some(&run.y), &self.k, self.other.lanes_mut());
             match stage {
                 1 => combine(y, h, A2, k, out),
                 2 => combine(y, h, A3, k, out),
@@ -84,7 +84,7 @@ impl Tsit5 {
             }
             run.balance.derivative(run.t + C[(stage - 1).min(4)] * h, &self.other, &mut self.k[stage]);
         }
-        combine(None, h, ERROR, &self.k, &mut self.scratch);
+        combine(None, h, ERROR, &self.k, self.scratch.lanes_mut());
         run.error(&self.scratch, &self.other)
     }
 
@@ -92,11 +92,21 @@ impl Tsit5 {
     #[inline(always)]
     fn record_within(&mut self, run: &mut Run, start: f64, h: f64) {
         while let Some(time) = run.due(run.t).filter(|&time| time < run.t) {
-            let share = (time - start) / h;
-            let weights = DENSE.map(|[a, b, c, d]| share * (a + share * (b + share * (c + share * d))));
-            combine(Some(&self.other), h, weights, &self.k, &mut self.scratch);
+            combine(
+                Some(&self.other),
+                h,
+                dense_weights((time - start) / h),
+                &self.k,
+                self.scratch.lanes_mut(),
+            );
             run.record(&self.scratch);
         }
+    }
+
+    fn find_switch(&self, run: &mut Run, start: f64, h: f64) -> Option<usize> {
+        run.cut_at_switch(&mut |_, time, y| {
+            combine(Some(&self.other), h, dense_weights((time - start) / h), &self.k, y.as_chunks_mut().0);
+        })
     }
 
     /// A step in which no species that is present changes by more than a tenth.
@@ -136,7 +146,11 @@ fn advance(method: &mut Tsit5, run: &mut Run, end: f64) -> Halt {
             run.t = start + h;
         }
         std::mem::swap(&mut run.y, &mut method.other);
+        let switch = if run.has_switches() { method.find_switch(run, start, h) } else { None };
         method.record_within(run, start, h);
+        if let Some(switch) = switch {
+            break Halt::Switched(switch);
+        }
         method.k.swap(0, 6);
         if run.review_step(start, &method.other) {
             break Halt::Depleted;
@@ -151,6 +165,11 @@ fn advance(method: &mut Tsit5, run: &mut Run, end: f64) -> Halt {
     halt
 }
 
+#[inline(always)]
+fn dense_weights(share: f64) -> [f64; 7] {
+    DENSE.map(|[a, b, c, d]| share * (a + share * (b + share * (c + share * d))))
+}
+
 /// out = y + h·Σ weight·k.
 #[inline(always)]
 fn combine<const STAGES: usize>(
@@ -158,9 +177,8 @@ fn combine<const STAGES: usize>(
     h: f64,
     weights: [f64; STAGES],
     k: &[Aligned; 7],
-    out: &mut Aligned,
+    out: &mut [Lanes],
 ) {
-    let out = out.lanes_mut();
     let mut stages: [&[Lanes]; STAGES] = [&[]; STAGES];
     for stage in 0..STAGES {
         stages[stage] = &k[stage].lanes()[..out.len()];

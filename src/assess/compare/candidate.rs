@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::experiment::{Change, Experiment, Setting};
+use crate::experiment::Experiment;
 use crate::expr::{Id, names_in};
 use crate::identify::Problem;
-use crate::model::{Definition, Freedom, Model, Parameter, Value};
+use crate::model::{Amount, Definition, Event, Formula, Freedom, Model, Parameter, Symbol, Value};
 use crate::observe::{self, Noise, Scale};
 use crate::simulate::Kernels;
 use crate::source::Text;
@@ -135,7 +135,7 @@ fn with_noise_formulas(model: Model, base: &Model) -> Result<Model> {
     Model::new(definition)
 }
 
-/// Those in the model's formulas, and those that an experiment changes one of them to.
+/// Those in the model's formulas, and those in the formulas of the operations.
 fn used_parameters(model: &Model, base: &Problem) -> Vec<bool> {
     let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
     let roots: Vec<Id> = rates
@@ -144,9 +144,28 @@ fn used_parameters(model: &Model, base: &Problem) -> Vec<bool> {
     let mut used = vec![false; model.parameters().len()];
     model.parameters_of(&roots).into_iter().for_each(|parameter| used[parameter] = true);
     let find = |p: usize| model.find_parameter(&base.model.parameters()[p].name).ok();
-    for change in base.experiments.iter().flat_map(|run| &run.changes) {
-        if let (Some(changed), Setting::Parameter(to)) = (find(change.parameter), change.to) {
-            find(to).into_iter().for_each(|to| used[to] |= used[changed]);
+    let runs = || base.experiments.iter().flat_map(Experiment::vessels);
+    let of_model = model.events.iter().flat_map(Event::amounts).chain(model.initial.iter().map(|(_, it)| it));
+    for symbol in of_model.filter_map(Amount::formula).flat_map(Formula::symbols) {
+        let Symbol::Parameter(p) = *symbol else { continue };
+        used[p] = true;
+    }
+    // A formula for a parameter counts only if that parameter does.
+    let settings = runs().flat_map(|run| {
+        let changes =
+            run.changes.iter().filter_map(|it| Some((Symbol::Parameter(it.parameter), it.to.formula()?)));
+        changes.chain(run.formulas.iter().rev().map(|(symbol, formula)| (*symbol, formula)))
+    });
+    let settings: Vec<(Symbol, &Formula)> = settings.collect();
+    let others = runs().flat_map(Experiment::amounts).filter_map(Amount::formula);
+    let others = others.filter(|it| !settings.iter().any(|(_, setting)| std::ptr::eq(*it, *setting)));
+    for (target, formula) in others.map(|it| (Symbol::Time, it)).chain(settings.iter().copied()) {
+        if !matches!(target, Symbol::Parameter(p) if find(p).is_none_or(|p| !used[p])) {
+            let parameters = formula
+                .symbols()
+                .iter()
+                .filter_map(|it| if let Symbol::Parameter(p) = it { find(*p) } else { None });
+            parameters.for_each(|p| used[p] = true);
         }
     }
     used
@@ -168,22 +187,47 @@ impl Carrier<'_> {
         for (species, value) in self.initial {
             new.initial[to.find_species(species)?].get_or_insert(*value);
         }
-        let feeds = new.feeds.iter_mut().map(|feed| &mut feed.composition);
-        for composition in feeds.chain(new.boluses.iter_mut().map(|bolus| &mut bolus.composition)) {
-            *composition = origins.iter().map(|origin| origin.map_or(0.0, |i| composition[i])).collect();
+        let doses = new
+            .boluses
+            .iter_mut()
+            .map(|bolus| &mut bolus.dose)
+            .chain(new.events.iter_mut().flat_map(|it| &mut it.bolus));
+        for amounts in new
+            .feeds
+            .iter_mut()
+            .map(|feed| &mut feed.composition)
+            .chain(doses.map(|dose| &mut dose.composition))
+        {
+            *amounts =
+                origins.iter().map(|origin| origin.map_or(Amount::ZERO, |i| amounts[i].clone())).collect();
+        }
+        for outflow in &mut new.outflows {
+            let share = |origin: &Option<usize>| {
+                origin.map_or(outflow.common_share().into(), |i| outflow.retains[i].clone())
+            };
+            outflow.retains = origins.iter().map(share).collect();
         }
         let parameter = |p: usize| to.find_parameter(&from.parameters()[p].name);
         let own = run.parameters.iter().filter_map(|&(p, value)| Some((parameter(p).ok()?, value)));
         new.parameters = own.filter(|&(p, _)| self.used[p]).collect();
-        let change = |change: &Change| {
-            let to = if let Setting::Parameter(p) = change.to {
-                Setting::Parameter(parameter(p)?)
-            } else {
-                change.to
-            };
-            Ok(Change { time: change.time, parameter: parameter(change.parameter)?, to })
+        let symbol = |symbol: Symbol| match symbol {
+            Symbol::Species(i) => to.find_species(&from.species()[i].name).map(Symbol::Species),
+            Symbol::Parameter(p) => parameter(p).map(Symbol::Parameter),
+            other => Ok(other),
         };
-        new.changes = run.changes.iter().map(change).collect::<Result<_>>()?;
+        let carried = |(old, formula): &(Symbol, Formula)| Some((symbol(*old).ok()?, formula.clone()));
+        new.formulas = run.formulas.iter().filter_map(carried).collect();
+        let changed = new.changes.iter_mut().map(|it| &mut it.parameter);
+        for p in changed.chain(new.equilibrate.iter_mut().flatten().map(|(p, _)| p)) {
+            *p = parameter(*p)?;
+        }
+        for (target, _) in new.events.iter_mut().flat_map(|event| &mut event.set) {
+            *target = symbol(*target)?;
+        }
+        new.upstream = run.upstream.iter().map(|vessel| self.experiment(vessel)).collect::<Result<_>>()?;
+        new.reread(to)?;
+        new.take_initial_values(to);
+        new.settle_as_stated(to);
         let inputs: Vec<usize> =
             to.inputs().iter().map(|input| from.find_input(&input.name)).collect::<Result<_>>()?;
         new.inputs = inputs.iter().filter_map(|&i| run.inputs.get(i).cloned()).collect();

@@ -228,7 +228,7 @@ fn unit(value: f64) -> f64 {
 fn watched_times(run: &Experiment) -> Vec<f64> {
     let end = run.data.times.last().copied().unwrap_or(0.0);
     let even = (0..WATCHES).map(|k| end * k as f64 / WATCHES as f64);
-    let changes = run.feeds.iter().flat_map(|feed| [feed.start, feed.end]).filter(|&time| time < end);
+    let changes = run.feeds.iter().flat_map(|feed| feed.stream.window()).filter(|&time| time < end);
     let mut times: Vec<f64> = even.chain(changes).chain(run.data.times.iter().copied()).collect();
     times.sort_unstable_by(f64::total_cmp);
     times.dedup();

@@ -1,6 +1,6 @@
 //! What the experimenter may choose, and one such choice.
 
-use crate::experiment::{Data, Experiment, Feed, Flow, Signal};
+use crate::experiment::{Data, Experiment, Feed, Signal};
 use crate::model::{Freedom, Value};
 
 /// The least and the greatest value; they are equal where there is no choice.
@@ -136,7 +136,7 @@ impl Space {
         let width = duration / feeding.steps as f64;
         let wanted = |control: &f64| feeding.max_flow * control * control;
         let share = (feeding.room / (width * controls.iter().map(wanted).sum::<f64>())).min(1.0);
-        let mut feeds: Vec<Feed> = Vec::new();
+        let mut feeds: Vec<(f64, [f64; 2])> = Vec::new();
         for (step, flow) in
             controls.iter().map(|control| share * wanted(control)).enumerate().filter(|step| step.1 > 0.0)
         {
@@ -144,19 +144,10 @@ impl Space {
             let flow = Span::tidy((flow / grain + 1e-9).floor() * grain);
             let [start, end] = [step, step + 1].map(|step| Span::tidy(step as f64 * width));
             match feeds.last_mut() {
-                Some(last)
-                    if last.end == start && matches!(last.flow, Flow::Constant(same) if same == flow) =>
-                {
-                    last.end = end
-                }
-                _ => feeds.push(Feed {
-                    flow: Flow::Constant(flow),
-                    start,
-                    end,
-                    composition: feeding.composition.clone(),
-                }),
+                Some((same, [_, last])) if *last == start && *same == flow => *last = end,
+                _ => feeds.push((flow, [start, end])),
             }
         }
-        feeds
+        feeds.into_iter().map(|(flow, window)| Feed::constant(flow, window, &feeding.composition)).collect()
     }
 }

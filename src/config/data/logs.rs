@@ -9,6 +9,7 @@ use super::units::Converter;
 use crate::config::{Named, section};
 use crate::error::{Error, Result};
 use crate::experiment::{Bolus, Signal, Withdrawal};
+use crate::model::{Amount, Dose};
 use crate::source::Text;
 use crate::table::Conversion;
 
@@ -134,15 +135,17 @@ impl Reader<'_> {
         let mut log = self.volumes(&section.table, &volumes, "boluses")?;
         let events = log.events()?;
         let bolus = |event: &Logged| Bolus {
-            time: event.time,
-            volume: event.value,
-            composition: vec![0.0; model.species().len()],
+            time: event.time.into(),
+            dose: Dose { volume: event.value.into(), composition: vec![Amount::ZERO; model.species().len()] },
         };
         let mut boluses: Vec<Bolus> = events.iter().map(bolus).collect();
         for (name, stated) in section.composition.iter() {
             let species = model.find_species(name)?;
             let values = self.concentrations(&mut log.source, species, stated, &events)?;
-            boluses.iter_mut().zip(values).for_each(|(bolus, value)| bolus.composition[species] = value);
+            boluses
+                .iter_mut()
+                .zip(values)
+                .for_each(|(bolus, value)| bolus.dose.composition[species] = value.into());
         }
         let names = section.composition.iter().map(|(name, _)| name.as_str()).chain(["volume", "total"]);
         log.close(&names.collect::<Vec<_>>(), &mut self.record)?;
@@ -155,7 +158,10 @@ impl Reader<'_> {
         let log = self.volumes(&section.table, &volumes, "withdrawals")?;
         let events = log.events()?;
         log.close(&["volume", "total"], &mut self.record)?;
-        Ok(events.iter().map(|event| Withdrawal { time: event.time, volume: event.value }).collect())
+        Ok(events
+            .iter()
+            .map(|event| Withdrawal { time: event.time.into(), volume: event.value.into() })
+            .collect())
     }
 
     fn concentrations(

@@ -53,14 +53,15 @@ impl Reader<'_> {
         }
         let is_given: Vec<bool> =
             model.inputs().iter().map(|input| inputs.iter().any(|(name, _)| *name == input.name)).collect();
-        let mut parts = files.iter().map(|file| self.part(file, &is_given)).collect::<Result<Vec<_>>>()?;
+        let mut parts =
+            files.iter().map(|file| self.part(file, &is_given, run)).collect::<Result<Vec<_>>>()?;
         self.exclude(exclude, &mut parts)?;
         let given = self.given_inputs(inputs)?;
-        let rows = parts
-            .iter()
-            .map(|part| if model.is_static() { part.static_rows(model, &given) } else { part.timed_rows() });
+        let rows = parts.iter().map(|part| {
+            if run.is_time_course() { part.timed_rows() } else { part.static_rows(model, &given) }
+        });
         let rows = rows.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
-        if model.is_static() {
+        if !run.is_time_course() {
             run.data = Data::static_table(rows);
         } else {
             run.data = Data::time_course(rows);
@@ -87,16 +88,17 @@ impl Reader<'_> {
         Ok(given)
     }
 
-    fn part<'f>(&mut self, file: &'f DataFile, given: &[bool]) -> Result<Part<'f>> {
+    fn part<'f>(&mut self, file: &'f DataFile, given: &[bool], run: &Experiment) -> Result<Part<'f>> {
         let (sources, model) = (self.sources, self.sources.model);
         let matcher = Matcher::new(sources, file, given)?;
         let mut source = file.open(sources)?;
-        let needs_time = !model.is_static()
+        let needs_time = run.is_time_course()
             || !file.table.time.0.is_empty()
             || sources.rules.iter().any(|rule| rule.timed)
-            || [&model.outputs, &model.noise_formulas]
-                .iter()
-                .any(|it| model.symbols_of(it).contains(&Symbol::Time));
+            || !run.steady
+                && [&model.outputs, &model.noise_formulas]
+                    .iter()
+                    .any(|it| model.symbols_of(it).contains(&Symbol::Time));
         let times = match needs_time {
             true => self.clock.times(&mut source, &sources.units)?,
             false => Times { column: 0, values: vec![Some(0.0); source.rows.len()] },
@@ -297,10 +299,9 @@ impl Part<'_> {
         for ((column, values), input) in columns.iter_mut().zip(&self.inputs).zip(model.inputs()) {
             for &(position, value) in values {
                 if column[position].replace(value).is_some() {
-                    return Err(source.header_error(format!(
-                        "the input `{}` of a static law takes one column",
-                        input.name
-                    )));
+                    return Err(
+                        source.header_error(format!("the input `{}` takes one column here", input.name))
+                    );
                 }
             }
         }

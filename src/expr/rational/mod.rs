@@ -60,7 +60,7 @@ impl RationalForm {
             let part = match step {
                 Step::Number(value) => Product::term(value, Monomial::default()),
                 Step::Unary(Unary::Neg, x) => parts[x].negated(),
-                Step::Binary(Binary::Mul, a, b) => parts[a].times(&parts[b])?,
+                Step::Binary(Binary::Mul | Binary::Gate, a, b) => parts[a].times(&parts[b])?,
                 Step::Binary(Binary::Div, a, b) => parts[a].times(&parts[b].inverse()?)?,
                 Step::Slot(_) => Product::symbol(position),
                 _ if !varies[position] => Product::symbol(position),
@@ -68,6 +68,9 @@ impl RationalForm {
                 Step::Binary(Binary::Sub, a, b) => parts[a].plus(&parts[b].negated())?,
                 Step::Binary(Binary::Pow, ..) => {
                     return Err(NotRational::Inside("a power whose exponent is not a whole number".into()));
+                }
+                Step::Binary(Binary::Less | Binary::LessOrEqual, ..) => {
+                    return Err(NotRational::Inside("a condition".into()));
                 }
                 Step::Binary(op, ..) => return Err(NotRational::Inside(format!("`{op:?}`").to_lowercase())),
                 Step::Unary(op, _) => return Err(NotRational::Inside(format!("`{op:?}`").to_lowercase())),

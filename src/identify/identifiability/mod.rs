@@ -40,9 +40,10 @@ pub(crate) fn arbitrary(model: &Model, known: &[Option<f64>], measured: &[bool])
 
 /// The value of each parameter that no experiment estimates.
 pub(crate) fn known_values(problem: &Problem) -> Vec<Option<f64>> {
-    let value = |i: usize| match problem.bindings.first().map(|bindings| bindings.parameters[i]) {
+    let value = |i: usize| match problem.bindings.first().map(|bindings| &bindings.parameters[i]) {
         _ if problem.unknowns.iter().any(|unknown| unknown.role == Role::Parameter(i)) => None,
-        Some(Binding::Known(value)) => Some(value),
+        Some(Binding::Known(value)) => Some(*value),
+        Some(Binding::Derived(_)) => None,
         _ => problem.model.parameters()[i].value.known(),
     };
     (0..problem.model.parameters().len()).map(value).collect()

@@ -8,7 +8,8 @@ use crate::error::{Error, Result};
 use crate::experiment::Transport;
 use crate::identify::curves::{Curves, MOST_POINTS};
 use crate::identify::problem::Problem;
-use crate::identify::summary::DataSummary;
+use crate::identify::summary::{DataSummary, Point};
+use crate::model::Symbol;
 use crate::numeric::Range;
 
 #[derive(Debug, Clone)]
@@ -73,6 +74,17 @@ impl Course {
             .ok_or_else(|| Error::computation("the yield matrix is not finite"))?;
         let initial: Vec<f64> = bindings.initial.iter().map(|binding| binding.value(values)).collect();
         let states = States { curves, balanced: &balanced, unmeasured: matrix * &extents.inverse, initial };
+        // Matching follows the parameters through the timetable alone.
+        let (model, experiment) = (&problem.model, curves.experiment);
+        let is_followed = experiment.change_times().count() == experiment.changes.len()
+            && experiment
+                .all_events(model)
+                .all(|event| event.set.iter().all(|it| !matches!(it.0, Symbol::Parameter(_))));
+        let is_usable = |i: usize| is_followed && curves.has_transport(i);
+        if experiment.steady {
+            let (nodes, windows) = states.of_rows(&summary.series[run], is_usable);
+            return Ok(Self { knots: nodes.clone(), nodes, windows, balanced, extents });
+        }
 
         let knot_times = knot_times(&curves.experiment.data.times);
         let quadrature = quadrature(curves, &knot_times);
@@ -82,7 +94,9 @@ impl Course {
             let start = end.saturating_sub(2);
             let net = |i: usize, k: usize| {
                 Some(
-                    curves.at(i, knot_times[k]).filter(|_| curves.covers(i, knot_times[k]))?
+                    curves
+                        .at(i, knot_times[k])
+                        .filter(|_| is_usable(i) && curves.covers(i, knot_times[k]))?
                         - at_knots[k].fed[i],
                 )
             };
@@ -125,6 +139,27 @@ struct States<'a> {
 }
 
 impl States<'_> {
+    /// At a steady state ξ − u = K·r/D, so each row is a window as long as the residence time.
+    fn of_rows(&self, series: &[Vec<Point>], is_usable: impl Fn(usize) -> bool) -> (Vec<Node>, Vec<Window>) {
+        let (mut nodes, mut windows) = (Vec::new(), Vec::new());
+        for (sample, &row) in self.curves.times.iter().enumerate() {
+            let (dilution, transport) = self.curves.settled(row);
+            let change = |i: usize| {
+                let at = series[i]
+                    .binary_search_by_key(&sample, |point| point.sample)
+                    .ok()
+                    .filter(|_| is_usable(i))?;
+                Some(series[i][at].value - transport.fed[i])
+            };
+            if dilution > 0.0 {
+                let change = (0..self.initial.len()).map(change).collect();
+                windows.push(Window { nodes: nodes.len()..nodes.len() + 1, end: nodes.len(), change });
+                nodes.push(self.node(row, 1.0 / dilution, &transport));
+            }
+        }
+        (nodes, windows)
+    }
+
     fn node(&self, t: f64, width: f64, transport: &Transport) -> Node {
         let unreacted = |i: usize| transport.fed[i] + transport.remaining() * self.initial[i];
         let changes =
@@ -135,10 +170,10 @@ impl States<'_> {
             |i: usize| (unreacted(i) + self.unmeasured.row(i).tr_dot(&changes)).max(0.05 * unreacted(i));
         let species =
             (0..self.initial.len()).map(|i| self.curves.at(i, t).unwrap_or_else(|| rebuilt(i)).max(0.0));
-        let inputs: Vec<f64> = self.curves.experiment.inputs.iter().map(|input| input.at(t)).collect();
+        let (clock, inputs) = self.curves.conditions(t);
         let mut exchange = vec![0.0; self.initial.len()];
         self.curves.exchange(t, transport.volume, &inputs, &[], &mut exchange);
-        let conditions = [t, transport.volume].into_iter().chain(species).chain(inputs).collect();
+        let conditions = [clock, transport.volume].into_iter().chain(species).chain(inputs).collect();
         Node { conditions, width, log_dilution: transport.log_dilution, exchange }
     }
 }
@@ -154,8 +189,7 @@ fn knot_times(samples: &[f64]) -> Vec<f64> {
 /// The time and the weight of each Gauss node.
 fn quadrature(curves: &Curves, knots: &[f64]) -> Vec<(f64, f64)> {
     let (run, end) = (curves.experiment, knots[knots.len() - 1]);
-    let jumps =
-        run.boluses.iter().map(|bolus| bolus.time).chain(run.changes.iter().map(|change| change.time));
+    let jumps = run.bolus_times().chain(run.change_times());
     let mut edges: Vec<f64> = jumps.filter(|&t| t > 0.0 && t < end).chain(knots.iter().copied()).collect();
     edges.sort_unstable_by(f64::total_cmp);
     edges.dedup();

@@ -20,6 +20,8 @@ pub(super) fn fill(problem: &Problem, summary: &mut DataSummary, values: &[f64])
         // With few gaps the curves are as good, and a change of a parameter may be one of a yield.
         if balanced.iter().all(|&i| 4 * series[i].len() > 3 * times.len())
             || !curves.experiment.changes.is_empty()
+            || curves.experiment.has_triggers(&problem.model)
+            || curves.experiment.settles()
         {
             continue;
         }

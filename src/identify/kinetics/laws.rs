@@ -6,6 +6,7 @@ use crate::expr::{Id, Tape};
 use crate::identify::lsrat::{LawFit, Method, RateData, RationalLaw};
 use crate::identify::problem::Problem;
 use crate::model::Symbol;
+use crate::simulate::Binding;
 use crate::source::Text;
 
 /// A reaction's rate, or an output of a static model.
@@ -38,7 +39,7 @@ impl Law<'_> {
         found: &mut [Option<f64>],
     ) -> Result<LawResult> {
         let problem = self.problem;
-        let open = |p: &usize| problem.unknowns_for(&[*p]).iter().any(|&j| found[j].is_none());
+        let open = |p: &usize| problem.unknowns_behind(&[*p]).iter().any(|&j| found[j].is_none());
         let parameters: Vec<usize> =
             problem.model.parameters_of(&[self.formula]).into_iter().filter(open).collect();
         let mut result =
@@ -96,13 +97,15 @@ impl Law<'_> {
     ) -> Result<LawFit, String> {
         let (problem, model) = (self.problem, &self.problem.model);
         let used = model.parameters_of(&[self.formula]);
-        if problem
-            .experiments
-            .iter()
-            .flat_map(|run| &run.changes)
-            .any(|change| used.contains(&change.parameter))
-        {
+        if problem.experiments.iter().any(|run| used.iter().any(|&p| run.varies(model, p))) {
             return Err("one of its parameters changes during a run".into());
+        }
+        if problem
+            .bindings
+            .iter()
+            .any(|run| used.iter().any(|&p| matches!(run.parameters[p], Binding::Derived(_))))
+        {
+            return Err("one of its parameters is a formula of unknowns".into());
         }
         let slots: Vec<usize> = parameters.iter().map(|&p| model.slots.of(Symbol::Parameter(p))).collect();
         let unknowns: Vec<usize> = parameters.iter().map(|&p| problem.unknowns_for(&[p])[0]).collect();

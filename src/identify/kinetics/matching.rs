@@ -26,7 +26,8 @@ struct Run<'a> {
     course: &'a Course,
     /// The unknown parameters of this experiment.
     columns: Vec<usize>,
-    changes: Vec<Change>,
+    /// Those at known times, in order.
+    changes: Vec<(f64, &'a Change)>,
     /// For each species, the weight 1/σ of its change over a window; 0 if it was not measured.
     weights: Vec<f64>,
     /// The knot, the variable, the reading and its weight, for outputs that no species stands for.
@@ -42,8 +43,10 @@ impl<'a> Matching<'a> {
             .find(|window| window.change.iter().any(Option::is_some))?;
         let run = |(run, course): (usize, &'a Course)| {
             let is_parameter = |j: &usize| matches!(problem.unknowns[*j].role, Role::Parameter(_));
-            let mut changes = problem.experiments[run].changes.clone();
-            changes.sort_by(|a, b| a.time.total_cmp(&b.time));
+            let changes = problem.experiments[run].changes.iter();
+            let mut changes: Vec<_> =
+                changes.filter_map(|change| Some((change.time.known()?, change))).collect();
+            changes.sort_by(|a, b| a.0.total_cmp(&b.0));
             let weight = |i: usize| summary.usual_sd(run, i).map_or(0.0, |sd| 0.5 / sd);
             Run {
                 course,
@@ -124,15 +127,16 @@ impl<'a> Matching<'a> {
         let columns = if units.is_empty() { &[] } else { columns.as_slice() };
         let mut balance =
             Balance::new(&self.problem.kernels, &self.problem.bindings[run], values, columns, units);
-        let (n, mut changes) = (balance.layout.species, changes.iter().peekable());
+        let (n, mut changes) = (balance.layout.species, changes.chunk_by(|a, b| a.0 == b.0).peekable());
         let mut y = vec![0.0; balance.layout.length()];
         for (k, node) in nodes.iter().enumerate() {
-            while let Some(change) = changes.next_if(|change| change.time < node.time()) {
-                balance.change(change);
-            }
             y[..n].copy_from_slice(&node.conditions[2..2 + n]);
             y[n] = node.conditions[1];
             balance.set_inputs(node.conditions[2 + n..].iter().copied());
+            while let Some(instant) = changes.next_if(|instant| instant[0].0 < node.time()) {
+                balance.change(instant.iter().map(|(_, change)| *change), instant[0].0, &mut y);
+            }
+            balance.set_switches(node.time(), &y);
             visit(k, &mut balance, &mut y);
         }
     }
@@ -192,7 +196,14 @@ impl<'a> Matching<'a> {
         for (i, binding) in self.problem.bindings[run].initial.iter().enumerate() {
             let (Some(j), Some(first)) = (binding.unknown(), series[i].first()) else { continue };
             let fed = self.summary.carried[run].as_ref().is_none_or(|transport| transport.fed[i] != 0.0);
-            if fed || (first.time == 0.0 && first.value > 10.0 * first.sd) {
+            let (model, experiment) = (&self.problem.model, &self.problem.experiments[run]);
+            let is_plain = experiment.has_known_transport(model, i) && !experiment.has_triggers(model);
+            if fed
+                || !is_plain
+                || experiment.settles()
+                || experiment.filters(i)
+                || (first.time == 0.0 && first.value > 10.0 * first.sd)
+            {
                 continue;
             }
             let (mut growth, mut from_nothing, mut logs) = (0.0, false, vec![(0.0, 0.0)]);
@@ -260,7 +271,10 @@ fn output_readings(
     let (model, mut readings) = (&problem.model, Vec::new());
     for (output, &formula) in model.outputs.iter().enumerate() {
         let series = &summary.series[run][model.slots.species + output];
-        if series.is_empty() || problem.unknowns_for(&model.parameters_of(&[formula])).is_empty() {
+        if series.is_empty()
+            || problem.experiments[run].steady
+            || problem.unknowns_for(&model.parameters_of(&[formula])).is_empty()
+        {
             continue;
         }
         let curve = Pchip::new(series.iter().map(|point| (point.time, point.value)));

@@ -61,9 +61,9 @@ impl Plan {
 
 pub(crate) fn fit(problem: &Problem, yields: Option<&YieldFit>, plan: Plan) -> Result<KineticsFit> {
     let summary = DataSummary::new(problem);
-    let mut fit = match problem.has_time_courses() {
-        true => fit_courses(problem, summary, yields, plan)?,
-        false => fit_static(problem, &summary, plan)?,
+    let mut fit = match problem.model.is_static() || problem.experiments.is_empty() {
+        false => fit_courses(problem, summary, yields, plan)?,
+        true => fit_static(problem, &summary, plan)?,
     };
     // How runs vary is left to the refinement.
     for j in (0..fit.estimates.len()).filter(|&j| !problem.unknowns[j].role.is_simulated()) {

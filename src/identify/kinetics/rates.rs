@@ -80,6 +80,9 @@ pub(super) fn rebuild(
         }
     }
     if rates.iter().all(Vec::is_empty) {
+        if problem.experiments.iter().all(|run| !run.has_known_flows(model)) {
+            return Err("the flows are not known beforehand, so its rates cannot be rebuilt".into());
+        }
         return Err(
             "the measured species do not tell the reactions apart, so its rates cannot be rebuilt".into()
         );

@@ -93,6 +93,7 @@ impl LinearModel {
                 Binding::Known(0.0) => continue,
                 Binding::Known(value) => Polynomial::constant(value),
                 Binding::Unknown(index) => Polynomial::term(1.0, Monomial::new([(index, 1)])),
+                Binding::Derived(_) => return Err(not_linear("an initial value is a formula of unknowns")),
             };
             drives.entry(Drive::Start).or_default().insert(i, initial);
         }
@@ -185,6 +186,9 @@ fn marked_sum(problem: &Problem, experiment: usize) -> Result<RationalForm> {
     if !run.changes.is_empty() {
         return Err(not_linear(&format!("a parameter changes during `{}`", run.name)));
     }
+    if let Some(feature) = problem.beyond_a_timetable(experiment) {
+        return Err(not_linear(&format!("`{}` has {feature}", run.name)));
+    }
     let (mut graph, mut rows) = (model.graph.clone(), model.exchange.clone());
     for (reaction, rate) in model.reactions.iter().zip(model.rates()?) {
         for (row, &factor) in rows.iter_mut().zip(&reaction.yields) {
@@ -199,7 +203,7 @@ fn marked_sum(problem: &Problem, experiment: usize) -> Result<RationalForm> {
     let rows = graph.substitute(&rows, |graph, slot| match model.slots.symbol(slot) {
         Symbol::Parameter(i) => match problem.bindings[experiment].parameters[i] {
             Binding::Known(value) => Some(graph.number(value)),
-            Binding::Unknown(_) => None,
+            Binding::Unknown(_) | Binding::Derived(_) => None,
         },
         _ => None,
     });

@@ -2,13 +2,15 @@
 
 use super::fit::Fit;
 use super::fitter::Fitter;
+use crate::experiment::Experiment;
 use crate::identify::estimate::{Estimate, Status};
 use crate::identify::penalties::{About, Penalty};
 use crate::identify::problem::{Problem, Role};
 use crate::identify::summary::Point;
+use crate::model::Model;
 use crate::numeric::{Axis, chi_squared_tail};
 use crate::observe::{Criterion, Drift, Law, Scale, TestOfFit};
-use crate::simulate::Overdrawn;
+use crate::simulate::{Overdrawn, Trajectory};
 
 /// The data show a change if constant series would scatter so much less often than this.
 const CHANGE_LEVEL: f64 = 0.01;
@@ -123,6 +125,16 @@ pub(crate) enum Doubt {
     NoisyInputs,
     Minimax,
     Overdrawn(Overdrawn),
+    NeverFired {
+        experiment: String,
+        event: String,
+    },
+    /// At the steady states of these samples.
+    WashedOut {
+        experiment: String,
+        species: String,
+        places: Vec<String>,
+    },
 }
 
 /// The likeliest cause of a poor fit, as far as the residuals show one.
@@ -148,6 +160,31 @@ pub(crate) enum Combination {
 }
 
 impl Doubt {
+    /// What is odd about one run as it is simulated.
+    pub fn of_run(model: &Model, run: &Experiment, course: &Trajectory) -> Vec<Self> {
+        let silent = course
+            .silent
+            .iter()
+            .map(|event| Self::NeverFired { experiment: run.name.to_string(), event: event.to_string() });
+        let washed_out = model.species().iter().enumerate().filter_map(|(i, species)| {
+            let places = Vec::from_iter(
+                course.washed_out.iter().filter(|it| it.1 == i).map(|it| run.place_of(model, it.0)),
+            );
+            (!places.is_empty()).then(|| Self::WashedOut {
+                experiment: run.name.to_string(),
+                species: species.name.to_string(),
+                places,
+            })
+        });
+        course
+            .overdrawn(model, &run.name)
+            .into_iter()
+            .map(Self::Overdrawn)
+            .chain(silent)
+            .chain(washed_out)
+            .collect()
+    }
+
     /// All doubts about a fit. It also takes the confidence from estimates that do not deserve it.
     /// A fit that did not converge says nothing of what the data can see.
     pub fn about(fitter: &Fitter, fit: &mut Fit) -> Vec<Self> {
@@ -186,7 +223,7 @@ impl Doubt {
         let ignores_input_noise = problem.noise.has_noisy_inputs() && !fitter.likelihood.has_latent_inputs;
         doubts.extend(ignores_input_noise.then_some(Self::NoisyInputs));
         doubts.extend((fit.criterion == Criterion::Minimax).then_some(Self::Minimax));
-        doubts.extend(fit.overdrawn.iter().cloned().map(Self::Overdrawn));
+        doubts.extend(fit.oddities.iter().cloned());
         doubts
     }
 }
@@ -253,7 +290,9 @@ fn name_of(problem: &Problem, variable: usize) -> String {
 /// Whether every series of closed vessels could be constant. With a feed, constancy says a lot.
 fn is_flat(fitter: &Fitter) -> bool {
     let runs = &fitter.problem.experiments;
-    if runs.iter().any(|run| !run.is_time_course() || run.feeds.len() + run.boluses.len() > 0) {
+    let is_open =
+        |run: &Experiment| run.feeds.len() + run.boluses.len() > 0 || run.has_triggers(&fitter.problem.model);
+    if runs.iter().any(|run| !run.is_time_course() || run.settles() || is_open(run)) {
         return false;
     }
     let (mut chi_squared, mut freedom) = (0.0, 0.0);

@@ -1,5 +1,6 @@
 //! An optimum with its uncertainty, as far as a model that is linear about it can tell.
 
+use super::doubts::Doubt;
 use super::fitter::{Evaluation, Fitter, Held};
 use super::marginal::Optimum;
 use super::variances::{State, Variances};
@@ -8,7 +9,7 @@ use crate::identify::estimate::{Estimate, Status};
 use crate::identify::problem::{Problem, Role};
 use crate::numeric::{Axis, Covariance, quantile_95, units};
 use crate::observe::{Criterion, Noise, Predictions, Residuals, Scale, TestOfFit};
-use crate::simulate::Overdrawn;
+use crate::simulate::Firing;
 
 /// An unknown with a relative error above this has run off towards zero or infinity.
 const RUN_OFF: f64 = 30.0;
@@ -47,7 +48,10 @@ pub(crate) struct Fit {
     /// The unknowns whose profile could not be followed beyond a value. That end is unknown, not open.
     pub lost: Vec<(usize, f64)>,
     pub test: Option<TestOfFit>,
-    pub overdrawn: Vec<Overdrawn>,
+    /// What is odd about the runs as they are simulated.
+    pub oddities: Vec<Doubt>,
+    /// For each run, when its events fired.
+    pub firings: Vec<Vec<Firing>>,
 }
 
 /// The variances that errors are worked out with.
@@ -123,7 +127,8 @@ impl Fit {
         let mut fit = Self {
             criterion: likelihood.criterion,
             converged: *converged,
-            overdrawn: runs.flat_map(|(run, model)| model.overdrawn(&problem.model, &run.name)).collect(),
+            oddities: runs.flat_map(|(run, course)| Doubt::of_run(&problem.model, run, course)).collect(),
+            firings: at.trajectories.iter().map(|course| course.firings.clone()).collect(),
             thresholds: (0..values.len()).map(threshold).collect(),
             test: likelihood.test_of_fit(&residuals, effective_unknowns),
             noise: likelihood.noise_of_new_readings(state.noise),

@@ -36,6 +36,12 @@ const LOOSE: f64 = 1e-3;
 const FIRST_ROUNDING: f64 = 0.3;
 /// The integrator's error is absolute below this share of the least value that the noise resolves.
 const BELOW_THE_NOISE: f64 = 0.2;
+/// A result is verified with the tolerance and the floors lowered by these factors.
+const TIGHTER: f64 = 0.03;
+const DEEPER: f64 = 1e-4;
+const TIGHTEST: f64 = 1e-11;
+/// It stands if its predictions then move by less than this, as a sum of squares in units of σ.
+const UNMOVED: f64 = 0.01;
 
 /// The weight of the row that carries a tilt: too small to bend the cost.
 const TILT_WEIGHT: f64 = 1e-3;
@@ -125,11 +131,13 @@ impl<'a> Fitter<'a> {
             likelihood.measured().iter().map(|&v| levels.scatter[v] / levels.size[v]).fold(1.0, f64::min);
         let tolerance =
             (if criterion == Criterion::Gaussian { 3e-4 } else { 1e-6 } * finest).clamp(1e-9, 1e-5);
+        let tolerance = (tolerance * TIGHTER.powi(problem.tightened)).max(TIGHTEST);
         let (mut simulators, [evaluations, work]) = (problem.simulators()?, Default::default());
         for species in 0..problem.model.slots.species {
             let Some(share) = levels.resolved_share(species) else { continue };
             simulators.iter_mut().for_each(|simulator| simulator.set_floor(species, BELOW_THE_NOISE * share));
         }
+        simulators.iter_mut().for_each(|simulator| simulator.lower_floors(DEEPER.powi(problem.tightened)));
         Ok(Self { problem, likelihood, summary, simulators, parallel: false, tolerance, evaluations, work })
     }
 
@@ -162,6 +170,32 @@ impl<'a> Fitter<'a> {
             |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
         let held: Vec<Axis> = axes.iter().zip(start).map(hold).collect();
         minimise(&RoughCost(self), &held, start, Stopping { decrease: 0.2, step: 1e-3, iterations: 60 })
+    }
+
+    /// The cost that `approach` lowers, without the priors.
+    pub fn rough_cost(&self, values: &[f64]) -> Option<f64> {
+        let predictions = self.likelihood.predictions(&self.simulate(values, None, LOOSE).ok()?);
+        Some(self.likelihood.rough_residuals(&predictions).cost).filter(|cost| cost.is_finite())
+    }
+
+    /// Whether the predictions at these values are other ones under closer integration.
+    pub fn moves_when_tightened(&self, values: &[f64], predictions: &Predictions) -> bool {
+        if self.problem.kernels.is_exact() || self.likelihood.has_latent_inputs {
+            return false;
+        }
+        let closer = |simulator: &Simulator| {
+            let mut simulator = simulator.clone();
+            simulator.lower_floors(DEEPER);
+            simulator.run(values, None, Accuracy::Fitting((TIGHTER * self.tolerance).max(TIGHTEST)))
+        };
+        let Ok(trajectories) = self.simulators.iter().map(closer).collect::<Result<Vec<_>>>() else {
+            return false;
+        };
+        let closer = self.likelihood.predictions(&trajectories);
+        let pairs = self.likelihood.readings.iter().zip(predictions.each.iter().zip(&closer.each));
+        let moves = pairs
+            .map(|(reading, (old, new))| ((new.value - old.value) / self.summary.levels.sd(reading)).powi(2));
+        moves.sum::<f64>() > UNMOVED
     }
 
     /// Minimises the likelihood itself, to about a hundredth of a standard error or better.

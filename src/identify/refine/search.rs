@@ -7,10 +7,10 @@ use serde::Serialize;
 
 use super::fitter::Fitter;
 use crate::error::{Error, Result};
-use crate::expr::{Binary, Id, Node};
-use crate::identify::locations::{Location, locations};
+use crate::identify::locations::{Location, in_switches, locations};
 use crate::identify::problem::{Problem, Role};
 use crate::identify::typical::typical_values;
+use crate::model::Symbol;
 use crate::numeric::{Axis, Covariance, Minimum, chi_squared_tail};
 use crate::observe::Scale;
 use crate::observe::tempered;
@@ -19,6 +19,8 @@ use crate::observe::tempered;
 const RESTARTS: usize = 40;
 /// Further starts end after about this many evaluations of the right-hand side, a second's worth.
 const WORK: usize = 5_000_000;
+/// Of many sampling intervals, about this many are tried for the time of a switch.
+const SWEPT: usize = 50;
 /// Minima whose costs are closer than this count as one.
 const SAME: f64 = 0.02;
 /// The data cannot choose between minima whose costs are closer than this.
@@ -71,7 +73,8 @@ struct Search<'f, 'a> {
     fitter: &'f Fitter<'a>,
     typical: Vec<f64>,
     locations: Vec<Location>,
-    has_switch: bool,
+    /// The unknowns that move a switch.
+    switching: Vec<usize>,
     best: Option<Found>,
     /// The cost and the values of every minimum reached.
     minima: Vec<(f64, Vec<f64>)>,
@@ -96,7 +99,7 @@ pub(crate) fn search(
         fitter,
         typical,
         locations: locations(problem),
-        has_switch: has_switch(problem),
+        switching: problem.unknowns_behind(&in_switches(problem)),
         best: None,
         minima: Vec::new(),
         nearest: f64::INFINITY,
@@ -117,6 +120,10 @@ pub(crate) fn search(
     }
     let (most, budget) = (restarts.unwrap_or(RESTARTS), fitter.work() + WORK);
     let mut rng = ChaCha8Rng::seed_from_u64(0);
+    let mut swept = f64::INFINITY;
+    if most > 0 {
+        swept = search.sweep_switches(budget);
+    }
     for restart in 0..most {
         if search.is_settled(restart, restarts.is_some())
             || (restarts.is_none() && restart >= 2 && fitter.work() > budget)
@@ -126,6 +133,9 @@ pub(crate) fn search(
         progress(restart, most);
         let start = search.draw(restart, &first, &mut rng);
         search.descend(&start, Route::Restart, true);
+    }
+    if most > 0 && search.cost() < swept - SAME {
+        search.sweep_switches(budget + WORK);
     }
     let second = search.second();
     match search.best {
@@ -169,6 +179,48 @@ impl Search<'_, '_> {
         }
     }
 
+    fn cost(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.minimum.cost)
+    }
+
+    /// The cost has a kink or a jump wherever the time of a switch passes a sample, and may have a minimum
+    /// between any two. So each such time is tried in every sampling interval, and descents follow from
+    /// the best of those and from both neighbours, for as long as that gains. Returns the cost at the end.
+    fn sweep_switches(&mut self, budget: usize) -> f64 {
+        let problem = self.fitter.problem;
+        let times = self.locations.iter().filter(|it| it.along == Symbol::Time).map(|it| it.parameter);
+        for j in problem
+            .unknowns_for(&Vec::from_iter(times))
+            .into_iter()
+            .filter(|j| self.switching.contains(j))
+            .collect::<Vec<_>>()
+        {
+            let (middles, mut before) = (interval_middles(problem, j), f64::INFINITY);
+            while let Some(best) =
+                self.best.as_ref().filter(|_| self.cost() < before - SAME && self.fitter.work() < budget)
+            {
+                let (best, is_first) = (best.minimum.values.clone(), before.is_infinite());
+                let moved = |k: usize| [&best[..j], &[middles[k].1], &best[j + 1..]].concat();
+                let own = middles.partition_point(|&(start, _)| start <= best[j]).saturating_sub(1);
+                let far = (0..middles.len()).filter(|k| is_first && k.abs_diff(own) > 1);
+                let far = far.step_by(middles.len().div_ceil(SWEPT).max(1));
+                let costs = far.filter_map(|k| Some((k, self.fitter.rough_cost(&moved(k))?)));
+                let lowest = costs.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(k, _)| k);
+                before = self.cost();
+                for k in own
+                    .checked_sub(1)
+                    .into_iter()
+                    .chain([own + 1])
+                    .chain(lowest)
+                    .filter(|&k| k < middles.len())
+                {
+                    self.descend(&moved(k), Route::Restart, true);
+                }
+            }
+        }
+        self.cost()
+    }
+
     /// The parameters that the data leave free within a factor of two or more at the best minimum.
     fn loose(&self) -> Vec<usize> {
         let Some(Found { minimum, axes, .. }) = &self.best else { return Vec::new() };
@@ -202,7 +254,7 @@ impl Search<'_, '_> {
             // Where a feature may lie anywhere along the data, a good fit proves little.
             _ if !self.locations.is_empty() && restarts < 20 => false,
             // Each side of a switch between regimes may hold a minimum that fits.
-            _ if restarts < 10 && self.has_switch => false,
+            _ if restarts < 10 && !self.switching.is_empty() => false,
             _ if gross => !insist && self.hits >= 15,
             _ if estimated => self.hits >= 3 && restarts >= 4,
             _ if chi_squared_tail(self.nearest, freedom) < SUSPICIOUS => {
@@ -242,7 +294,7 @@ impl Search<'_, '_> {
         let loose = self.loose();
         let width = (1.0 + 0.1 * restart as f64).min(2.5);
         // With a switch or a location, a loose parameter is more often a sign of the wrong minimum.
-        let near_first = restart < 6 && self.locations.is_empty() && !self.has_switch;
+        let near_first = restart < 6 && self.locations.is_empty() && self.switching.is_empty();
         let best = self.best.as_ref().filter(|_| !loose.is_empty() && (near_first || restart % 4 == 3));
         let value = |j: usize| {
             let unknown = &self.fitter.problem.unknowns[j];
@@ -272,14 +324,19 @@ impl Search<'_, '_> {
     }
 }
 
-/// Whether a rate takes the `min` or `max` of terms in which an unknown occurs.
-fn has_switch(problem: &Problem) -> bool {
-    let model = &problem.model;
-    let rates: Vec<Id> = model.reactions.iter().filter_map(|reaction| reaction.rate).collect();
-    model.graph.reachable(&rates).into_iter().any(|id| {
-        matches!(model.graph.node(id), Node::Binary(Binary::Min | Binary::Max, ..))
-            && !problem.unknowns_for(&model.parameters_of(&[id])).is_empty()
-    })
+/// The start and the middle of each sampling interval in the runs that an unknown time belongs to, within its bounds.
+fn interval_middles(problem: &Problem, j: usize) -> Vec<(f64, f64)> {
+    let unknown = &problem.unknowns[j];
+    let runs = problem
+        .experiments
+        .iter()
+        .enumerate()
+        .filter(|(run, _)| unknown.experiment.is_none_or(|own| own == *run));
+    let mut times: Vec<f64> = runs.flat_map(|(_, run)| &run.data.times).copied().chain([0.0]).collect();
+    times.sort_unstable_by(f64::total_cmp);
+    times.dedup();
+    let middles = times.windows(2).map(|pair| (pair[0], 0.5 * (pair[0] + pair[1])));
+    middles.filter(|&(_, middle)| unknown.axis(1.0).clamp(middle) == middle).collect()
 }
 
 fn no_start(fitter: &Fitter, first: &[f64]) -> Error {
@@ -287,16 +344,19 @@ fn no_start(fitter: &Fitter, first: &[f64]) -> Error {
         Err(error) => error,
         Ok(trajectories) => {
             let predicted = fitter.likelihood.predictions(&trajectories);
-            let (problem, mut readings) =
-                (fitter.problem, fitter.likelihood.readings.iter().zip(&predicted.each));
-            let cause = readings.find_map(|(reading, prediction)| {
+            let problem = fitter.problem;
+            let readings =
+                problem.experiments.iter().flat_map(|run| run.data.readings.iter().map(move |it| (run, it)));
+            let cause = readings.zip(&predicted.each).find_map(|((run, reading), prediction)| {
+                let place = || run.place_of(&problem.model, reading.sample);
                 let name = &problem.model.variable(reading.variable).name;
                 let is_formula =
                     matches!(problem.noise.variables[reading.variable].scale, Scale::Formula { .. });
                 match prediction.value.is_finite() {
-                    false => Some(format!("`{name}` is not finite at some of the data")),
-                    true => (is_formula && prediction.sd.is_nan())
-                        .then(|| format!("the σ of `{name}` is not above zero at some of the data")),
+                    false => Some(format!("`{name}` is not finite at {} in `{}`", place(), run.name)),
+                    true => (is_formula && prediction.sd.is_nan()).then(|| {
+                        format!("the σ of `{name}` is not above zero at {} in `{}`", place(), run.name)
+                    }),
                 }
             });
             Error::computation(cause.unwrap_or("the likelihood or its gradient is not finite".into()))

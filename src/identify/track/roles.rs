@@ -34,6 +34,14 @@ pub(super) fn with_forgettable_start(problem: &Problem, options: &Options) -> (P
 
 /// The part of each unknown.
 pub(super) fn parts(problem: &Problem, target: &Target, options: &Options) -> Result<Vec<Part>> {
+    for (index, run) in problem.experiments.iter().enumerate() {
+        if let Some(feature) = problem.beyond_a_timetable(index) {
+            let error = run
+                .name
+                .error(format!("`track` follows a known timetable, but `{}` has {feature}", run.name));
+            return Err(error.remedy("use `refine`, or give the operation as it was logged"));
+        }
+    }
     let of_all = |role: Role| match role {
         Role::Initial(species) if options.forgetting < 1.0 && options.measured[species] => Part::Slack,
         _ => Part::Followed,

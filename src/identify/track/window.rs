@@ -113,7 +113,9 @@ impl Window {
         let Pass { equations, volume, end } = self.pass(problem, target, values, count)?;
         let start = self.rows[count - 1].time;
         (self.run.start, self.run.volume, self.origin) = (start, volume, end);
-        self.run.changes.iter_mut().for_each(|change| change.time = change.time.max(start));
+        for change in self.run.changes.iter_mut().filter(|change| change.time.known() < Some(start)) {
+            change.time = start.into();
+        }
         let released = self.rows.drain(..count).collect();
         self.take_inputs_from_rows();
         Ok((released, equations))
@@ -133,7 +135,11 @@ impl Window {
         let species = start.len();
         // The species at the origin pass as further unknowns, and their sensitivities are chained on.
         let initial = (unknowns..unknowns + species).map(Binding::Unknown).collect();
-        let bindings = Bindings { parameters: problem.bindings[self.experiment].parameters.clone(), initial };
+        let bindings = Bindings {
+            parameters: problem.bindings[self.experiment].parameters.clone(),
+            initial,
+            ..Bindings::default()
+        };
         let extended = [values, start.as_slice()].concat();
         let units: Vec<f64> = extended.iter().map(|x| if x.abs() > 1e-30 { x.abs() } else { 1.0 }).collect();
         let simulator = Simulator::new(&problem.kernels, &self.run, &bindings, times)?;

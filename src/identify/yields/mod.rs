@@ -22,6 +22,7 @@ use super::summary::DataSummary;
 use super::typical::typical_values;
 use crate::error::{Error, Result};
 use crate::numeric::{Axis, Covariance, Minimum, Stopping, chi_squared_tail, minimise, quantile_95};
+use crate::simulate::Binding;
 
 /// A yield has no error if more than this share of the information on it is noise in the extents.
 const MOSTLY_NOISE: f64 = 0.6;
@@ -171,6 +172,11 @@ impl Setting<'_> {
 
     /// The yields are free, and so are the measured initial values, in either direction.
     fn axes(&self) -> Vec<Axis> {
+        let mut in_formulas = Vec::new();
+        let initial = self.problem.bindings.iter().flat_map(|run| &run.initial);
+        initial
+            .filter(|it| matches!(it, Binding::Derived(_)))
+            .for_each(|it| it.list_unknowns(&mut in_formulas));
         let axis = |j: usize| {
             let unknown = &self.problem.unknowns[j];
             let sd = match (unknown.role, unknown.experiment) {
@@ -179,7 +185,7 @@ impl Setting<'_> {
             };
             match sd {
                 Some(sd) => Axis::linear(10.0 * sd),
-                None if self.yields.contains(&j) => unknown.axis(self.start[j]),
+                None if self.yields.contains(&j) || in_formulas.contains(&j) => unknown.axis(self.start[j]),
                 None => unknown.axis(1.0).fixed_at(self.start[j]),
             }
         };

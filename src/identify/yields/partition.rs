@@ -26,7 +26,7 @@ impl Partition {
     ) -> Result<Self> {
         let (model, bindings) = (&problem.model, &problem.bindings[0]);
         let is_known = |entry: Id| {
-            model.parameters_of(&[entry]).iter().all(|&p| bindings.parameters[p].unknown().is_none())
+            model.parameters_of(&[entry]).iter().all(|&p| bindings.parameters[p].known().is_some())
         };
         let merit = |i: usize| {
             let entries = model.reactions.iter().map(|reaction| reaction.yields[i]);

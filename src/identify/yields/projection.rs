@@ -33,15 +33,12 @@ impl<'a> Projection<'a> {
     pub fn new(problem: &'a Problem, patterns: &'a [Pattern], yields: &[usize]) -> Self {
         let run = |patterns: &'a [Pattern]| {
             let bindings = &problem.bindings[patterns[0].run];
-            let initial = |j: &usize| bindings.initial.iter().any(|binding| binding.unknown() == Some(*j));
-            (
-                patterns,
-                bindings
-                    .unknowns()
-                    .into_iter()
-                    .filter(|j| yields.binary_search(j).is_ok() || initial(j))
-                    .collect(),
-            )
+            let mut columns = Vec::new();
+            bindings.initial.iter().for_each(|binding| binding.list_unknowns(&mut columns));
+            columns.extend(bindings.unknowns().into_iter().filter(|j| yields.binary_search(j).is_ok()));
+            columns.sort_unstable();
+            columns.dedup();
+            (patterns, columns)
         };
         Self { problem, runs: patterns.chunk_by(|a, b| a.run == b.run).map(run).collect(), tempered: false }
     }
@@ -60,15 +57,13 @@ impl<'a> Projection<'a> {
     fn yields(&self, run: usize, values: &[f64]) -> Yields {
         let bindings = &self.problem.bindings[run];
         let (matrix, derivatives) = self.problem.kernels.yield_matrix(&bindings.parameter_values(values));
-        let derivatives = derivatives.iter().filter_map(|derivative| {
-            Some((
-                derivative.species,
-                derivative.reaction,
-                bindings.parameters[derivative.parameter].unknown()?,
-                derivative.value,
-            ))
-        });
-        Yields { matrix, derivatives: derivatives.collect() }
+        let mut by_unknowns = Vec::new();
+        for by in derivatives {
+            bindings.parameters[by.parameter].derivatives(values, &mut |j, inner| {
+                by_unknowns.push((by.species, by.reaction, j, by.value * inner))
+            });
+        }
+        Yields { matrix, derivatives: by_unknowns }
     }
 
     /// What the noise in the fitted extents alone adds to the information along `direction`:
@@ -121,8 +116,12 @@ impl<'a> Projection<'a> {
             .derivatives
             .iter()
             .filter_map(|&(i, j, unknown, derivative)| place(i, unknown, Some(j), derivative));
-        let of_start = pattern.species.iter().filter_map(|&i| place(i, initial[i].unknown()?, None, 1.0));
-        let derivatives: Vec<_> = of_yields.chain(of_start).collect();
+        let mut derivatives: Vec<_> = of_yields.collect();
+        for &i in &pattern.species {
+            initial[i].derivatives(values, &mut |unknown, derivative| {
+                derivatives.extend(place(i, unknown, None, derivative))
+            });
+        }
         for (remaining, net) in &pattern.samples {
             let v = net - &start * *remaining;
             let extents = &inverse * &v;

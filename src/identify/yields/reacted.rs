@@ -26,12 +26,11 @@ impl YieldFit {
             if !yields.iter().all(is_shared) {
                 continue;
             }
-            let changes = experiment.changes.iter().filter(|change| yields.contains(&change.parameter));
-            let until = changes.map(|change| change.time).fold(f64::INFINITY, f64::min);
+            let until = experiment.constant_until(&problem.model, &yields);
             let curves = Curves::new(problem, &summary, run)?;
-            let (series, transport) = (&summary.series[run], curves.transport(&experiment.data.times)?);
+            let (series, transport) = (&summary.series[run], curves.transport(&curves.times)?);
             let made = |i: usize, sample: usize| {
-                let time = experiment.data.times[sample];
+                let time = curves.times[sample];
                 let level = match series[i].binary_search_by_key(&sample, |point| point.sample) {
                     Ok(at) => Some(series[i][at]).filter(|point| !point.censored)?.value,
                     Err(_) => curves.at(i, time).filter(|_| self.interpolated && curves.covers(i, time))?,

@@ -55,11 +55,12 @@ impl Samples<'_> {
     pub fn gather(&self, curves: &[Curves]) -> Result<Vec<Pattern>> {
         let mut patterns: Vec<Pattern> = Vec::new();
         for (run, curves) in curves.iter().enumerate() {
-            let (times, first) = (&curves.experiment.data.times, patterns.len());
+            let (times, first) = (&curves.times, patterns.len());
             let (matrix, _) =
                 self.problem.kernels.yield_matrix(&self.problem.bindings[run].parameter_values(self.values));
             let drift = curves.exchange_sd(|i| self.summary.usual_sd(run, i).unwrap_or(0.0));
-            let until = self.first_change(curves);
+            let model = &self.problem.model;
+            let until = curves.experiment.constant_until(model, &model.yield_parameters());
             for ((cells, transport), &time) in
                 self.cells(run, curves).iter().zip(curves.transport(times)?).zip(times)
             {
@@ -71,7 +72,7 @@ impl Samples<'_> {
                     |&(i, _, sd): &Cell| if self.exact.contains(&i) { 1e-5 * sd } else { sd.hypot(drift[i]) };
                 let sd: Vec<f64> = cells.iter().map(sd).collect();
                 let net = DVector::from_fn(sd.len(), |k, _| (cells[k].1 - transport.fed[species[k]]) / sd[k]);
-                let fresh = time == 0.0 && self.exact.is_empty();
+                let fresh = time == 0.0 && !curves.experiment.settles() && self.exact.is_empty();
                 let alike =
                     |other: &&mut Pattern| other.species == species && other.sd == sd && other.rank > 0;
                 match patterns[first..].iter_mut().rev().take(32).find(alike) {
@@ -102,19 +103,9 @@ impl Samples<'_> {
         self.problem.noise.whitening(species).filter(|_| self.exact.is_empty())
     }
 
-    /// When a yield is first set to another value. K holds only until then.
-    fn first_change(&self, curves: &Curves) -> f64 {
-        let changes = curves.experiment.changes.iter();
-        let yields = || self.problem.model.yield_parameters();
-        changes
-            .filter(|change| yields().contains(&change.parameter))
-            .map(|c| c.time)
-            .fold(f64::INFINITY, f64::min)
-    }
-
     /// What is known at each sample. Interpolating adds no information, so σ grows to make up for it.
     fn cells(&self, run: usize, curves: &Curves) -> Vec<Vec<Cell>> {
-        let times = &curves.experiment.data.times;
+        let times = &curves.times;
         let mut cells = vec![Vec::new(); times.len()];
         for i in (0..self.problem.model.slots.species).filter(|&i| curves.is_balanced(i)) {
             let series = &self.summary.series[run][i];

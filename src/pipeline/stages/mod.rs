@@ -5,6 +5,7 @@ mod bootstrap;
 mod compare;
 mod design;
 mod diagnosis;
+mod events;
 mod figures;
 mod identifiability;
 mod kinetics;

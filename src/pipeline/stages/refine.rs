@@ -60,7 +60,7 @@ impl Stage for Refine {
         };
         let refinement::Refined { problem: fitted, found, fit, doubts, evaluations, moved } =
             context.with_threads(worthwhile, refine)?;
-        if fitted.noise != problem.noise {
+        if fitted.noise != problem.noise || fitted.tightened != problem.tightened {
             job.set_problem(fitted);
         }
         let problem = job.problem.clone();
@@ -107,6 +107,9 @@ pub(super) fn adopt(job: &mut Job, fit: &Fit, doubts: Vec<Doubt>) -> (Diagnosis,
     }
     fit.estimates.iter().enumerate().for_each(|(j, estimate)| job.record(j, *estimate));
     job.set_converged(fit.converged);
+    let problem = job.problem.clone();
+    let names = problem.experiments.iter().map(|run| run.name.as_str());
+    super::events::write(job, names.zip(fit.firings.iter().map(Vec::as_slice)));
     job.fit.sum_of_squares = Some(fit.residuals.sum_of_squares());
     job.fit.chi_squared = Some(fit.residuals.chi_squared());
     job.fit.neg_log_likelihood = Some(fit.neg_log_likelihood).filter(|value| value.is_finite());

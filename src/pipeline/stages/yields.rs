@@ -2,6 +2,7 @@
 
 use crate::config::{section, words};
 use crate::error::Result;
+use crate::experiment::Experiment;
 use crate::identify::yields::{self, Method};
 use crate::observe::TestOfFit;
 use crate::outcome::yields::Partition;
@@ -35,7 +36,14 @@ impl Stage for Yields {
             return Ok(if model.is_static() { Skip::StaticLawHasNoYields } else { Skip::YieldsKnown }.into());
         }
         let Some(fit) = yields::fit(&problem, self.method)? else {
-            return Ok(Skip::TooFewSpecies.into());
+            let is_known =
+                |run: &Experiment| (0..model.slots.species).all(|i| run.has_known_transport(model, i));
+            let skip = if problem.experiments.iter().all(is_known) {
+                Skip::TooFewSpecies
+            } else {
+                Skip::OperationNotKnown
+            };
+            return Ok(skip.into());
         };
         (fit.estimates.iter().enumerate())
             .for_each(|(j, estimate)| estimate.iter().for_each(|e| job.record(j, *e)));

@@ -5,7 +5,8 @@ use maud::{Markup, html};
 use super::parts::{Section, counted, gallery, titled, with_unit};
 use super::run::Report;
 use crate::assess::Bands;
-use crate::experiment::{Data, Experiment, Feed, Flow, Limit, Reading};
+use crate::experiment::{Data, Experiment, Flow, Limit, Reading, Stream};
+use crate::model::{Amount, Formula};
 use crate::model::{Symbol, Variable};
 use crate::outcome::figures::{Course, Origin};
 use crate::outcome::predict::Predicted;
@@ -197,18 +198,29 @@ impl<'a> Run<'a> {
         Some([self.experiment.start, *end])
     }
 
+    /// The feeds, if their flows are known as functions of the time.
+    fn timetable(&self) -> impl Iterator<Item = &'a Stream> + Clone {
+        let feeds = self.experiment.feeds.iter().map(|feed| &feed.stream);
+        let is_known = |it: &Stream| {
+            it.start.known().and(it.end.known()).is_some()
+                && it.stated().and_then(Amount::formula).is_none_or(Formula::is_timetable)
+        };
+        let are_known = feeds.clone().all(is_known);
+        feeds.filter(move |_| are_known)
+    }
+
     fn operation(&self) -> Vec<Layer> {
         let Some([start, end]) = self.span() else { return Vec::new() };
         let mut periods: Vec<[f64; 2]> =
-            self.experiment.feeds.iter().filter_map(|feed| active(feed, [start, end])).collect();
+            self.timetable().filter_map(|feed| active(feed, [start, end])).collect();
         periods.sort_by(|a, b| a[0].total_cmp(&b[0]));
         periods.dedup_by(|next, kept| {
             let overlaps = next[0] < kept[1];
             kept[1] = if overlaps { kept[1].max(next[1]) } else { kept[1] };
             overlaps
         });
-        let boluses = self.experiment.boluses.iter().map(|bolus| bolus.time).filter(|&time| time <= end);
-        let changes = self.experiment.changes.iter().map(|change| change.time).filter(|&time| time <= end);
+        let boluses = self.experiment.bolus_times().filter(|&time| time <= end);
+        let changes = self.experiment.change_times().filter(|&time| time <= end);
         vec![
             Layer::periods(periods).label("feed"),
             Layer::uprights(boluses).colour(AMBER).label("bolus"),
@@ -230,18 +242,18 @@ impl<'a> Run<'a> {
 
     /// Left out where the tint behind the curves says it all.
     fn feed_flow(&self) -> Option<Plot> {
-        let feeds = &self.experiment.feeds;
-        if let [] | [Feed { flow: Flow::Constant(_), .. }] = feeds[..] {
+        let feeds = self.timetable();
+        if feeds.clone().count() <= 1
+            && feeds.clone().all(|feed| feed.stated().and_then(Amount::known).is_some())
+        {
             return None;
         }
         let logged =
-            |feed: &'a Feed| if let Flow::Logged(signal) = &feed.flow { signal.knots() } else { &[] };
-        let knots = feeds
-            .iter()
-            .flat_map(|feed| [feed.start, feed.end].into_iter().chain(logged(feed).iter().copied()));
-        let total = |t: f64| {
-            feeds.iter().filter(|feed| (feed.start..feed.end).contains(&t)).map(|feed| flow_at(feed, t)).sum()
-        };
+            |feed: &'a Stream| if let Flow::Logged(signal) = &feed.flow { signal.knots() } else { &[] };
+        let knots =
+            feeds.clone().flat_map(|feed| feed.window().into_iter().chain(logged(feed).iter().copied()));
+        let runs = |feed: &Stream, t: f64| (feed.window()[0]..feed.window()[1]).contains(&t);
+        let total = |t: f64| feeds.clone().filter(|feed| runs(feed, t)).map(|feed| flow_at(feed, t)).sum();
         let model = &self.report.problem.model;
         let units = model.definition.volume_unit.as_ref().zip(crate::config::time_unit(model));
         let title = with_unit("Feed flow", units.map(|(volume, time)| format!("{volume}/{time}")).as_deref());
@@ -266,17 +278,17 @@ fn label(origin: Origin) -> &'static str {
     }
 }
 
-fn flow_at(feed: &Feed, t: f64) -> f64 {
+fn flow_at(feed: &Stream, t: f64) -> f64 {
     match &feed.flow {
-        Flow::Constant(flow) => *flow,
-        Flow::Formula(formula) => formula.at(t),
+        Flow::Stated(flow) => flow.at(t, 1.0, |_| 0.0),
+        Flow::Balanced => 0.0,
         Flow::Logged(signal) => signal.at(t),
     }
 }
 
 /// From when a feed first flows to when it last does, within a span.
-fn active(feed: &Feed, [start, end]: [f64; 2]) -> Option<[f64; 2]> {
-    let (from, to) = (feed.start.max(start), feed.end.min(end));
+fn active(feed: &Stream, [start, end]: [f64; 2]) -> Option<[f64; 2]> {
+    let (from, to) = (feed.window()[0].max(start), feed.window()[1].min(end));
     let mut times: Vec<f64> = match &feed.flow {
         Flow::Logged(signal) => signal.knots().iter().copied().filter(|t| (from..to).contains(t)).collect(),
         _ => spaced([from, to], CURVE_POINTS, false).collect(),

@@ -7,7 +7,7 @@ use crate::testing::assert_close;
 #[track_caller]
 fn flow(lab: &Lab, keys: &str) -> Signal {
     let run = lab.run(&format!("feeds: {{flow: {{file: d.csv, {keys}}}}}"));
-    let Flow::Logged(signal) = &run.feeds[0].flow else { panic!("not a log") };
+    let Flow::Logged(signal) = &run.feeds[0].stream.flow else { panic!("not a log") };
     signal.clone()
 }
 
@@ -56,13 +56,15 @@ fn boluses_and_withdrawals() {
         "boluses: [{file: d.csv, composition: {S: glc, X: 1}}, {time: 0, volume: 1}], \
      withdrawals: {file: d.csv, total: taken}",
     );
-    let boluses = Vec::from_iter(run.boluses.into_iter().map(|it| (it.time, it.volume, it.composition)));
+    let boluses = Vec::from_iter(run.boluses.into_iter().map(|it| {
+        (number(&it.time), number(&it.dose.volume), Vec::from_iter(it.dose.composition.iter().map(number)))
+    }));
     assert_eq!(
         boluses,
         [(0.0, 1.0, vec![0.0, 0.0]), (1.0, 0.2, vec![1.0, 400.0]), (2.0, 0.1, vec![1.0, 500.0])]
     );
     assert_eq!(
-        Vec::from_iter(run.withdrawals.iter().map(|it| (it.time, it.volume))),
+        Vec::from_iter(run.withdrawals.iter().map(|it| (number(&it.time), number(&it.volume)))),
         [(2.0, 0.25), (3.0, 0.75)]
     );
     assert_eq!(lab.run("withdrawals: d.csv").withdrawals.len(), 2);
@@ -127,4 +129,8 @@ fn operation_that_does_not_suit_the_samples_is_remarked_on() {
         record("feeds: [{flow: 1, composition: {S: 1}}, {flow: 1}]").notes,
         ["feed 2 has no `composition`, so it only dilutes"]
     );
+}
+
+fn number(amount: &crate::model::Amount) -> f64 {
+    amount.known().unwrap()
 }

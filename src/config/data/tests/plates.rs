@@ -253,7 +253,7 @@ fn a_number_from_a_column_is_converted_and_must_be_one() {
         .with("d.csv", "time,X,S0 [mg/L],V [mL],fed [min]\n0,1,500,250,30\n1,2,,250,30\n");
     let keys = "data: d.csv, volume: {column: V}, feeds: {flow: 0.1, start: {column: fed}}";
     let run = &lab.runs(&format!("p: {{{keys}, initial: {{S: {{column: S0}}}}}}")).unwrap().0[0];
-    let numbers = [run.initial[1].unwrap().known().unwrap(), run.volume, run.feeds[0].start];
+    let numbers = [run.initial[1].unwrap().known().unwrap(), run.volume, run.feeds[0].stream.window()[0]];
     assert!(numbers.iter().zip([0.5, 0.25, 0.5]).all(|(a, b)| (a - b).abs() < 1e-12), "{numbers:?}");
     let error = lab.runs("p: {data: d.csv, initial: {X: {column: X}}}").unwrap_err().to_string();
     assert!(error.contains("both 1 and 2") && error.contains("d.csv:3"), "{error}");

@@ -118,7 +118,11 @@ impl Design {
         let limit = |(name, limit): &(Text, Positive)| Ok((model.find_variable(name)?, limit.0));
         let vessel = Experiment::batch("designed", model.slots.species);
         Ok(Space {
-            vessel: Experiment { volume: self.volume.0, sample_volume: self.sample_volume.0, ..vessel },
+            vessel: Experiment {
+                volume: self.volume.0,
+                sample_volume: self.sample_volume.0.into(),
+                ..vessel
+            },
             initial: initial.map(|(span, species)| (span, self.estimated.contains(&species.name))).collect(),
             candidates: if model.is_static() { self.input_grid(&inputs)? } else { self.time_grid()? },
             inputs: if model.is_static() { Vec::new() } else { inputs },

@@ -7,9 +7,9 @@ use crate::assess::Uncertainty;
 use crate::assess::design::{Goal, Plan, Space};
 use crate::config::{law_keys, prior_keys};
 use crate::error::{Error, Result};
-use crate::experiment::{Feed, Flow};
+use crate::experiment::Feed;
 use crate::identify::{Problem, Role};
-use crate::model::{Definition, Parameter, Value, Variable};
+use crate::model::{Amount, Definition, Parameter, Value, Variable};
 use crate::outcome::design::{Planned, PlannedFeed, PlannedRun};
 use crate::source::Text;
 
@@ -34,15 +34,16 @@ impl Written<'_> {
             };
         }
         let feed = |feed: &Feed| {
-            let mut composition = by_name(model.species(), feed.composition.iter().copied());
+            let mut composition = by_name(model.species(), feed.composition.iter().filter_map(Amount::known));
             composition.retain(|_, concentration| *concentration > 0.0);
-            let flow = if let Flow::Constant(flow) = feed.flow { flow } else { f64::NAN };
-            PlannedFeed { flow, start: feed.start, end: feed.end, composition }
+            let flow = feed.stream.stated().and_then(Amount::known).unwrap_or(f64::NAN);
+            let [start, end] = feed.stream.window();
+            PlannedFeed { flow, start, end, composition }
         };
         let experiment = PlannedRun {
             initial: by_name(model.species(), self.space.initial_values(plan)),
             volume: run.volume,
-            sample_volume: Some(run.sample_volume).filter(|&volume| volume > 0.0),
+            sample_volume: run.sample_volume.known().filter(|&volume| volume > 0.0),
             feeds: run.feeds.iter().map(feed).collect(),
             inputs: by_name(model.inputs(), run.inputs.iter().map(|input| input.at(0.0))),
         };

@@ -31,8 +31,8 @@ impl Simulate {
         }
         self.inputs.iter().try_for_each(|(name, _)| model.find_input(name).map(drop))?;
         let Some((first, _)) = self.inputs.first() else { return Ok(()) };
-        if !model.is_static() {
-            let error = first.error("`inputs` are listed here only for a static law");
+        if problem.experiments.iter().all(Experiment::is_time_course) {
+            let error = first.error("`inputs` are listed here only for a static law or for steady states");
             return Err(error.remedy("give a reactor's inputs under the experiment's `inputs`"));
         }
         if let Some(input) =
@@ -57,7 +57,13 @@ impl Simulate {
             Times::Each(each) => each.iter().find(|(name, _)| *name == run.name).map(|(_, grid)| grid),
         });
         let data = match stated {
-            _ if !self.inputs.is_empty() => self.table(problem, stated, rng)?,
+            _ if !self.inputs.is_empty() && !run.is_time_course() => {
+                self.table(problem, stated.filter(|_| !run.steady), rng)?
+            }
+            _ if run.steady && run.data.times.is_empty() && problem.model.slots.inputs == 0 => {
+                Data::crossed(&[&[0.0]])
+            }
+            _ if run.steady => Data { readings: Vec::new(), ..run.data.clone() },
             Some(_) if problem.model.is_static() && problem.model.slots.inputs > 0 => Data::default(),
             Some(Grid(times)) => {
                 let mut times = times.clone();
@@ -68,7 +74,7 @@ impl Simulate {
             None => Data { readings: Vec::new(), ..run.data.clone() },
         };
         if data.times.is_empty() {
-            let (what, example) = match problem.model.is_static() {
+            let (what, example) = match !run.is_time_course() {
                 true => ("inputs", "inputs: {S: {from: 1, to: 20, step: 1}}"),
                 false => ("times", "times: {from: 0, to: 24, step: 1}"),
             };

@@ -44,18 +44,26 @@ impl Stage for Simulate {
             self.tolerance.as_ref().map_or(Accuracy::REFERENCE, |t| Accuracy::Reference(t.value.0));
         let mut experiments = IndexMap::new();
         job.truth.values.clear();
+        let mut all = Vec::new();
         for index in 0..problem.experiments.len() {
-            let experiment = self.designed(&problem, index, &mut job.rng)?;
-            let TrueRun { bindings, values, names, unknowns } =
-                self.true_run(&problem, index, &drawn, || job.rng.sample(StandardNormal))?;
+            let mut experiment = self.designed(&problem, index, &mut job.rng)?;
+            let truth = self.true_run(&problem, index, &drawn, || job.rng.sample(StandardNormal))?;
+            truth.settle(&problem, &mut experiment)?;
+            all.push((experiment, truth));
+        }
+        let mut joined: Vec<Experiment> = all.iter().map(|(experiment, _)| experiment.clone()).collect();
+        Experiment::join(&mut joined);
+        for (experiment, mut truth) in joined.into_iter().zip(all.iter().map(|(_, truth)| truth.clone())) {
+            truth.complete(&problem, &experiment, &all);
+            let TrueRun { bindings, values, names, unknowns, .. } = truth;
             job.truth.values.extend(unknowns);
             let units: Vec<f64> =
                 values.iter().map(|&value| if value == 0.0 { 1.0 } else { value.abs() }).collect();
             let simulator = Simulator::new(&problem.kernels, &experiment, &bindings, &experiment.data.times)?;
             let trajectory = simulator.run(&values, Some(&units), accuracy)?;
             check_finite(&problem, &experiment, &trajectory)?;
-            for overdrawn in trajectory.overdrawn(&problem.model, &experiment.name) {
-                job.warn(Warning::Fit(Doubt::Overdrawn(overdrawn)));
+            for oddity in Doubt::of_run(&problem.model, &experiment, &trajectory) {
+                job.warn(Warning::Fit(oddity));
             }
             let run = SimulatedRun {
                 samples: trajectory.samples(),
@@ -70,6 +78,9 @@ impl Stage for Simulate {
         job.truth.values.sort_by_cached_key(|name, _| problem.find_unknown(name));
         let found = Simulated { experiments, truth: job.truth.values.clone() };
         job.write_table("trajectories.csv", || tables::trajectories(&problem.model, &found));
+        let firings =
+            found.experiments.iter().map(|(name, run)| (name.as_str(), &run.trajectory.firings[..]));
+        super::events::write(job, firings);
         if self.sensitivities != Sensitivities::None {
             job.write_table("sensitivities.csv", || tables::sensitivities(&problem.model, &found));
         }
@@ -86,11 +97,7 @@ fn check_finite(problem: &Problem, experiment: &Experiment, trajectory: &Traject
     else {
         return Ok(());
     };
-    let (name, data) = (&problem.model.variable(variable).name, &experiment.data);
-    let at = match problem.model.is_static() {
-        true => format!("the inputs {:?}", data.inputs_at(sample)),
-        false => format!("t = {}", data.times[sample]),
-    };
+    let (name, at) = (&problem.model.variable(variable).name, experiment.place_of(&problem.model, sample));
     Err(Error::computation(format!("`{name}` is not finite at {at} in `{}`", experiment.name))
         .at(name.place.clone()))
 }

@@ -13,7 +13,7 @@ section! {
         times: Option<Placed<Times>>,
         /// Whether to write `sensitivities.csv`, or the parameters to write it for.
         sensitivities: Sensitivities = Sensitivities::None,
-        /// For a static law, each input's values: a list or `{from, to, step}`, which are crossed, or a distribution.
+        /// For a static law or steady states, each input's values: a list or `{from, to, step}`, which are crossed, or a distribution.
         inputs: Named<Input>,
         /// With `false` the lists of `inputs` and `times` are read side by side, one sample for each row.
         crossed: bool = true,

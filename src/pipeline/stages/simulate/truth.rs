@@ -2,16 +2,53 @@
 
 use super::options::{Sensitivities, Simulate};
 use crate::error::{Error, Result};
+use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
+use crate::model::Symbol;
 use crate::simulate::{Binding, Bindings};
 
 /// Bindings in which the "unknowns" are the quantities whose sensitivities are wanted.
+#[derive(Clone)]
 pub(super) struct TrueRun {
+    /// The values whose formulas have given way to a true value.
+    pub replaced: Vec<Symbol>,
     pub bindings: Bindings,
     pub values: Vec<f64>,
     pub names: Vec<String>,
     /// The true value of each of the problem's unknowns in this experiment.
     pub unknowns: Vec<(String, f64)>,
+}
+
+impl TrueRun {
+    /// Makes the run's formulas follow the true values, so that they pass on their sensitivities.
+    pub fn settle(&self, problem: &Problem, run: &mut Experiment) -> Result<()> {
+        run.formulas.retain(|(symbol, _)| !self.replaced.contains(symbol));
+        run.settle(&problem.model, self.bindings.parameters.iter().map(Binding::known).collect());
+        run.check_amounts(&problem.model)
+    }
+
+    /// Completes the bindings of a run. Values of a vessel upstream that have the same name share a column.
+    pub fn complete(&mut self, problem: &Problem, run: &Experiment, all: &[(Experiment, Self)]) {
+        self.bindings.derive(problem.model.slots, run, &run.first_inputs());
+        for (vessel, truth) in
+            run.upstream.iter().filter_map(|it| all.iter().find(|(other, _)| other.name == it.name))
+        {
+            let mut bindings = truth.bindings.clone();
+            for binding in bindings.parameters.iter_mut().chain(&mut bindings.initial) {
+                let Binding::Unknown(k) = binding else { continue };
+                let (name, value) = (&truth.names[*k], truth.values[*k]);
+                *k = self.names.iter().zip(&self.values).position(|it| it == (name, &value)).unwrap_or_else(
+                    || {
+                        self.names.push(name.clone());
+                        self.values.push(value);
+                        self.values.len() - 1
+                    },
+                );
+            }
+            bindings.derive(problem.model.slots, vessel, &vessel.first_inputs());
+            self.bindings.upstream.push(bindings);
+        }
+    }
 }
 
 /// The names of the model's parameters and initial values, without an experiment in front.
@@ -63,13 +100,34 @@ impl Simulate {
             self.parameters.iter().position(|(other, _)| other.as_str() == name).map(|at| drawn[at])
         };
         let (mut values, mut names, mut unknowns, mut all) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut replaced = Vec::new();
         for (at, (plain, binding)) in
             plain_names(problem).zip(stated.parameters.iter().chain(&stated.initial)).enumerate()
         {
             let (own, is_parameter) = (format!("{}.{plain}", run.name), at < stated.parameters.len());
             let runs_own = !is_parameter || run.parameters.iter().any(|(parameter, _)| *parameter == at);
             let mut given = find(&own).or(find(&plain).filter(|_| !runs_own || binding.unknown().is_some()));
+            let symbol = if is_parameter {
+                Symbol::Parameter(at)
+            } else {
+                Symbol::Species(at - stated.parameters.len())
+            };
+            if let Some(formula) = run.formula_for(symbol) {
+                given = find(&own).or(find(&plain).filter(|_| !is_parameter));
+                if given.is_some() {
+                    replaced.push(symbol);
+                } else if self.lists(&own) || !is_parameter && self.lists(&plain) {
+                    let error = formula
+                        .text
+                        .error(format!("`{own}` is this formula, and has no sensitivity of its own"));
+                    return Err(error.remedy("list the parameters in the formula under `sensitivities`"));
+                } else {
+                    all.push(Binding::Known(f64::NAN));
+                    continue;
+                }
+            }
             let (name, value) = match *binding {
+                Binding::Derived(_) => (&own, given.unwrap_or(f64::NAN)),
                 Binding::Known(known) => {
                     (if runs_own || find(&own).is_some() { &own } else { &plain }, given.unwrap_or(known))
                 }
@@ -98,14 +156,24 @@ impl Simulate {
                     is_parameter
                 }
                 Sensitivities::Usual => given.is_some(),
-                Sensitivities::Of(listed) => listed.iter().any(|name| name.text == own || name.text == plain),
+                Sensitivities::Of(_) => self.lists(&own) || self.lists(&plain),
             };
             all.push(if wanted { Binding::Unknown(values.len()) } else { Binding::Known(value) });
             values.extend(wanted.then_some(value));
             names.extend(wanted.then(|| name.clone()));
         }
         let initial = all.split_off(stated.parameters.len());
-        Ok(TrueRun { bindings: Bindings { parameters: all, initial }, values, names, unknowns })
+        Ok(TrueRun {
+            bindings: Bindings { parameters: all, initial, ..Bindings::default() },
+            replaced,
+            values,
+            names,
+            unknowns,
+        })
+    }
+
+    fn lists(&self, name: &str) -> bool {
+        matches!(&self.sensitivities, Sensitivities::Of(listed) if listed.iter().any(|other| other.text == name))
     }
 }
 

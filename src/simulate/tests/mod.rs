@@ -1,5 +1,7 @@
 //! Every integrator against closed forms and finite differences.
 
+mod processes;
+
 use proptest::prelude::*;
 
 use super::*;
@@ -23,9 +25,13 @@ impl Reactor {
     }
 
     fn run(&self, values: &[f64], accuracy: Accuracy) -> Trajectory {
+        self.attempt(values, accuracy).unwrap()
+    }
+
+    fn attempt(&self, values: &[f64], accuracy: Accuracy) -> crate::error::Result<Trajectory> {
         let Problem { kernels, experiments, bindings, .. } = &*self.problem;
-        let simulator = Simulator::new(kernels, &experiments[0], &bindings[0], &self.times).unwrap();
-        simulator.run(values, Some(values), accuracy).unwrap()
+        let simulator = Simulator::new(kernels, &experiments[0], &bindings[0], &self.times)?;
+        simulator.run(values, Some(values), accuracy)
     }
 
     /// θ·∂y/∂θ against central differences, to 1e-5 of the variable's scale or, if larger, the sensitivity's.

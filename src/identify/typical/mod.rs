@@ -6,15 +6,17 @@
 //! its rate is about the turnover of that species; an output is about as large as its readings.
 //! That puts a saturation constant near its concentration without knowing which is which.
 
+mod operation;
+
 use std::collections::HashMap;
 use std::f64::consts::LN_2;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::locations::{locations, values_of};
+use super::locations::{Location, locations, values_of};
 use super::problem::{Problem, Role};
 use super::summary::DataSummary;
-use crate::expr::{Binary, Id, Node, Unary};
+use crate::expr::{Binary, Graph, Id, Node, Unary};
 use crate::model::{Symbol, Variation};
 use crate::numeric::median;
 use crate::observe::Scale;
@@ -33,6 +35,7 @@ pub(crate) fn typical_values(problem: &Problem, summary: &DataSummary, hints: &[
     };
     let mut sizes = Sizes::new(problem, summary, hint);
     sizes.balance_formulas();
+    (0..problem.experiments.len()).for_each(|run| sizes.balance_operation(run));
     let logs = sizes.solve();
     let value = |j: usize| match problem.unknowns[j].role {
         Role::Parameter(p) | Role::Centre(p) => sizes.value(Symbol::Parameter(p), &logs),
@@ -82,21 +85,26 @@ impl<'a> Sizes<'a> {
         let layout = problem.model.slots;
         let runs = || problem.experiments.iter();
         let size = |symbol| match symbol {
-            Symbol::Time => Some(usual(runs().flat_map(|run| run.data.times.iter().copied())).unwrap_or(1.0)),
+            Symbol::Time | Symbol::Extra(_) => {
+                Some(usual(runs().flat_map(|run| run.data.times.iter().copied())).unwrap_or(1.0))
+            }
             Symbol::Volume => Some(usual(runs().map(|run| run.volume)).unwrap_or(1.0)),
             Symbol::Species(i) => level(summary, i),
             Symbol::Input(_) => Some(usual(values_of(problem, symbol).into_iter()).unwrap_or(0.0)),
             Symbol::Parameter(p) => {
-                let value = |binding| match binding {
+                let value = |binding: &Binding| match *binding {
+                    // One that begins at zero takes the size of what it is changed to.
+                    Binding::Known(0.0) if runs().any(|run| run.varies(&problem.model, p)) => None,
                     Binding::Known(value) => Some(value),
+                    Binding::Derived(_) => None,
                     Binding::Unknown(j) => hint(j).filter(|&hint| hint != 0.0),
                 };
                 let values: Option<Vec<f64>> =
-                    problem.bindings.iter().map(|run| value(run.parameters[p])).collect();
+                    problem.bindings.iter().map(|run| value(&run.parameters[p])).collect();
                 Some(usual(values?.into_iter()).unwrap_or(0.0))
             }
         };
-        let sizes: Vec<Option<f64>> = (0..layout.count()).map(|slot| size(layout.symbol(slot))).collect();
+        let sizes: Vec<Option<f64>> = (0..=layout.count()).map(|slot| size(layout.symbol(slot))).collect();
         let open = sizes.iter().filter(|size| size.is_none()).count();
         let mut this =
             Self { problem, summary, open, slots: Vec::new(), moments: DMatrix::zeros(open + 1, open + 1) };
@@ -121,6 +129,31 @@ impl<'a> Sizes<'a> {
         }
     }
 
+    /// The form of every node in `roots`, with the demands that they make.
+    fn forms(&mut self, graph: &Graph, roots: &[Id], locations: &[Location]) -> HashMap<Id, Form> {
+        let mut forms: HashMap<Id, Form> = HashMap::new();
+        for id in graph.reachable(roots) {
+            let location = locations.iter().find(|location| location.difference == Some(id));
+            let form = match graph.node(id) {
+                Node::Binary(_, a, b) if let Some(location) = location => {
+                    self.demand(&forms[&a], &forms[&b], 10.0);
+                    self.constant(0.25 * (location.span[1] - location.span[0]))
+                }
+                Node::Binary(Binary::Less | Binary::LessOrEqual, a, b) => {
+                    self.demand(&forms[&a], &forms[&b], 10.0);
+                    self.constant(1.0)
+                }
+                _ if graph.is_condition(id) && id != Id::ZERO => self.constant(1.0),
+                Node::Number(value) => self.constant(value),
+                Node::Slot(slot) => self.slots[slot].clone(),
+                Node::Unary(op, x) => self.unary(op, &forms[&x]),
+                Node::Binary(op, a, b) => self.binary(op, &forms[&a], &forms[&b], graph.as_number(b)),
+            };
+            forms.insert(id, form);
+        }
+        forms
+    }
+
     fn balance_formulas(&mut self) {
         let model = &self.problem.model;
         let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
@@ -128,21 +161,7 @@ impl<'a> Sizes<'a> {
             .chain(model.yield_entries())
             .chain(model.exchange.iter().chain(&model.outputs).chain(&model.noise_formulas).copied())
             .collect();
-        let (mut forms, locations): (HashMap<Id, Form>, _) = (HashMap::new(), locations(self.problem));
-        for id in model.graph.reachable(&roots) {
-            let location = locations.iter().find(|location| location.difference == id);
-            let form = match model.graph.node(id) {
-                Node::Binary(_, a, b) if let Some(location) = location => {
-                    self.demand(&forms[&a], &forms[&b], 10.0);
-                    self.constant(0.25 * (location.span[1] - location.span[0]))
-                }
-                Node::Number(value) => self.constant(value),
-                Node::Slot(slot) => self.slots[slot].clone(),
-                Node::Unary(op, x) => self.unary(op, &forms[&x]),
-                Node::Binary(op, a, b) => self.binary(op, &forms[&a], &forms[&b], model.graph.as_number(b)),
-            };
-            forms.insert(id, form);
-        }
+        let forms = self.forms(&model.graph, &roots, &locations(self.problem));
         for species in 0..model.slots.species {
             let (turnover, exchange) = (self.turnover(species), &forms[&model.exchange[species]]);
             // A dissolved gas is turned over far faster than its level changes.
@@ -183,18 +202,23 @@ impl<'a> Sizes<'a> {
     fn unary(&mut self, op: Unary, x: &Form) -> Form {
         let one = self.constant(1.0);
         match op {
-            Unary::Neg | Unary::Abs | Unary::Finite => return x.clone(),
+            Unary::Neg | Unary::Abs | Unary::Finite | Unary::Floor | Unary::Ceil => return x.clone(),
             Unary::Sqrt => return x.as_ref().map(|x| x * 0.5),
-            Unary::Exp | Unary::Sin | Unary::Cos | Unary::Atan => self.demand(x, &one, 1.0),
-            Unary::Log => self.demand(x, &one, 0.2),
-            Unary::Step => {}
+            Unary::Exp | Unary::Sin | Unary::Cos | Unary::Tan | Unary::Tanh | Unary::Atan => {
+                self.demand(x, &one, 1.0)
+            }
+            Unary::Log | Unary::Log10 => self.demand(x, &one, 0.2),
         }
         one
     }
 
     fn binary(&mut self, op: Binary, a: &Form, b: &Form, b_number: Option<f64>) -> Form {
         let (Some(x), Some(y)) = (a, b) else {
-            return if matches!(op, Binary::Mul | Binary::Div) { None } else { a.clone().or(b.clone()) };
+            return if matches!(op, Binary::Mul | Binary::Gate | Binary::Div) {
+                None
+            } else {
+                a.clone().or(b.clone())
+            };
         };
         let open = self.open;
         let known =
@@ -205,7 +229,7 @@ impl<'a> Sizes<'a> {
             form
         };
         match (op, known(x), known(y)) {
-            (Binary::Mul, ..) => Some(x + y),
+            (Binary::Mul | Binary::Gate, ..) => Some(x + y),
             (Binary::Div, ..) => Some(x - y),
             (Binary::Pow, _, Some(power)) => Some(x * b_number.unwrap_or(power)),
             (Binary::Pow, ..) => {
@@ -227,14 +251,30 @@ impl<'a> Sizes<'a> {
         }
     }
 
+    /// How often a run turns its content over per time, and how much of a species it is fed.
+    fn pace(&self, index: usize, species: usize) -> Option<(f64, f64)> {
+        let run = &self.problem.experiments[index];
+        if run.steady {
+            let none = vec![0.0; run.initial.len()];
+            let rows = Vec::from_iter(
+                (0..run.data.times.len()).map(|row| run.settled_transport(run.data.inputs_at(row), &none)),
+            );
+            return Some((
+                usual(rows.iter().map(|row| row.0))?,
+                usual(rows.iter().map(|row| row.1.fed[species])).unwrap_or(0.0),
+            ));
+        }
+        let end = run.data.times.last().filter(|&&end| end > 0.0)?;
+        let (dilution, fed) =
+            self.summary.carried[index].as_ref().map_or((0.0, 0.0), |t| (t.log_dilution, t.fed[species]));
+        Some(((1.0 + dilution.max(0.0)) / end, fed))
+    }
+
     /// How fast the reactions make or use a species: its range and its supply, over the length of a run.
     fn turnover(&mut self, species: usize) -> Form {
         let (mut turnovers, mut paces, mut amounts) = (Vec::new(), Vec::new(), Vec::new());
         for (e, run) in self.problem.experiments.iter().enumerate() {
-            let Some(&end) = run.data.times.last().filter(|&&end| end > 0.0) else { continue };
-            let (dilution, fed) =
-                self.summary.carried[e].as_ref().map_or((0.0, 0.0), |t| (t.log_dilution, t.fed[species]));
-            let pace = (1.0 + dilution) / end;
+            let Some((pace, fed)) = self.pace(e, species) else { continue };
             let values = || self.summary.series[e][species].iter().map(|point| point.value);
             let start = run.initial[species].and_then(|value| value.known());
             let range = values().chain(start).reduce(f64::max).zip(values().chain(start).reduce(f64::min));
