@@ -142,6 +142,11 @@ impl Run<'_> {
         if worst.is_nan() { f64::INFINITY } else { worst / self.tolerance }
     }
 
+    /// For a solver with fixed absolute tolerances, the floor of a species' sensitivities. They may start from zero.
+    pub fn sensitivity_floor(&self, species: usize) -> f64 {
+        self.floors[species].max(0.01 * self.y[species].abs())
+    }
+
     /// The fastest decay of a species that is being resupplied. One that is merely running out makes
     /// no stiffness: any method must follow it down. One that has dipped below zero counts as at zero.
     pub fn fastest_decay(&mut self) -> f64 {
@@ -262,10 +267,12 @@ impl Pace {
             return false;
         }
         let step = (run.t - self.since) / Self::WINDOW as f64;
+        // Steps that grow with the time, as they do away from a singular start, will get there.
+        let gains = self.since > 0.0 && run.t > 2.0 * self.since;
         *self = Self::new(run.t);
         let left = (end - run.t) / step;
         // The closer the tolerance, the further below its limit of stability the method stays.
         let stiff = step * run.fastest_decay() > 10.0 * run.tolerance.powf(0.2).min(0.1);
-        (stiff && left > Self::BREAK_EVEN) || left > Self::HOPELESS
+        (stiff && left > Self::BREAK_EVEN) || (left > Self::HOPELESS && !gains)
     }
 }

@@ -51,7 +51,8 @@ fn scales(run: &Run) -> Vec<f64> {
     scales[layout.species] = run.y[layout.species];
     for (i, &floor) in run.floors.iter().enumerate() {
         scales[i] = floor;
-        (0..layout.columns).for_each(|column| scales[layout.sensitivity(i, column)] = floor);
+        (0..layout.columns)
+            .for_each(|column| scales[layout.sensitivity(i, column)] = run.sensitivity_floor(i));
     }
     scales
 }

@@ -16,6 +16,8 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     // BDF's errors add up faster than those of the explicit methods, and cannot go as low.
     let tolerance = (0.1 * run.tolerance).max(1e-10);
     let floors: Vec<f64> = run.floors.iter().chain([&first[layout.species]]).map(|f| tolerance * f).collect();
+    let mut sensitivity_floors = floors.clone();
+    (0..layout.species).for_each(|i| sensitivity_floors[i] = tolerance * run.sensitivity_floor(i));
     let budget = run.stiff_budget();
     let stiff = RefCell::new(Stiff::new(run));
     let size = layout.species + 1;
@@ -31,9 +33,9 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     let built = OdeBuilder::<NalgebraMat<f64>>::new()
         .h0(1e-6 * (end - t0))
         .rtol(tolerance)
-        .atol(floors.clone())
+        .atol(floors)
         .sens_rtol(10.0 * tolerance)
-        .sens_atol(floors.iter().map(|floor| 100.0 * floor))
+        .sens_atol(sensitivity_floors.iter().map(|floor| 100.0 * floor))
         .p(vec![1.0; layout.columns.max(1)])
         .rhs_sens_implicit(derivative, by_state, by_unknowns)
         .init_sens(start, start_derivatives, size)

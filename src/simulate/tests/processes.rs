@@ -60,6 +60,7 @@ const KINDS: [(&str, &str); 22] = [
 fn reactor(factor: &str, operation: &str, fast: f64) -> Reactor {
     let other = "other: {initial: {X: b, S: 3 * a, O: 1}, volume: 2, outflow: balanced, \
                  feeds: [{flow: 0.1, from: run}, {flow: 0.1, start: 2.5, composition: {S: 10}}]}";
+    let other = if operation.contains("other") { other } else { "" };
     let run =
         format!("{{initial: {{X: 0.2 * b, S: 10, O: 1}}, volume: 0.9 + 0.1 * b, {operation}}}, {other}");
     Reactor::new(&culture(factor, fast), &run, 12)
