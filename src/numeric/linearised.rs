@@ -203,7 +203,7 @@ impl Linearised {
     }
 
     /// ‖e‖² − ‖Jδ − e‖².
-    pub(super) fn decrease(&self, step: &[f64]) -> f64 {
+    pub fn decrease(&self, step: &[f64]) -> f64 {
         let of_block = |block: &Block| -> f64 {
             let of_row = |(sensitivities, residual): (&[f64], f64)| {
                 let change: f64 = block

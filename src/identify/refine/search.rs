@@ -29,6 +29,8 @@ const TIED: f64 = 3.84;
 const GROSS: f64 = 5.0;
 /// A start whose rough cost ends this far above another's is not polished.
 const HOPELESS: f64 = 5.0;
+/// Two approaches end in one place if the cost between them rises by less than this, and no axis is further apart.
+const TOGETHER: f64 = 1.0;
 /// A parameter with a relative error above this is free within a factor of two or more.
 const LOOSE: f64 = 0.7;
 /// Below this chance of so large a χ², another minimum is worth looking for.
@@ -78,6 +80,8 @@ struct Search<'f, 'a> {
     best: Option<Found>,
     /// The cost and the values of every minimum reached.
     minima: Vec<(f64, Vec<f64>)>,
+    /// Where the approaches ended that led to the best minimum.
+    paths: Vec<Vec<f64>>,
     /// The lowest rough cost so far, without priors.
     nearest: f64,
     /// How many starts have ended in the best minimum.
@@ -102,6 +106,7 @@ pub(crate) fn search(
         switching: problem.unknowns_behind(&in_switches(problem)),
         best: None,
         minima: Vec::new(),
+        paths: Vec::new(),
         nearest: f64::INFINITY,
         hits: 0,
         starts: 0,
@@ -154,11 +159,20 @@ impl Search<'_, '_> {
         let spreads = (0..values.len()).filter(|&j| matches!(problem.unknowns[j].role, Role::Spread(_)));
         spreads.for_each(|j| values[j] = self.typical[j]);
         if approach {
-            let Some(near) = self.fitter.approach(&self.fitter.axes(&values, &self.typical), &values) else {
-                return;
-            };
+            let axes = self.fitter.axes(&values, &self.typical);
+            let Some(near) = self.fitter.approach(&axes, &values) else { return };
             self.nearest = self.nearest.min(near.linearised.cost);
             if self.best.is_some() && near.linearised.cost > self.nearest + HOPELESS {
+                return;
+            }
+            let is_joined = |other: &Vec<f64>| {
+                let way = Vec::from_iter((0..axes.len()).map(|j| axes[j].distance(near.values[j], other[j])));
+                way.iter().all(|step| step.abs() < TOGETHER)
+                    && near.linearised.decrease(&way).abs() < TOGETHER
+            };
+            // From here an earlier start has already gone down to the best minimum.
+            if self.paths.iter().any(is_joined) {
+                self.hits += 1;
                 return;
             }
             values = near.values;
@@ -173,7 +187,9 @@ impl Search<'_, '_> {
             self.hits += 1;
         } else if gain > 0.0 {
             self.hits = 1;
+            self.paths.clear();
         }
+        self.paths.extend((approach && minimum.converged && gain >= -SAME).then_some(values));
         if gain > SAME || (unfinished && gain > -SAME && minimum.converged) {
             self.best = Some(Found { minimum, axes, route, starts: 0, second: None });
         }
