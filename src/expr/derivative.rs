@@ -76,7 +76,7 @@ impl Graph {
                 let scaled = self.mul(factor, x);
                 return self.div(adjoint, scaled);
             }
-            Unary::Floor | Unary::Ceil => Id::ZERO,
+            Unary::Floor | Unary::Ceil | Unary::Factorial => Id::ZERO,
             Unary::Tan | Unary::Tanh => {
                 let square = self.mul(y, y);
                 self.binary(if op == Unary::Tan { Binary::Add } else { Binary::Sub }, Id::ONE, square)

@@ -39,6 +39,8 @@ pub(crate) enum Unary {
     Tanh,
     Floor,
     Ceil,
+    /// Of a whole number; of any other it is undefined.
+    Factorial,
     /// The operand where it is finite, else 0: the derivative of √x or xⁿ at x = 0.
     Finite,
 }
@@ -89,6 +91,11 @@ impl Unary {
             Self::Tanh => x.tanh(),
             Self::Floor => x.floor(),
             Self::Ceil => x.ceil(),
+            // From 171 on it is infinite.
+            Self::Factorial if x >= 0.0 && x.fract() == 0.0 => {
+                (1..=x.min(171.0) as u32).map(f64::from).product()
+            }
+            Self::Factorial => f64::NAN,
             Self::Finite if x.is_finite() => x,
             Self::Finite => 0.0,
         }

@@ -128,6 +128,7 @@ impl Emitter<'_> {
             Unary::Tanh => tanh,
             Unary::Floor => floor,
             Unary::Ceil => ceil,
+            Unary::Factorial => factorial,
         };
         self.call(function as *const u8, &[x])
     }
@@ -182,7 +183,7 @@ macro_rules! callable {
     )*};
 }
 callable!(exp = Exp, log = Log, sin = Sin, cos = Cos, atan = Atan);
-callable!(log10 = Log10, tan = Tan, tanh = Tanh, floor = Floor, ceil = Ceil);
+callable!(log10 = Log10, tan = Tan, tanh = Tanh, floor = Floor, ceil = Ceil, factorial = Factorial);
 
 extern "C" fn pow(a: f64, b: f64) -> f64 {
     Binary::Pow.apply(a, b)

@@ -7,6 +7,8 @@ pub(super) enum Function {
     /// Two or more arguments, folded from the left.
     Fold(Binary),
     If,
+    /// It takes no arguments. Once one occurs in a formula, its terms need not be finite.
+    Special(f64),
     /// A law is its formula, so it behaves exactly as if it were spelt out.
     Law {
         arguments: &'static [&'static str],
@@ -39,6 +41,16 @@ pub(super) const FUNCTIONS: &[(&str, Function)] = &[
     ("atan", Function::Unary(Unary::Atan)),
     ("min", Function::Fold(Binary::Min)),
     ("max", Function::Fold(Binary::Max)),
+    ("asin", law(&["x"], "2 * atan(x / (1 + sqrt(1 - x^2)))")),
+    ("acos", law(&["x"], "2 * atan(1) - asin(x)")),
+    ("sinh", law(&["x"], "tanh(x) * cosh(x)")),
+    ("cosh", law(&["x"], "(exp(x) + exp(-x)) / 2")),
+    ("asinh", law(&["x"], "(2 * (x >= 0) - 1) * log((2 * (x >= 0) - 1) * x + sqrt(x^2 + 1))")),
+    ("acosh", law(&["x"], "log(x + sqrt(x^2 - 1))")),
+    ("atanh", law(&["x"], "(log(1 + x) - log(1 - x)) / 2")),
+    ("factorial", Function::Unary(Unary::Factorial)),
+    ("infinity", Function::Special(f64::INFINITY)),
+    ("undefined", Function::Special(f64::NAN)),
 ];
 
 pub(super) fn find(name: &str) -> Option<&'static Function> {

@@ -33,7 +33,7 @@ pub(crate) fn parse(graph: &mut Graph, scope: &Scope, text: &Text) -> Result<Id>
         let cause = format!("this formula is longer than the limit of {MAX_LENGTH} characters");
         return Err(text.error(cause).remedy("name its parts under `let`"));
     }
-    let mut parser = Parser { graph, scope, text, token: next_token(text, 0), depth: 0 };
+    let mut parser = Parser { graph, scope, text, token: next_token(text, 0), depth: 0, is_special: false };
     let root = parser.formula()?;
     match parser.token.kind {
         Kind::End => Ok(root),
@@ -110,6 +110,8 @@ struct Parser<'a> {
     text: &'a Text,
     token: Token,
     depth: usize,
+    /// Whether a value that is not finite has been asked for.
+    is_special: bool,
 }
 
 impl Parser<'_> {
@@ -201,7 +203,7 @@ impl Parser<'_> {
 
     fn finite(&self, id: Id, start: usize) -> Result<Id> {
         match self.graph.as_number(id) {
-            Some(value) if !value.is_finite() => {
+            Some(value) if !value.is_finite() && !self.is_special => {
                 Err(self.text.error_in(start..self.token.bytes.start, "this term has no finite value"))
             }
             _ => Ok(id),
@@ -259,8 +261,10 @@ impl Parser<'_> {
         }
     }
 
-    fn name(&self, bytes: Range<usize>) -> Result<Id> {
+    fn name(&mut self, bytes: Range<usize>) -> Result<Id> {
         let name = &self.text[bytes.clone()];
+        let is_special = |id: &Id| self.graph.as_number(*id).is_some_and(|value| !value.is_finite());
+        self.is_special |= self.scope.get(name).is_some_and(is_special);
         self.scope.get(name).copied().ok_or_else(|| {
             let error = self.text.error_in(bytes, format!("`{name}` is not known here"));
             match name {
@@ -285,6 +289,10 @@ impl Parser<'_> {
             }
         })?;
         let open = self.advance();
+        if let Function::Special(value) = function {
+            self.is_special = true;
+            return self.close(open).map(|()| self.graph.number(*value));
+        }
         let mut given = vec![self.formula()?];
         while self.take(',') {
             given.push(self.formula()?);
@@ -305,7 +313,7 @@ impl Parser<'_> {
                     .map_err(|error| error.at(text.part(bytes).place));
             }
             (Function::Law { arguments, .. }, _) => arguments.join(", "),
-            (Function::Unary(_), _) => "x".to_owned(),
+            (Function::Unary(_) | Function::Special(_), _) => "x".to_owned(),
             (Function::If, _) => "condition, a, b".to_owned(),
             (Function::Fold(_), _) => "a, b".to_owned(),
         };

@@ -207,7 +207,7 @@ impl<'a> Sizes<'a> {
             Unary::Exp | Unary::Sin | Unary::Cos | Unary::Tan | Unary::Tanh | Unary::Atan => {
                 self.demand(x, &one, 1.0)
             }
-            Unary::Log | Unary::Log10 => self.demand(x, &one, 0.2),
+            Unary::Log | Unary::Log10 | Unary::Factorial => self.demand(x, &one, 0.2),
         }
         one
     }
