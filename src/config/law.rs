@@ -20,11 +20,19 @@ pub(super) struct Written {
 #[derive(Debug, Clone, Copy)]
 struct Open<T>(Option<T>);
 
-/// A standard deviation: a number, `unknown` or a formula.
+/// A standard deviation: a number, `unknown`, a formula or a column.
 #[derive(Debug, Clone)]
 enum Size {
     Number(Option<f64>),
     Formula(Text),
+    Column(Text),
+}
+
+section! {
+    struct ColumnSection {
+        /// The header of a data column that holds it for each reading.
+        column: Text,
+    }
 }
 
 section! {
@@ -33,6 +41,10 @@ section! {
         sd: Option<Size>,
         /// The σ of ln y about ln ŷ, for counts and other readings that span decades.
         log_normal: Option<Size>,
+        /// The scale b of errors e with the density exp(−|e|/b)/2b, whose fit outliers move little.
+        laplace: Option<Size>,
+        /// That scale for the errors of ln y.
+        log_laplace: Option<Size>,
         /// The a of σ² = a² + (r·y)².
         absolute: Option<Open<NonNegative>>,
         /// The r of σ² = a² + (r·y)², with y from the model. 3 % is 0.03.
@@ -75,6 +87,9 @@ impl Read for Size {
         let is_formula = |text: &str| {
             text != "unknown" && text.parse::<f64>().is_err() && crate::expr::names_in(text).next().is_some()
         };
+        if node.is_map() {
+            return node.read().map(|ColumnSection { column }| Self::Column(column));
+        }
         if node.scalar().is_some_and(is_formula) {
             return node.read().map(Self::Formula);
         }
@@ -82,7 +97,7 @@ impl Read for Size {
     }
 
     fn schema() -> Schema {
-        schema::any_of([NonNegative::schema(), Text::schema()])
+        schema::any_of([NonNegative::schema(), Text::schema(), ColumnSection::schema()])
     }
 }
 
@@ -111,10 +126,24 @@ impl Read for Written {
 
 impl Written {
     fn of(section: LawSection, node: &Node) -> Result<Self> {
-        let LawSection { sd, log_normal, absolute, relative, column, a, b, student, drift } = section;
+        let LawSection {
+            sd,
+            log_normal,
+            laplace,
+            log_laplace,
+            absolute,
+            relative,
+            mut column,
+            a,
+            b,
+            student,
+            drift,
+        } = section;
         let forms = [
             sd.is_some(),
             log_normal.is_some(),
+            laplace.is_some(),
+            log_laplace.is_some(),
             absolute.or(relative).is_some(),
             column.is_some(),
             a.is_some(),
@@ -125,18 +154,26 @@ impl Written {
                 "give one of `sd`, `log_normal`, `column`, `absolute` and `relative`, or `a` and `b`",
             ));
         }
+        let is_laplace = laplace.is_some() || log_laplace.is_some();
+        if is_laplace && (student.is_some() || drift.is_some()) {
+            return Err(node.error("Laplace errors cannot be combined with `student` or `drift`"));
+        }
         if student.is_some() && drift.is_some() {
             let error = node.error("`student` and `drift` cannot be combined");
             return Err(error.remedy("keep `drift`, and `exclude` the outliers that the fit names"));
         }
         let part = |part: Option<Open<NonNegative>>| part.map_or(Some(0.0), |Open(part)| part.map(|it| it.0));
         let positive = |part: Option<Open<Positive>>| Some(part?.0?.0);
-        let (log, mut formula) = (log_normal.is_some(), None);
-        let scale = match sd.or(log_normal) {
+        let (log, mut formula) = (log_normal.is_some() || log_laplace.is_some(), None);
+        let scale = match sd.or(log_normal).or(laplace).or(log_laplace) {
             Some(Size::Number(sd)) => Scale::constant(sd),
             Some(Size::Formula(text)) => {
                 formula = Some(text);
                 Scale::Formula { variable: 0, known: false }
+            }
+            Some(Size::Column(header)) => {
+                column = Some(header);
+                Scale::Column
             }
             None if column.is_some() => Scale::Column,
             None if a.is_some() => Scale::Power { a: positive(a), b: part(b) },
@@ -147,7 +184,7 @@ impl Written {
             drift.map_or(Drift::default(), |it| Drift { sd: positive(it.sd), time: positive(it.time) })
         });
         let student = student.map(|freedom| positive(Some(freedom)));
-        Ok(Self { law: Law { log, student, drift, ..Law::new(scale) }, column, formula })
+        Ok(Self { law: Law { log, student, laplace: is_laplace, drift, ..Law::new(scale) }, column, formula })
     }
 
     /// With its formula's place among those of the model.
@@ -162,9 +199,19 @@ impl Written {
     }
 }
 
+/// The key that states the size of errors which add to ln y or to y, and are Laplace's or normal.
+pub(crate) fn size_key(is_log: bool, is_laplace: bool) -> &'static str {
+    match (is_log, is_laplace) {
+        (false, false) => "sd",
+        (true, false) => "log_normal",
+        (false, true) => "laplace",
+        (true, true) => "log_laplace",
+    }
+}
+
 /// The entry under `noise` that reads back as this complete law.
 pub(crate) fn law_keys(law: &Law, model: &Model) -> Json {
-    let size = if law.log { "log_normal" } else { "sd" };
+    let size = size_key(law.log, law.laplace);
     let mut keys = match law.scale {
         Scale::Mixed { absolute, relative: Some(0.0) } if law.is_plain() => return json!(absolute),
         Scale::Mixed { absolute, relative: Some(0.0) } => json!({size: absolute}),

@@ -19,7 +19,7 @@ pub(crate) use crate::table::Files;
 pub(crate) use data::{Contents, LiveRows, Record, Sources, time_unit};
 pub(crate) use document::{Document, Included};
 pub(crate) use experiment::ExperimentSection;
-pub(crate) use law::law_keys;
+pub(crate) use law::{law_keys, size_key};
 pub(crate) use model::{ModelSection, read_model};
 pub(crate) use noise::{CellRule, NoiseSection};
 pub(crate) use prior::prior_keys;

@@ -176,7 +176,7 @@ impl Problem {
     pub fn noise_is_stated(&self) -> bool {
         let mut laws = self.readings().map(|reading| &self.noise.variables[reading.variable]);
         laws.all(|law| {
-            law.sd(1.0).is_some() && law.drift.is_none() && law.student.is_none()
+            law.sd(1.0).is_some() && law.drift.is_none() && law.is_normal()
                 || law.scale == Scale::Column && law.is_plain()
         })
     }

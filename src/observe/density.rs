@@ -1,11 +1,11 @@
-//! The normal and Student's density of z, an error over its σ, as terms of −2 ln L.
+//! The normal, Student's and Laplace's density of z, an error over its σ, as terms of −2 ln L.
 //!
 //! A reading beyond a limit adds the chance of that tail in place of the density.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{FRAC_PI_2, LN_2, SQRT_2};
 
 use rand::{Rng, RngExt};
-use rand_distr::ChiSquared;
+use rand_distr::{ChiSquared, Exp1};
 use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 
 use crate::experiment::Limit;
@@ -16,6 +16,8 @@ pub(super) enum Density {
     Normal,
     /// With −2 ln of its height at zero, over that of the normal density.
     Student(StudentsT, f64),
+    /// exp(−|z|)/2, with √(z² + w²) for |z| so that a descent meets no corner. This is the w.
+    Laplace(f64),
 }
 
 /// One row of a Gauss-Newton model: (`of_mean`·δŷ/σ + `of_sd`·δ ln σ − `target`)².
@@ -41,6 +43,7 @@ impl Density {
         match self {
             Self::Normal => z * z,
             Self::Student(t, height) => height + (t.freedom() + 1.0) * (z * z / t.freedom()).ln_1p(),
+            Self::Laplace(width) => 2.0 * z.hypot(*width) - FRAC_PI_2.ln(),
         }
     }
 
@@ -51,9 +54,15 @@ impl Density {
 
     /// ln of the chance of less than z, and its derivative.
     fn tail(&self, z: f64) -> (f64, f64) {
-        let Self::Student(t, _) = self else { return log_normal_cdf(z) };
-        let log = if z.is_nan() { z } else { t.cdf(z).ln() };
-        (log, (t.ln_pdf(z) - log).exp())
+        match self {
+            Self::Normal => log_normal_cdf(z),
+            Self::Student(t, _) => {
+                let log = if z.is_nan() { z } else { t.cdf(z).ln() };
+                (log, (t.ln_pdf(z) - log).exp())
+            }
+            Self::Laplace(_) if z < 0.0 => (z - LN_2, 1.0),
+            Self::Laplace(_) => ((-0.5 * (-z).exp()).ln_1p(), (2.0 * z.exp() - 1.0).recip()),
+        }
     }
 
     /// How strongly an error pulls, over its size: 1 for normal errors, and little for an outlier.
@@ -62,6 +71,7 @@ impl Density {
         match self {
             Self::Normal => 1.0,
             Self::Student(t, _) => (t.freedom() + 1.0) / (t.freedom() + z * z),
+            Self::Laplace(width) => z.hypot(*width).max(1e-12).recip(),
         }
     }
 
@@ -71,6 +81,7 @@ impl Density {
         match self {
             Self::Normal => [1.0, 2.0],
             Self::Student(t, _) => [t.freedom() + 1.0, 2.0 * t.freedom()].map(|it| it / (t.freedom() + 3.0)),
+            Self::Laplace(_) => [1.0, 1.0],
         }
     }
 
@@ -103,19 +114,30 @@ impl Density {
             Self::Student(t, _) if z.is_finite() => {
                 Normal::standard().inverse_cdf(t.cdf(-z.abs()).clamp(1e-300, 0.5)).copysign(z)
             }
+            Self::Laplace(_) if z.is_finite() => {
+                Normal::standard().inverse_cdf((0.5 * (-z.abs()).exp()).max(1e-300)).copysign(z)
+            }
             _ => z,
         }
     }
 
     /// How many times as wide its central 95 % are as the normal ones.
     pub fn widening(&self) -> f64 {
-        let Self::Student(t, _) = self else { return 1.0 };
-        quantile_95(Some(t.freedom())) / quantile_95(None)
+        match self {
+            Self::Normal => 1.0,
+            Self::Student(t, _) => quantile_95(Some(t.freedom())) / quantile_95(None),
+            Self::Laplace(_) => 20f64.ln() / quantile_95(None),
+        }
     }
 
     /// A random factor that turns a normal error into one of this density.
     pub fn draw_factor(&self, rng: &mut impl Rng) -> f64 {
-        let Self::Student(t, _) = self else { return 1.0 };
-        ChiSquared::new(t.freedom()).map_or(1.0, |squares| (t.freedom() / rng.sample(squares)).sqrt())
+        match self {
+            Self::Normal => 1.0,
+            Self::Student(t, _) => {
+                ChiSquared::new(t.freedom()).map_or(1.0, |squares| (t.freedom() / rng.sample(squares)).sqrt())
+            }
+            Self::Laplace(_) => (2.0 * rng.sample::<f64, _>(Exp1)).sqrt(),
+        }
     }
 }

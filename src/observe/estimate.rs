@@ -174,7 +174,7 @@ impl Likelihood<'_> {
     fn has_closed_form(&self, group: &Group) -> bool {
         let law = &self.noise.variables[group.variables[0]];
         law.scale == Scale::constant(None)
-            && law.student.is_none()
+            && law.is_normal()
             && law.drift.is_none()
             && group.readings.iter().all(|&i| self.readings[i].limit.is_none())
     }

@@ -6,7 +6,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::likelihood::Likelihood;
+use super::likelihood::{Likelihood, Purpose};
 use super::noise::Noise;
 use super::residuals::{Predictions, Residual};
 use crate::error::Result;
@@ -106,7 +106,10 @@ impl Likelihood<'_> {
         runs: &mut [Experiment],
         steps: &mut [Vec<(f64, f64)>],
     ) -> f64 {
-        let (residuals, sd) = (self.uncorrelated(predictions, noise.clone(), false), &noise.inputs);
+        let (residuals, sd) = (
+            self.uncorrelated(predictions, noise.clone(), Purpose::Descent { rounding: 0.0 }),
+            &noise.inputs,
+        );
         let mut longest = 0.0f64;
         for (readings, variables) in self.samples() {
             let own = &residuals.each[readings.clone()];

@@ -24,6 +24,9 @@ pub(crate) struct Law {
     /// The degrees of freedom, if the errors follow Student's t. Then σ is its scale.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub student: Option<Option<f64>>,
+    /// Whether the errors e have the density exp(−|e|/σ)/2σ. Then σ is that scale.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub laplace: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drift: Option<Drift>,
     /// Whether the pipeline says nothing of it, so that a fit may add a drift.
@@ -65,11 +68,22 @@ impl Law {
     pub const LEFT_OUT: Self = Self { left_out: true, ..Self::new(Scale::constant(None)) };
 
     pub const fn new(scale: Scale) -> Self {
-        Self { scale, log: false, student: None, drift: None, left_out: false, floor: 0.0 }
+        Self { scale, log: false, student: None, laplace: false, drift: None, left_out: false, floor: 0.0 }
     }
 
     pub const fn constant(sd: f64) -> Self {
         Self::new(Scale::constant(Some(sd)))
+    }
+
+    /// That of an error over its σ, with any corner rounded over this width.
+    #[inline]
+    pub(super) fn density(&self, rounding: f64) -> Density {
+        if self.laplace { Density::Laplace(rounding) } else { Density::new(self.student.flatten()) }
+    }
+
+    /// Whether its errors are normal, on whatever scale they add.
+    pub fn is_normal(&self) -> bool {
+        self.student.is_none() && !self.laplace
     }
 
     /// With a floor that also suits a course which rises to `peak`.
@@ -107,7 +121,7 @@ impl Law {
     /// Whether the errors are normal and independent, with a σ that needs no more than the value.
     /// Methods that know only a σ are then exact, and otherwise they approximate.
     pub fn is_plain(&self) -> bool {
-        !self.log && self.student.is_none() && !self.needs_own_pass()
+        !self.log && self.is_normal() && !self.needs_own_pass()
     }
 
     /// Whether a residual's derivatives take more than that reading's own sensitivities.
@@ -118,7 +132,7 @@ impl Law {
     /// The σ of the independent errors, if they are normal, add to y and are all of one known size.
     pub(super) fn even_sd(&self) -> Option<f64> {
         match self.scale {
-            Scale::Mixed { absolute, relative: Some(0.0) } if !self.log && self.student.is_none() => absolute,
+            Scale::Mixed { absolute, relative: Some(0.0) } if !self.log && self.is_normal() => absolute,
             _ => None,
         }
     }
@@ -185,8 +199,7 @@ impl Law {
         let y = trajectory.value(sample, variable);
         let (white, growth) = self.at_sample(trajectory, sample).white(y)?;
         let (source, growth) = self.source_of_sd(variable, white, growth);
-        let (sd, [of_mean, of_sd]) =
-            (self.with_drift(white)?, Density::new(self.student.flatten()).information());
+        let (sd, [of_mean, of_sd]) = (self.with_drift(white)?, self.density(0.0).information());
         let pace = self.transformed(if self.log { y.max(self.floor) } else { y }).1;
         let row = |variable, weight: f64| {
             trajectory.sensitivities(sample, variable).iter().map(|s| weight * s).collect()
@@ -208,7 +221,7 @@ impl Law {
     /// Where a new reading falls, if the true value lies within `reach` below and above `y`. With
     /// normal errors it lies within `quantile` σ of that.
     pub fn prediction_interval(&self, y: f64, reach: [f64; 2], quantile: f64) -> Option<[f64; 2]> {
-        let tails = Density::new(self.student.map_or(Some(None), |it| it.map(Some))?).widening();
+        let tails = (self.student != Some(None)).then(|| self.density(0.0).widening())?;
         let own = quantile * tails * self.with_drift(self.white(y)?.0)?;
         let end = |side: f64, reach: f64| match self.log {
             true if y > 0.0 => y * (side * (reach / y).hypot(own)).exp(),
@@ -220,7 +233,7 @@ impl Law {
 
     /// An independent error over its σ.
     pub(super) fn draw(&self, distribution: Distribution, rng: &mut impl Rng) -> f64 {
-        distribution.draw(rng) * Density::new(self.student.flatten()).draw_factor(rng)
+        distribution.draw(rng) * self.density(0.0).draw_factor(rng)
     }
 
     /// A random reading of the true value `y`, on its own: a drift stands anywhere in its range.

@@ -149,7 +149,7 @@ impl<'a> Likelihood<'a> {
                 "exclude those readings, or remove the `drift`",
             ),
             _ if self.criterion != Criterion::Gaussian && any(|_, law| !law.is_plain()) => (
-                "`log_normal`, `student`, `drift` and a formula for σ need the `gaussian` criterion",
+                "`log_normal`, `student`, `laplace`, `drift` and a formula for σ need the `gaussian` criterion",
                 "remove `criterion`; `student` noise resists outliers too",
             ),
             Criterion::Gaussian if !correlated => return Ok(()),
@@ -180,6 +180,11 @@ impl<'a> Likelihood<'a> {
             _ => return Ok(()),
         };
         Err(Error::input(cause).remedy(remedy))
+    }
+
+    /// Whether the cost has corners, which a descent rounds less and less.
+    pub fn has_corners(&self) -> bool {
+        self.criterion.is_robust() || self.noise.variables.iter().any(|law| law.laplace)
     }
 
     /// The variables that have readings.
@@ -233,10 +238,7 @@ impl<'a> Likelihood<'a> {
         match (purpose, self.criterion.is_robust()) {
             (Purpose::Descent { rounding }, true) => self.robust(predictions, noise, rounding),
             (Purpose::Information, true) => self.robust_information(predictions, noise),
-            _ => {
-                let expected = matches!(purpose, Purpose::Information);
-                self.correlated(self.uncorrelated(predictions, noise, expected), predictions)
-            }
+            _ => self.correlated(self.uncorrelated(predictions, noise, purpose), predictions),
         }
     }
 

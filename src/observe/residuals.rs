@@ -32,7 +32,7 @@ pub(crate) struct Residual {
     pub sd: f64,
     /// Normal with unit variance and independent of other samples, if the model and the noise are right.
     pub standardised: f64,
-    /// Also independent of the other readings of its sample.
+    /// Also independent of the other readings of its sample. A Laplace error is just divided by its scale.
     pub whitened: f64,
     /// The w and the e of this reading's term in ‖w·J·δ − e‖².
     pub(super) weight: f64,
@@ -50,7 +50,9 @@ pub(crate) struct Residuals {
     /// The part of −2 ln L that a fit does not try to lower.
     pub constant: f64,
     /// Whether the rows make up the Fisher matrix.
-    pub(super) expected: bool,
+    pub expected: bool,
+    /// The share of a scale over which the corners of the cost were rounded.
+    pub(super) rounding: f64,
     /// Where errors are correlated: the first reading of each sample, and the matrix that whitens it.
     pub(super) whitening: Vec<(usize, Arc<DMatrix<f64>>)>,
 }

@@ -1,7 +1,7 @@
 //! The one test of whether a model fits within the stated noise.
 
 use super::likelihood::{Criterion, Likelihood};
-use super::residuals::Residuals;
+use super::residuals::{Residual, Residuals};
 use crate::numeric::chi_squared_tail;
 
 /// A right model is called poor once in a thousand fits, so that a plate of wells seldom raises a false alarm.
@@ -32,7 +32,9 @@ impl Likelihood<'_> {
         let share = 1.0 - unknowns / self.readings.len() as f64;
         let test = |variable: usize| {
             let own = self.by_variable[variable].iter();
-            let chi_squared = own.clone().map(|&i| residuals.each[i].whitened.powi(2)).sum();
+            let is_laplace = self.noise.variables[variable].laplace;
+            let normal = |it: &Residual| if is_laplace { it.standardised } else { it.whitened };
+            let chi_squared = own.clone().map(|&i| normal(&residuals.each[i]).powi(2)).sum();
             (variable, TestOfFit { chi_squared, degrees_of_freedom: share * own.len() as f64 })
         };
         let applies = |&v: &usize| {

@@ -8,7 +8,7 @@ use crate::observe::{Criterion, Purpose};
 use crate::testing::seeded;
 
 /// The fitted noise, the true one, and further options of `measure`.
-const KINDS: [[&str; 3]; 10] = [
+const KINDS: [[&str; 3]; 12] = [
     ["{absolute: 0.1, relative: 0.05}", "0.3", ""],
     ["{absolute: unknown, relative: unknown}", "{absolute: 0.1, relative: 0.05}", ""],
     ["{log_normal: unknown}", "{log_normal: 0.1}", "upper_limits: {y: 8}"],
@@ -18,6 +18,8 @@ const KINDS: [[&str; 3]; 10] = [
     ["{drift: unknown}", "{sd: 0.1, drift: {sd: 0.4, time: 2}}", "gaps: 0.3"],
     ["{absolute: 0.05, relative: 0.03, drift: {sd: 0.3, time: 1}}", "0.3", "replicates: 2"],
     ["{log_normal: c, drift: {sd: 0.05, time: 3}}", "{log_normal: 0.1}", ""],
+    ["{laplace: unknown}", "{laplace: 0.2}", "detection_limits: {y: 3}"],
+    ["{log_laplace: c * y^0.1}", "{log_laplace: 0.1}", ""],
     ["power", "{a: 0.01, b: 1.5}", "detection_limits: {y: 2.5}"],
 ];
 

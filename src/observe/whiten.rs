@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use super::density::Density;
 use super::drift::{Filter, FilterSensitivity, Innovation};
 use super::law::Law;
-use super::likelihood::Likelihood;
+use super::likelihood::{Likelihood, Purpose};
 use super::noise::Noise;
 use super::residuals::{Prediction, Predictions, Residual, Residuals};
 use crate::simulate::Trajectory;
@@ -28,11 +28,12 @@ impl Likelihood<'_> {
     fn walk(
         &self,
         law: &Law,
+        density: Density,
         readings: &[usize],
         prediction: impl Fn(usize) -> Prediction,
         mut visit: impl FnMut(usize, &Term),
     ) -> f64 {
-        let (density, mut filter) = (Density::new(law.student.flatten()), Filter::new(law.drift));
+        let mut filter = Filter::new(law.drift);
         // The σ are multiplied up, which saves most logarithms.
         let (mut cost, mut product) = (0.0, 1.0f64);
         let even_sd = law.even_sd();
@@ -61,14 +62,23 @@ impl Likelihood<'_> {
 
     /// The cost of these readings under a law.
     pub(super) fn cost_under(&self, law: &Law, readings: &[usize], predictions: &Predictions) -> f64 {
-        self.walk(law, readings, |i| predictions.each[i], |_, _| ())
+        self.walk(law, law.density(0.0), readings, |i| predictions.each[i], |_, _| ())
     }
 
     /// The residuals as if the variables' errors were not correlated.
-    pub(super) fn uncorrelated(&self, predictions: &Predictions, noise: Noise, expected: bool) -> Residuals {
+    pub(super) fn uncorrelated(
+        &self,
+        predictions: &Predictions,
+        noise: Noise,
+        purpose: Purpose,
+    ) -> Residuals {
+        let (expected, rounding) = match purpose {
+            Purpose::Descent { rounding } => (false, rounding),
+            Purpose::Information => (true, 0.0),
+        };
         let (mut each, mut cost, mut constant) = (vec![Residual::default(); self.readings.len()], 0.0, 0.0);
         for (law, readings) in noise.variables.iter().zip(&self.by_variable) {
-            let density = Density::new(law.student.flatten());
+            let density = law.density(rounding);
             if let Some(white) = law.even_sd().filter(|_| law.drift.is_some()) {
                 let sd = law.with_drift(white).unwrap_or(white);
                 let residual = |i: usize, &Term { z, .. }: &Term| {
@@ -84,7 +94,7 @@ impl Likelihood<'_> {
                         target: 0.0,
                     };
                 };
-                cost += self.walk(law, readings, |i| predictions.each[i], residual);
+                cost += self.walk(law, density, readings, |i| predictions.each[i], residual);
                 constant += readings.len() as f64 * TAU.ln();
                 continue;
             }
@@ -104,7 +114,7 @@ impl Likelihood<'_> {
                     sd: law.with_drift(term.white).unwrap_or(term.white)
                         * if law.log { predicted } else { 1.0 },
                     standardised: z,
-                    whitened: z,
+                    whitened: if law.laplace { reading.counted(term.z) } else { z },
                     weight,
                     target: if weight == 0.0 { 0.0 } else { pull / weight },
                 };
@@ -113,9 +123,9 @@ impl Likelihood<'_> {
                     constant += TAU.ln() + if law.log { 2.0 * reading.value.ln() } else { 0.0 };
                 }
             };
-            cost += self.walk(law, readings, |i| predictions.each[i], residual);
+            cost += self.walk(law, density, readings, |i| predictions.each[i], residual);
         }
-        Residuals { each, noise, cost, constant, expected, whitening: Vec::new() }
+        Residuals { each, noise, cost, constant, expected, rounding, whitening: Vec::new() }
     }
 
     /// Visits a variable's readings in one run, each with its standardised residual z, the
@@ -133,7 +143,7 @@ impl Likelihood<'_> {
         let (mut of_mean, mut of_sd) = (vec![0.0; filters.len()], vec![0.0; filters.len()]);
         let prediction = |i: usize| self.prediction(&self.readings[i], model);
         if law.even_sd().is_some() {
-            self.walk(law, &all[first..end], prediction, |i, term| {
+            self.walk(law, law.density(0.0), &all[first..end], prediction, |i, term| {
                 let (own, weight) =
                     (model.sensitivities(self.readings[i].sample, variable), term.innovation.sd.recip());
                 for ((filter, of_mean), &own) in filters.iter_mut().zip(&mut of_mean).zip(own) {
@@ -143,7 +153,7 @@ impl Likelihood<'_> {
             });
             return;
         }
-        self.walk(law, &all[first..end], prediction, |i, term| {
+        self.walk(law, law.density(0.0), &all[first..end], prediction, |i, term| {
             let (source, growth) = law.source_of_sd(variable, term.white, term.growth);
             let [own, of_source] =
                 [variable, source].map(|v| model.sensitivities(self.readings[i].sample, v));
@@ -189,7 +199,7 @@ impl Likelihood<'_> {
         }
         for (variable, law) in residuals.noise.variables.iter().enumerate().filter(|it| it.1.needs_own_pass())
         {
-            let (density, mut sum) = (Density::new(law.student.flatten()), vec![0.0; model.columns()]);
+            let (density, mut sum) = (law.density(residuals.rounding), vec![0.0; model.columns()]);
             let is_even = law.even_sd().is_some();
             self.differentiate(law, [run, variable], model, |i, z, of_mean, of_sd| {
                 if is_even {
@@ -219,7 +229,7 @@ impl Likelihood<'_> {
         };
         let mut all: Vec<Vec<f64>> = (first..self.firsts[run + 1]).map(plain).collect();
         for (variable, law) in residuals.noise.variables.iter().enumerate().filter(|it| !it.1.is_plain()) {
-            let weight = Density::new(law.student.flatten()).information()[0].sqrt();
+            let weight = law.density(0.0).information()[0].sqrt();
             self.differentiate(law, [run, variable], model, |i, _, of_mean, _| {
                 all[i - first] = of_mean.iter().map(|sensitivity| weight * sensitivity).collect();
             });

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::observe::{Law, Scale};
 
-/// How well the model matches the data. The measures are `None` unless `refine` has run.
+/// How well the model matches the data. The measures are `None` unless `refine` or `evaluate` has run.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FitSummary {
@@ -56,6 +56,12 @@ pub enum NoiseResult {
         /// That of ln y.
         #[serde(skip_serializing_if = "Option::is_none")]
         log_normal: Option<f64>,
+        /// The scale of Laplace errors.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        laplace: Option<f64>,
+        /// That of ln y.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        log_laplace: Option<f64>,
         /// As in `Mixed`.
         #[serde(skip_serializing_if = "Option::is_none")]
         absolute: Option<f64>,
@@ -97,7 +103,7 @@ impl NoiseResult {
             Scale::Column | Scale::Formula { .. } => {}
         }
         let ([absolute, relative], [a, b]) = (mixed, power);
-        let is_normal = !law.log && law.student.is_none() && law.drift.is_none();
+        let is_normal = !law.log && law.is_normal() && law.drift.is_none();
         match (absolute.zip(relative), law.scale) {
             (Some((absolute, relative)), _) if is_normal => Self::Mixed { absolute, relative },
             (_, Scale::Power { .. }) if is_normal => Self::Power { a, b },
@@ -105,10 +111,12 @@ impl NoiseResult {
             _ => {
                 let drift =
                     law.drift.and_then(|drift| Some(DriftResult { sd: drift.sd?, time: drift.time? }));
-                let (sd, log_normal) = if law.log { (None, sd) } else { (sd, None) };
+                let size = |log: bool, laplace: bool| sd.filter(|_| (law.log, law.laplace) == (log, laplace));
                 Self::Other {
-                    sd,
-                    log_normal,
+                    sd: size(false, false),
+                    log_normal: size(true, false),
+                    laplace: size(false, true),
+                    log_laplace: size(true, true),
                     absolute,
                     relative,
                     a,

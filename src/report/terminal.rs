@@ -159,7 +159,13 @@ pub(super) fn noise_in_words(name: &str, noise: NoiseResult) -> Option<String> {
             format!("{name} ± {} and {} %", short(absolute), short(100.0 * relative))
         }
         NoiseResult::Power { a, b } => format!("{name} σ² = {}·|y|^{}", short(a?), short(b?)),
-        NoiseResult::Other { sd, log_normal, absolute, relative, a, b, student, drift } => {
+        NoiseResult::Other { laplace: Some(scale), .. } => {
+            format!("{name} Laplace of scale {}", short(scale))
+        }
+        NoiseResult::Other { log_laplace: Some(scale), .. } => {
+            format!("ln {name} Laplace of scale {}", short(scale))
+        }
+        NoiseResult::Other { sd, log_normal, absolute, relative, a, b, student, drift, .. } => {
             let white = match (log_normal, absolute.zip(relative)) {
                 (Some(sd), _) => {
                     noise_in_words(&format!("ln {name}"), NoiseResult::Constant { sd: Some(sd) })

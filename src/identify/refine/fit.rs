@@ -110,7 +110,7 @@ impl Fit {
         let laws = || likelihood.measured().into_iter().map(|v| likelihood.noise.variables[v]);
         let has_open_formula = laws().any(|law| matches!(law.scale, Scale::Formula { known: false, .. }));
         let is_renewed =
-            !fitter.has_latent_values() && laws().any(|law| law.student.is_some() && law.unknowns() > 0);
+            !fitter.has_latent_values() && laws().any(|law| !law.is_normal() && law.unknowns() > 0);
         let grown = |rise: f64| problem.points() as f64 * (rise / problem.points() as f64).ln_1p();
         let threshold = |j: usize| match () {
             _ if is_renewed => {
