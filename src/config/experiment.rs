@@ -49,7 +49,7 @@ section! {
         /// What happens each time a condition turns true.
         events: Named<EventSection>,
         /// Whether the data have no times, and each row is the steady state that `initial` leads to at its inputs.
-        steady: bool = false,
+        steady: ShortOr<bool, SteadySection> = ShortOr::Short(false),
         /// Whether the vessel runs from `initial` to its steady state before t = 0.
         equilibrate: Option<ShortOr<bool, EquilibrateSection>>,
         /// The course of each input that is not a column of the data: a number or a logged table.
@@ -85,6 +85,13 @@ section! {
 }
 
 section! {
+    pub(crate) struct SteadySection {
+        /// Up to this time the run takes its course, with `equilibrate` and its `events`, and from there it settles.
+        after: NonNegative,
+    }
+}
+
+section! {
     pub(crate) struct EquilibrateSection {
         /// The parameters that had other values before t = 0.
         parameters: Named<Stated<f64>>,
@@ -109,7 +116,8 @@ impl ExperimentSection {
             volume => run.volume = volume.and_then(|volume| volume.known()).unwrap_or(1.0),
         }
         start::complete(&mut run, model)?;
-        (run.held_out, run.steady) = (self.hold_out, self.steady);
+        (run.held_out, run.steady) = (self.hold_out, self.is_steady());
+        run.steady_after = self.steady_after();
         self.switch(&mut run, model)?;
         reader.measure(&mut run, &self.data.0, &self.exclude.0, &self.inputs)?;
         let first_boluses = self.operate(&mut run, model, &mut reader)?;
@@ -118,6 +126,14 @@ impl ExperimentSection {
         start::seed_from_readings(&mut run);
         plausible::review(&run, model, &first_boluses, &mut reader.record);
         Ok((run, reader.record))
+    }
+
+    fn is_steady(&self) -> bool {
+        !matches!(self.steady, ShortOr::Short(false))
+    }
+
+    fn steady_after(&self) -> Option<f64> {
+        if let ShortOr::Full(steady) = &self.steady { Some(steady.after.0) } else { None }
     }
 
     /// Refuses keys that have no meaning for this kind of run, and warns of flows with no stated volume to dilute.
@@ -132,14 +148,16 @@ impl ExperimentSection {
             ("changes", !self.changes.0.is_empty()),
             ("events", !self.events.is_empty()),
             ("equilibrate", !matches!(self.equilibrate, None | Some(ShortOr::Short(false)))),
-            ("steady", self.steady),
+            ("steady", self.is_steady()),
         ];
         let first = |keys: &[(&'static str, bool)]| keys.iter().find(|key| key.1).map(|key| key.0);
         if let (true, Some(key)) = (model.is_static(), first(&keys)) {
             let error = name.error(format!("`{name}` has `{key}`, but the model is a static law"));
             return Err(error.remedy("give the model `species`, or remove the key"));
         }
-        if let (true, Some(key)) = (self.steady, first(&keys[3..9])) {
+        if let (true, Some(key)) =
+            (self.is_steady(), first(&keys[3..if self.steady_after().is_some() { 7 } else { 9 }]))
+        {
             let error =
                 name.error(format!("`{name}` has `{key}`, but a table of steady states has no times"));
             return Err(error.remedy("for a time course that begins at steady state, write `equilibrate: true` in place of `steady`"));

@@ -33,6 +33,8 @@ section! {
         events: Named<EventSection>,
         /// The rank of the yield matrix, where it is lower than its pattern suggests.
         rank: Option<Placed<usize>>,
+        /// What formulas call the time in place of `t`, which is then free to be declared.
+        time_name: Option<Text>,
         /// The unit of all times and rates, such as `h`. Tables that state another are converted.
         time_unit: Option<Text>,
         /// The unit of `volume`, such as `L`. Logs that state another are converted.
@@ -59,6 +61,8 @@ section! {
         unit: Option<Text>,
         /// A starting value. None is needed.
         start: Option<f64>,
+        /// The value that `evaluate` takes in place of `start`. It need not lie within the bounds.
+        nominal: Option<f64>,
         /// The lower bound. A negative one implies `signed`.
         min: Option<f64>,
         /// The upper bound.
@@ -157,13 +161,14 @@ impl Read for Value {
 }
 
 fn value_of(options: &Placed<ParameterSection>) -> Result<Value> {
-    let ParameterSection { value, start, min, max, signed, per_experiment, prior, varies, .. } = **options;
+    let ParameterSection { value, start, nominal, min, max, signed, per_experiment, prior, varies, .. } =
+        **options;
     let range = prior.and_then(Prior::range);
     let min = min.into_iter().chain(range.map(|range| range[0])).reduce(f64::max);
     let max = max.into_iter().chain(range.map(|range| range[1])).reduce(f64::min);
-    let freedom = Freedom { start, min, max, signed: signed || min.is_some_and(|min| min < 0.0), prior };
-    let is_log = matches!(prior, Some(Prior::LogNormal(_) | Prior::LogUniform(_)))
-        || varies == Some(Variation::LogNormal);
+    let freedom =
+        Freedom { start, nominal, min, max, signed: signed || min.is_some_and(|min| min < 0.0), prior };
+    let is_log = prior.is_some_and(Prior::is_positive) || varies == Some(Variation::LogNormal);
     let refuse = |cause: &str, remedy: &str| Err(options.error(cause).remedy(remedy));
     if let Some(value) = value {
         if freedom == Freedom::default() && !per_experiment && varies.is_none() {
@@ -182,7 +187,8 @@ fn value_of(options: &Placed<ParameterSection>) -> Result<Value> {
             "a log-normal or log-uniform value is positive, but this one is `signed`",
             "use `normal` or `uniform`",
         )
-    } else if !freedom.signed && matches!(prior, Some(Prior::Normal([mean, _])) if mean < 0.0) {
+    } else if !freedom.signed && prior.and_then(Prior::like_normal).is_some_and(|(_, centre, _)| centre < 0.0)
+    {
         refuse("an unknown is positive, but the mean of this prior is not", "add `signed: true`")
     } else if low >= high && range.is_some() {
         refuse(
@@ -239,6 +245,7 @@ pub(crate) fn read_model(node: &Node) -> Result<Model> {
         initial: texts(&section.initial),
         events: stated::events(&section.events),
         noise_formulas: Vec::new(),
+        time_name: section.time_name,
         time_unit: section.time_unit,
         volume_unit: section.volume_unit,
         species: section.species.0.into_iter().map(|(species, ..)| species).collect(),

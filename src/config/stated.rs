@@ -4,9 +4,9 @@ use std::marker::PhantomData;
 
 use serde_json::json;
 
-use super::{Named, Node, NonNegative, Read, Schema, schema, section};
+use super::{Named, Node, NonNegative, Read, Schema, schema, section, words};
 use crate::error::Result;
-use crate::model::{Amount, EventDefinition, Model};
+use crate::model::{Amount, EventDefinition, Model, Turn};
 use crate::source::Text;
 
 /// A number of the kind `T`, or a formula.
@@ -54,6 +54,15 @@ pub(super) fn texts<T>(named: &Named<Stated<T>>) -> Vec<(Text, Text)> {
     named.iter().map(|(name, stated)| (name.clone(), stated.0.clone())).collect()
 }
 
+words!(impl Turn {
+    /// Before the others, whose conditions and formulas see what it has done.
+    First = "first",
+    /// With the others, from the state before them all.
+    Together = "together",
+    /// After the others, with formulas that see what they have done.
+    Last = "last",
+});
+
 section! {
     /// It withdraws, then adds its bolus, then sets. All its formulas see the state from just before.
     pub(crate) struct EventSection {
@@ -63,6 +72,8 @@ section! {
         once: bool = false,
         /// Whether it also fires at t = 0, if its condition holds there.
         at_start: bool = false,
+        /// When it fires among the events of one instant.
+        turn: Turn = Turn::Together,
         /// The volume that is taken out.
         withdraw: Option<Stated<NonNegative>>,
         bolus: Option<DoseSection>,
@@ -86,6 +97,7 @@ pub(super) fn events(sections: &Named<EventSection>) -> Vec<EventDefinition> {
         when: section.when.clone(),
         once: section.once,
         at_start: section.at_start,
+        turn: section.turn,
         withdraw: section.withdraw.as_ref().map(|volume| volume.0.clone()),
         bolus: section.bolus.as_ref().map(|dose| (dose.volume.0.clone(), texts(&dose.composition))),
         set: texts(&section.set),

@@ -44,6 +44,8 @@ pub(crate) struct Experiment {
     pub events: Vec<Event>,
     /// Whether each sample is the steady state that `initial` leads to at that sample's inputs.
     pub steady: bool,
+    /// If so, how long the run first takes its course, with `equilibrate` and its events.
+    pub steady_after: Option<f64>,
     /// If the run begins at its steady state: the parameters that had other values on the way there.
     pub equilibrate: Option<Vec<(usize, Amount)>>,
     /// The other vessels whose broth reaches this one, by whatever way.

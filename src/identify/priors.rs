@@ -5,24 +5,20 @@ use std::sync::Arc;
 use super::penalties::{About, Penalty};
 use super::problem::{Problem, Role};
 use crate::error::Result;
-use crate::model::{Model, Prior, Variation};
+use crate::model::Model;
 
 impl Problem {
     /// Those of all unknowns, in their order.
     pub(super) fn list_penalties(&self) -> Vec<Penalty> {
         let penalty = |unknown: usize| {
-            let (scale, about) =
-                match (self.unknowns[unknown].freedom.prior, self.unknowns[unknown].population) {
-                    (_, Some((scale, centre))) => (scale, About::Population { centre, spread: centre + 1 }),
-                    (Some(Prior::LogNormal([centre, sd])), _) => {
-                        (Variation::LogNormal, About::Prior { centre, sd })
-                    }
-                    (Some(Prior::Normal([centre, sd])), _) => {
-                        (Variation::Normal, About::Prior { centre, sd })
-                    }
-                    _ => return None,
-                };
-            Some(Penalty { unknown, scale, about })
+            if let Some((scale, centre)) = self.unknowns[unknown].population {
+                let about = About::Population { centre, spread: centre + 1 };
+                return Some(Penalty { unknown, scale, about, shape: None });
+            }
+            let prior = self.unknowns[unknown].freedom.prior?;
+            let (scale, centre, sd) = prior.like_normal()?;
+            let shape = (!prior.is_normal()).then_some((prior, centre));
+            Some(Penalty { unknown, scale, about: About::Prior { centre, sd }, shape })
         };
         (0..self.unknowns.len()).filter_map(penalty).collect()
     }

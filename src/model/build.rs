@@ -152,7 +152,8 @@ fn check_names(definition: &Definition) -> Result<()> {
         .chain(definition.inputs.iter().map(|input| &input.name))
         .chain(definition.parameters.iter().map(|parameter| &parameter.name))
         .chain(definition.lets.iter().map(|(name, _)| name))
-        .chain(definition.outputs.iter().map(|(output, _)| &output.name));
+        .chain(definition.outputs.iter().map(|(output, _)| &output.name))
+        .chain(&definition.time_name);
     let mut seen = HashSet::new();
     for name in names {
         if !expr::is_name(name) {
@@ -161,7 +162,7 @@ fn check_names(definition: &Definition) -> Result<()> {
                 "use letters, digits and `_`, and start with a letter; `columns` maps it to any header",
             ));
         }
-        if name.as_str() == "t" {
+        if name.as_str() == "t" && definition.time_name.is_none() {
             return Err(name.error("`t` is the time").remedy("choose another name"));
         }
         if !seen.insert(name.as_str()) {

@@ -1,5 +1,6 @@
 //! A model as its author wrote it: names and formulas, not yet checked.
 
+use super::event::Turn;
 use super::prior::{Prior, Variation};
 use crate::source::Text;
 
@@ -27,6 +28,8 @@ pub(crate) struct Definition {
     pub formulas: Vec<(Text, Text)>,
     /// The rank of the yield matrix, where it is lower than its pattern suggests.
     pub rank: Option<usize>,
+    /// What formulas call the time, if not `t`.
+    pub time_name: Option<Text>,
     /// What times and volumes in tables are converted to.
     pub time_unit: Option<Text>,
     pub volume_unit: Option<Text>,
@@ -61,6 +64,8 @@ pub(crate) enum Value {
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Freedom {
     pub start: Option<f64>,
+    /// What `evaluate` takes in place of the start. It need not lie within the bounds.
+    pub nominal: Option<f64>,
     pub min: Option<f64>,
     pub max: Option<f64>,
     pub signed: bool,
@@ -82,6 +87,7 @@ pub(crate) struct EventDefinition {
     pub when: Text,
     pub once: bool,
     pub at_start: bool,
+    pub turn: Turn,
     pub withdraw: Option<Text>,
     /// Its volume, and each species in it with its concentration.
     pub bolus: Option<(Text, Vec<(Text, Text)>)>,

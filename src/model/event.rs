@@ -5,6 +5,17 @@ use super::{Amount, Formula, Model, Symbol};
 use crate::error::Result;
 use crate::source::Text;
 
+/// When an event takes its turn among those of one instant.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Turn {
+    /// The conditions of the others are looked at after it.
+    First,
+    #[default]
+    Together,
+    /// One by one after the others, each from the state that it finds.
+    Last,
+}
+
 /// It withdraws, then adds its bolus, then sets. All its formulas see the state from just before.
 #[derive(Debug, Clone)]
 pub(crate) struct Event {
@@ -13,6 +24,7 @@ pub(crate) struct Event {
     pub once: bool,
     /// Whether it fires at the start, if its condition holds there.
     pub at_start: bool,
+    pub turn: Turn,
     pub withdraw: Option<Amount>,
     pub bolus: Option<Dose>,
     /// Species and parameters, with their new values.
@@ -59,7 +71,7 @@ impl Dose {
 
 impl Model {
     pub fn event(&self, written: &EventDefinition) -> Result<Event> {
-        let EventDefinition { name, when, once, at_start, withdraw, bolus, set } = written;
+        let EventDefinition { name, when, once, at_start, turn, withdraw, bolus, set } = written;
         if self.is_static() {
             let error = name.error(format!("`{name}` is an event, but the model is a static law"));
             return Err(error.remedy("give the model `species`, or write the switch with `if(…)`"));
@@ -79,6 +91,7 @@ impl Model {
             when: condition,
             once: *once,
             at_start: *at_start,
+            turn: *turn,
             withdraw: withdraw.as_ref().map(|volume| self.amount(volume)).transpose()?,
             bolus: bolus.as_ref().map(dose).transpose()?,
             set: set.iter().map(setting).collect::<Result<_>>()?,

@@ -10,10 +10,10 @@ mod scheme;
 pub(crate) use definition::{
     Definition, EventDefinition, Freedom, Parameter, ReactionDefinition, Value, Variable,
 };
-pub(crate) use event::{Dose, Event};
+pub(crate) use event::{Dose, Event, Turn};
 pub(crate) use formula::{Amount, ELAPSED, Formula};
 use nalgebra::DMatrix;
-pub(crate) use prior::{Prior, Variation};
+pub(crate) use prior::{Family, Measure, Prior, Variation};
 
 use crate::error::Result;
 use crate::expr::{Graph, Id, Scope, Tape};
@@ -172,7 +172,7 @@ impl Model {
 
     pub fn name_of(&self, symbol: Symbol) -> &str {
         match symbol {
-            Symbol::Time => "t",
+            Symbol::Time => self.definition.time_name.as_deref().unwrap_or("t"),
             Symbol::Volume => "volume",
             Symbol::Species(i) => &self.species()[i].name,
             Symbol::Input(i) => &self.inputs()[i].name,

@@ -1,15 +1,23 @@
-//! The outcomes of `refine`, `profile` and `bootstrap`.
+//! The outcomes of `evaluate`, `refine`, `profile` and `bootstrap`.
 
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::Serialize;
 
+use super::FitSummary;
 use super::diagnosis::{Diagnosis, Matrix};
 use crate::assess::{Uncertainty, bootstrap};
 use crate::identify::Estimate;
 use crate::identify::refine::{Fit, Route};
 use crate::observe::Criterion;
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Evaluated {
+    /// By the name of the unknown.
+    pub values: IndexMap<String, f64>,
+    pub fit: FitSummary,
+}
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Refined {

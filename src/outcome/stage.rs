@@ -46,6 +46,7 @@ outcomes! {
     Identifiability(yields::Identifiability),
     Yields(yields::Yields),
     Kinetics(kinetics::Kinetics),
+    Evaluated(fit::Evaluated),
     Refined(fit::Refined),
     Profiled(fit::Profiled),
     Bootstrapped(fit::Bootstrapped),

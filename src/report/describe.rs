@@ -7,7 +7,7 @@ use super::terminal::{Table, paragraph, plain};
 use crate::experiment::Experiment;
 use crate::expr::{Binary, Id, Node, Unary};
 use crate::identify::Problem;
-use crate::model::{Model, Prior, Variation};
+use crate::model::{Family, Model, Prior, Variation};
 use crate::observe::{Law, Scale};
 
 /// Shows the yield matrix, the balances, each experiment, the unknowns and the noise.
@@ -89,12 +89,7 @@ impl Description<'_> {
                     format!("log-normal about {}", unknowns[centre].name)
                 }
                 (Some((Variation::Normal, centre)), _) => format!("normal about {}", unknowns[centre].name),
-                (_, Some(Prior::LogNormal([median, sd]))) => {
-                    format!("prior: ln {} ± {}", plain(median), plain(sd))
-                }
-                (_, Some(Prior::Normal([mean, sd]))) => format!("prior: {} ± {}", plain(mean), plain(sd)),
-                (_, Some(Prior::Uniform(_))) => "prior: uniform".into(),
-                (_, Some(Prior::LogUniform(_))) => "prior: uniform in the logarithm".into(),
+                (_, Some(prior)) => format!("prior: {}", prior_in_words(prior)),
                 (None, None) => String::new(),
             };
             table.row([
@@ -136,6 +131,21 @@ impl Description<'_> {
     }
 }
 
+fn prior_in_words(prior: Prior) -> String {
+    let pair = |name: &str, [a, b]: [f64; 2]| format!("{name}({}, {})", plain(a), plain(b));
+    match prior.family {
+        Family::LogNormal([median, sd]) => format!("ln {} ± {}", plain(median), plain(sd)),
+        Family::Normal([mean, sd]) => format!("{} ± {}", plain(mean), plain(sd)),
+        Family::Uniform(_) => "uniform".into(),
+        Family::LogUniform(_) => "uniform in the logarithm".into(),
+        Family::Laplace(numbers) => pair("Laplace", numbers),
+        Family::LogLaplace(numbers) => pair("log-Laplace", numbers),
+        Family::Cauchy(numbers) => pair("Cauchy", numbers),
+        Family::Gamma(numbers) => pair("gamma", numbers),
+        Family::Rayleigh(mode) => format!("Rayleigh({})", plain(mode)),
+    }
+}
+
 fn law_in_words(law: &Law, model: &Model) -> String {
     let number = |number: Option<f64>| number.map_or("unknown".into(), plain);
     let scale = match law.scale {
@@ -157,7 +167,12 @@ fn law_in_words(law: &Law, model: &Model) -> String {
         law.drift.map(|it| format!("; a drift with sd {} and time {}", number(it.sd), number(it.time)));
     format!(
         "{}{scale}{}",
-        if law.log { "log-normal, and of ln y " } else { "" },
+        match (law.log, law.laplace) {
+            (false, false) => "",
+            (true, false) => "log-normal, and of ln y ",
+            (false, true) => "Laplace, with the scale ",
+            (true, true) => "log-Laplace, and of ln y the scale ",
+        },
         student.or(drift).unwrap_or_default()
     )
 }

@@ -20,7 +20,8 @@ pub(super) fn operation(problem: &Problem, index: usize) -> Result<String, fmt::
         writeln!(text, "from there it runs to its steady state before t = 0{}", others.collect::<String>())?;
     }
     if run.steady {
-        writeln!(text, "each row is the steady state that this leads to")?;
+        let after = run.steady_after.map(|time| format!(" after t = {time}")).unwrap_or_default();
+        writeln!(text, "each row is the steady state that this leads to{after}")?;
     }
     list(&mut text, "feeds", &run.feeds, |feed| {
         let content = feed

@@ -13,7 +13,7 @@ use crate::identify::refine::Route;
 use crate::outcome::compare::{Candidate, Ranking};
 use crate::outcome::design::{Designed, Planned, PlannedFeed};
 use crate::outcome::diagnosis::Correlation;
-use crate::outcome::fit::{Bootstrapped, Profiled, Refined};
+use crate::outcome::fit::{Bootstrapped, Evaluated, Profiled, Refined};
 use crate::outcome::pqr::Pqr;
 use crate::outcome::predict::{Coverage, Predicted, Score};
 use crate::outcome::sample::Sampled;
@@ -47,6 +47,7 @@ fn findings(stage: &Finished) -> Vec<String> {
         Outcome::Identifiability(found) => identifiability(&found.assessment),
         Outcome::Yields(found) => vec![yields(found)],
         Outcome::Kinetics(found) => found.fit.laws.iter().map(|one| law(one, &found.fit)).collect(),
+        Outcome::Evaluated(found) => vec![evaluated(found)],
         Outcome::Refined(found) => refined(found),
         Outcome::Profiled(found) => profiled(found, stage),
         Outcome::Bootstrapped(_) if stage.failed => Vec::new(),
@@ -64,6 +65,14 @@ fn findings(stage: &Finished) -> Vec<String> {
         Outcome::Skipped(found) => vec![format!("nothing to do: {}", found.skipped)],
         Outcome::Unranked(_) | Outcome::Empty(_) | Outcome::Failed(_) => Vec::new(),
     }
+}
+
+fn evaluated(Evaluated { fit, .. }: &Evaluated) -> String {
+    let figures =
+        [("−ln L", fit.neg_log_likelihood), ("χ²", fit.chi_squared), ("−ln prior", fit.neg_log_prior)];
+    let figures =
+        figures.into_iter().filter_map(|(name, value)| Some(format!("{name} = {}", significant(value?, 7))));
+    format!("at the stated values, with nothing fitted: {}", figures.collect::<Vec<_>>().join(", "))
 }
 
 fn simulated(found: &Simulated) -> String {

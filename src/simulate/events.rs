@@ -13,7 +13,7 @@ use super::process::{Effect, Fault};
 use super::trajectory::Firing;
 use crate::error::{Error, Result};
 use crate::experiment::{Acts, Experiment};
-use crate::model::Symbol;
+use crate::model::{Symbol, Turn};
 
 /// The most rounds of events that may set each other off at one moment.
 const ROUNDS: usize = 100;
@@ -80,10 +80,13 @@ impl Run<'_> {
         for _ in 0..ROUNDS {
             self.balance.set_switches(self.t, &self.y);
             fired.clear();
-            for (index, (watch, &holds)) in
-                self.watches.iter_mut().zip(&self.balance.watched[first..]).enumerate()
-            {
+            let (conditions, is_first) =
+                (&self.balance.watched[first..], |i: usize| triggers[i].turn == Turn::First);
+            let is_due = |i: usize| self.watches[i] == Watch::Armed && conditions[i] != 0.0;
+            let others_wait = (0..triggers.len()).any(|i| is_first(i) && is_due(i));
+            for (index, (watch, &holds)) in self.watches.iter_mut().zip(conditions).enumerate() {
                 *watch = match (*watch, holds != 0.0) {
+                    (other, _) if others_wait && !is_first(index) => other,
                     (Watch::Armed, true) => {
                         fired.push(index);
                         if triggers[index].once { Watch::Spent } else { Watch::Holding }
@@ -107,8 +110,10 @@ impl Run<'_> {
         let mut time = Dual::constant(self.t.min(self.balance.latest));
         time.add_lanes(self.balance.pace_of(Symbol::Time), delay);
         let (mut jumps, mut memory, one) = (Vec::new(), Vec::new(), Dual::constant(1.0));
+        let mut last = Vec::new();
         for trigger in fired.iter().map(|&index| &self.process.triggers[index]) {
             match &trigger.effect {
+                Effect::Acts(acts) if trigger.turn == Turn::Last => last.push((trigger.vessel, acts)),
                 Effect::Acts(acts) => jumps.push(self.jump(trigger.vessel, acts, &time)?),
                 Effect::Begins(p) => {
                     memory.extend([
@@ -126,13 +131,18 @@ impl Run<'_> {
         for &index in fired {
             let trigger = &self.process.triggers[index];
             let Effect::Fails(fault) = trigger.effect else { continue };
-            if jumps.is_empty() && memory.is_empty() {
+            if jumps.is_empty() && last.is_empty() && memory.is_empty() {
                 return Err(self.fault(self.process.vessels[trigger.vessel], fault));
             }
             self.watches[index] = Watch::Armed;
         }
         self.balance.set(&memory, &mut self.y);
-        self.apply(&jumps)
+        self.apply(&jumps)?;
+        last.into_iter().try_for_each(|(vessel, acts)| {
+            self.balance.visit(self.t, &self.y);
+            let jump = self.jump(vessel, acts, &time)?;
+            self.apply(&[jump])
+        })
     }
 
     pub fn jump(&self, vessel: usize, acts: &Acts, time: &Dual) -> Result<Jump> {

@@ -14,7 +14,7 @@ use super::system::System;
 use crate::error::Result;
 use crate::experiment::{Acts, Experiment, Flow, Instant, Signal, Stream};
 use crate::expr::{Binary, Id};
-use crate::model::{Amount, Model, Slots, Symbol};
+use crate::model::{Amount, Model, Slots, Symbol, Turn};
 use crate::source::Text;
 
 /// A vessel is empty at this share of its first volume.
@@ -43,6 +43,7 @@ pub(super) struct Trigger<'a> {
     pub name: Option<Arc<str>>,
     pub once: bool,
     pub at_start: bool,
+    pub turn: Turn,
     /// Whether it is watched on the way to a steady state too.
     pub while_settling: bool,
     pub effect: Effect<'a>,
@@ -287,7 +288,7 @@ impl<'a> Lowering<'_, 'a> {
             };
             let when = self.equations.amount(self.vessel, &event.when, Id::ZERO);
             let trigger = self.once(when, event.name.to_string(), Effect::Acts(acts));
-            (trigger.once, trigger.at_start) = (event.once, event.at_start);
+            (trigger.once, trigger.at_start, trigger.turn) = (event.once, event.at_start, event.turn);
             trigger.while_settling = index < model.events.len();
         }
     }
@@ -335,8 +336,15 @@ impl<'a> Lowering<'_, 'a> {
 
     fn trigger(&mut self, when: Id, name: Option<Arc<str>>, effect: Effect<'a>) -> &mut Trigger<'a> {
         self.equations.triggers.push(when);
-        let trigger =
-            Trigger { vessel: self.vessel, name, once: true, at_start: true, while_settling: false, effect };
+        let trigger = Trigger {
+            vessel: self.vessel,
+            name,
+            once: true,
+            at_start: true,
+            turn: Turn::Together,
+            while_settling: false,
+            effect,
+        };
         self.process.triggers.push_mut(trigger)
     }
 }

@@ -162,12 +162,28 @@ impl<'a> Simulator<'a> {
         run.check_start()?;
         run.enter(0.0);
         run.balance.stretch.inputs.splice(..0, inputs.into_iter().map(Line::flat));
+        if let Some(until) = vessels[0].steady_after {
+            self.lead_in(&mut run, until, accuracy)?;
+        }
         self.settle(&mut run, accuracy)
             .map_err(|error| error.context(format!("at {}", vessels[0].place_of(model, sample))))?;
         let y = std::mem::take(&mut run.y);
         run.record(&y);
         run.trajectory.effort.evaluations += run.balance.evaluations;
         Ok(run.trajectory)
+    }
+
+    /// The course before a steady state, which has no samples and keeps the flows and inputs of t = 0.
+    fn lead_in(&self, run: &mut Run, until: f64, accuracy: Accuracy) -> Result<()> {
+        if self.process.vessels[0].equilibrate.is_some() {
+            self.equilibrate(run, accuracy)?;
+        }
+        let (times, mut driver) = (std::mem::take(&mut run.times), Driver::new(run, accuracy));
+        run.longest = if run.balance.system.timed { WIDE * until } else { f64::INFINITY };
+        run.react(&[])?;
+        driver.reach(run, until)?;
+        (run.times, run.longest) = (times, f64::INFINITY);
+        run.react(&[])
     }
 
     /// Takes a run to its steady state, and then sets its clock back.

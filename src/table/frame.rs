@@ -68,7 +68,7 @@ impl Frame {
         whole
     }
 
-    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
         self.table.columns().iter().map(column_name)
     }
 

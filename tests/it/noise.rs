@@ -266,3 +266,34 @@ experiments: {well: {data: d.csv}}",
     assert!(codes(&result).contains(&"moved_by_drift"), "{}", result["warnings"]);
     assert!(number(&result, "/parameters/mu/estimate") > 2.0);
 }
+
+/// With Laplace errors the most likely level is the median, and the most likely scale the mean distance from it.
+#[test]
+fn laplace_errors_give_the_median() {
+    let pipeline = "model: {parameters: {level: unknown}, outputs: {y: level}}\nexperiments: {run: {data: y.csv}}\n\
+                    noise: {y: {laplace: unknown}}\nstages: [refine]";
+    let result = Project::new(pipeline).with("y.csv", "time,y\n1,1\n2,2\n3,2.5\n4,4\n5,30\n").fit(&[]);
+    assert_close(number(&result, "/parameters/level/estimate"), 2.5, 1e-4);
+    assert_close(number(&result, "/fit/neg_log_likelihood"), 5.0 * (1.0 + (2.0 * 31.0 / 5.0f64).ln()), 1e-4);
+}
+
+/// One reading of 5 ± 2 and a prior: the peak solves (θ − 5)/4 + d(−ln prior)/dθ = 0.
+#[test]
+fn each_prior_moves_the_estimate_to_the_peak_of_the_posterior() {
+    let peaks = [
+        ("{laplace: [1, 2]}", 3.0),
+        ("{laplace: [4, 2]}", 4.0),
+        ("{cauchy: [1, 2]}", 3.0),
+        ("{gamma: [3, 0.8]}", 8f64.sqrt()),
+        ("{rayleigh: 2}", 0.25 * (5.0 + 57f64.sqrt())),
+        ("{log_uniform: [2, 9], density_of: value}", 4.0),
+    ];
+    for (prior, peak) in peaks {
+        let pipeline = format!(
+            "model: {{parameters: {{level: {{prior: {prior}}}}}, outputs: {{y: level}}}}\n\
+             experiments: {{run: {{data: y.csv}}}}\nnoise: {{y: 2}}\nstages: [refine]"
+        );
+        let result = Project::new(&pipeline).with("y.csv", "time,y\n1,5\n").fit(&[]);
+        assert_close(number(&result, "/parameters/level/estimate"), peak, 5e-3);
+    }
+}

@@ -5,7 +5,7 @@
 
 use crate::identify::refine::Fit;
 use crate::identify::{Problem, Role};
-use crate::model::{Prior, Variation};
+use crate::model::{Measure, Variation};
 
 /// Where neither a prior nor a bound holds an unknown, it stops this many e-folds beyond the fit's
 /// interval, so that the chains stay finite. Draws in the outer half of that reach show that it is open.
@@ -50,7 +50,7 @@ impl Coordinate {
         let is_density_of_value = is_log
             && match (unknown.population, freedom.prior) {
                 (Some((variation, _)), _) => variation == Variation::Normal,
-                (_, Some(prior)) => matches!(prior, Prior::Normal(_) | Prior::Uniform(_)),
+                (_, Some(prior)) => prior.density_of == Measure::Value,
                 _ => matches!(unknown.role, Role::Initial(_) | Role::Spread(_)),
             };
         let value = match estimate.ci95 {

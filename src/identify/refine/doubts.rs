@@ -259,7 +259,7 @@ fn prior_conflicts(problem: &Problem, fit: &Fit) -> Vec<Doubt> {
     problem
         .penalties
         .iter()
-        .filter(|it| matches!(it.about, About::Prior { .. }))
+        .filter(|it| matches!(it.about, About::Prior { .. }) && it.shape.is_none())
         .filter_map(conflict)
         .collect()
 }

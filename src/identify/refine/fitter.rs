@@ -10,7 +10,6 @@ use crate::experiment::Experiment;
 use crate::identify::problem::{Problem, Role};
 use crate::identify::rank;
 use crate::identify::summary::DataSummary;
-use crate::model::Prior;
 use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
 use crate::observe::{Criterion, Law, Likelihood, Noise, Predictions, Purpose, Residuals};
 use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
@@ -154,7 +153,9 @@ impl<'a> Fitter<'a> {
                 return unknown.axis(size);
             };
             match self.summary.usual_sd(run, species) {
-                _ if matches!(unknown.freedom.prior, Some(Prior::LogNormal(_))) => unknown.axis(size),
+                _ if unknown.freedom.prior.is_some_and(|it| it.is_positive() && it.range().is_none()) => {
+                    unknown.axis(size)
+                }
                 Some(sd) if unknown.freedom.signed => unknown.axis(size.abs().max(sd)),
                 Some(sd) => Axis::log(0.1 * sd.min(size)).within(unknown.freedom.min, unknown.freedom.max),
                 None => unknown.axis(size),
@@ -238,7 +239,7 @@ impl<'a> Fitter<'a> {
             minimise(&Cost { fitter: self, held, rounding, last: RefCell::default() }, axes, start, stopping)
         };
         let mut minimum = descend(start, FIRST_ROUNDING)?;
-        if self.likelihood.criterion.is_robust() {
+        if self.likelihood.has_corners() {
             for narrowing in 1..=if is_exact { 10 } else { 6 } {
                 minimum = descend(&minimum.values, FIRST_ROUNDING * 0.25f64.powi(narrowing))?;
             }
@@ -250,9 +251,7 @@ impl<'a> Fitter<'a> {
     /// cost of new ones. `None` for a noise whose rows need both from one point.
     pub fn chord(&self, held: &Held, near: &Evaluation, units: &[f64], values: &[f64]) -> Option<Linearised> {
         let likelihood = &self.likelihood;
-        if likelihood.criterion.is_robust()
-            || held.is_renewed
-            || held.noise.variables.iter().any(Law::needs_own_pass)
+        if likelihood.has_corners() || held.is_renewed || held.noise.variables.iter().any(Law::needs_own_pass)
         {
             return None;
         }
@@ -350,10 +349,10 @@ impl<'a> Fitter<'a> {
         }
         let block_of = |j: usize| problem.unknowns[j].experiment.unwrap_or(trajectories.len());
         for penalty in &problem.penalties {
-            penalty.rows(values, units, |row, target| {
+            penalty.rows(values, units, residuals.expected, |row, target| {
                 blocks[block_of(penalty.unknown)].push_sparse(row, target)
             });
-            cost += penalty.residual(values).powi(2);
+            cost += penalty.cost(values);
         }
         for &Tilt { unknown: j, axis, origin, gradient } in tilt {
             let along = gradient * units[j] / axis.unit(values[j]);

@@ -2,6 +2,7 @@
 
 mod bound;
 mod doubts;
+mod evaluate;
 mod fit;
 mod fitter;
 mod marginal;

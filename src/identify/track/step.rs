@@ -155,11 +155,11 @@ impl Tracker {
         // A prior is what was known before the first row, and fades as the rows do.
         let weight = self.options.forgetting.powf(0.5 * self.rows as f64);
         for prior in self.problem.penalties.iter().filter(|it| self.parts[it.unknown] != Part::Fixed) {
-            prior.rows(values, units, |row, target| {
+            prior.rows(values, units, false, |row, target| {
                 let row: Vec<_> = row.iter().map(|&(j, entry)| (j, weight * entry)).collect();
                 block.push_sparse(&row, weight * target);
-                cost += (weight * target).powi(2);
             });
+            cost += weight * weight * prior.cost(values);
         }
         Linearised::new(cost, count, count, vec![block])
     }

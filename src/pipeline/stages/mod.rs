@@ -5,6 +5,7 @@ mod bootstrap;
 mod compare;
 mod design;
 mod diagnosis;
+mod evaluate;
 mod events;
 mod figures;
 mod identifiability;
@@ -35,6 +36,7 @@ pub(super) const REGISTRY: &[Registered] = &[
     stage::<identifiability::Identifiability>("identifiability"),
     stage::<yields::Yields>("yields"),
     stage::<kinetics::Kinetics>("kinetics"),
+    stage::<evaluate::Evaluate>("evaluate"),
     stage::<refine::Refine>("refine"),
     stage::<profile::Profile>("profile"),
     stage::<bootstrap::Bootstrap>("bootstrap"),

@@ -149,6 +149,7 @@ fn model_keys(model: &Definition) -> Json {
         "exchange": texts(&model.exchange),
         "outputs": outputs.collect::<Json>(),
         "rank": model.rank,
+        "time_name": model.time_name.as_deref(),
         "time_unit": model.time_unit.as_deref(),
         "volume_unit": model.volume_unit.as_deref(),
     })

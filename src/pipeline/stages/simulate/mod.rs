@@ -16,10 +16,11 @@ use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::Problem;
 use crate::identify::refine::Doubt;
+use crate::model::{Definition, Model};
 use crate::outcome::synthetic::{Simulated, SimulatedRun};
 use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
-use crate::simulate::{Accuracy, Simulator, Trajectory};
+use crate::simulate::{Accuracy, Kernels, Simulator, Trajectory};
 
 impl Stage for Simulate {
     fn check(&self, problem: &Problem) -> Result<()> {
@@ -32,6 +33,7 @@ impl Stage for Simulate {
         }
         self.check_design(problem)?;
         self.check_names(problem)?;
+        self.with_columns(&problem.model)?;
         let values = vec![1.0; self.parameters.len()];
         (0..problem.experiments.len())
             .try_for_each(|run| self.true_run(problem, run, &values, || 0.0).map(drop))
@@ -42,6 +44,8 @@ impl Stage for Simulate {
         let drawn: Vec<f64> = self.parameters.iter().map(|(_, draw)| draw.value(&mut job.rng)).collect();
         let accuracy =
             self.tolerance.as_ref().map_or(Accuracy::REFERENCE, |t| Accuracy::Reference(t.value.0));
+        let widened = self.with_columns(&problem.model)?.map(Kernels::new);
+        let kernels = widened.as_ref().unwrap_or(&problem.kernels);
         let mut experiments = IndexMap::new();
         job.truth.values.clear();
         let mut all = Vec::new();
@@ -59,9 +63,9 @@ impl Stage for Simulate {
             job.truth.values.extend(unknowns);
             let units: Vec<f64> =
                 values.iter().map(|&value| if value == 0.0 { 1.0 } else { value.abs() }).collect();
-            let simulator = Simulator::new(&problem.kernels, &experiment, &bindings, &experiment.data.times)?;
+            let simulator = Simulator::new(kernels, &experiment, &bindings, &experiment.data.times)?;
             let trajectory = simulator.run(&values, Some(&units), accuracy)?;
-            check_finite(&problem, &experiment, &trajectory)?;
+            self.check_finite(&problem, &experiment, &trajectory)?;
             for oddity in Doubt::of_run(&problem.model, &experiment, &trajectory) {
                 job.warn(Warning::Fit(oddity));
             }
@@ -77,7 +81,7 @@ impl Stage for Simulate {
         }
         job.truth.values.sort_by_cached_key(|name, _| problem.find_unknown(name));
         let found = Simulated { experiments, truth: job.truth.values.clone() };
-        job.write_table("trajectories.csv", || tables::trajectories(&problem.model, &found));
+        job.write_table("trajectories.csv", || tables::trajectories(&problem.model, &found, &self.columns));
         let firings =
             found.experiments.iter().map(|(name, run)| (name.as_str(), &run.trajectory.firings[..]));
         super::events::write(job, firings);
@@ -88,16 +92,37 @@ impl Stage for Simulate {
     }
 }
 
-fn check_finite(problem: &Problem, experiment: &Experiment, trajectory: &Trajectory) -> Result<()> {
-    let variables = problem.model.variable_count();
-    let mut cells =
-        (0..trajectory.samples()).flat_map(|sample| (0..variables).map(move |variable| (sample, variable)));
-    let Some((sample, variable)) =
-        cells.find(|&(sample, variable)| !trajectory.value(sample, variable).is_finite())
-    else {
-        return Ok(());
-    };
-    let (name, at) = (&problem.model.variable(variable).name, experiment.place_of(&problem.model, sample));
-    Err(Error::computation(format!("`{name}` is not finite at {at} in `{}`", experiment.name))
-        .at(name.place.clone()))
+impl Simulate {
+    /// The model that also works out the `columns`, as it does the formulas for σ, if there are any.
+    fn with_columns(&self, model: &Model) -> Result<Option<Model>> {
+        let noise_formulas = [&model.definition.noise_formulas[..], &self.columns].concat();
+        (!self.columns.is_empty())
+            .then(|| Model::new(Definition { noise_formulas, ..model.definition.clone() }))
+            .transpose()
+    }
+
+    /// With `columns`, a value that is not finite leaves its cell empty, unless it is a species.
+    fn check_finite(
+        &self,
+        problem: &Problem,
+        experiment: &Experiment,
+        trajectory: &Trajectory,
+    ) -> Result<()> {
+        let variables = if self.columns.is_empty() {
+            problem.model.variable_count()
+        } else {
+            problem.model.slots.species
+        };
+        let mut cells = (0..trajectory.samples())
+            .flat_map(|sample| (0..variables).map(move |variable| (sample, variable)));
+        let Some((sample, variable)) =
+            cells.find(|&(sample, variable)| !trajectory.value(sample, variable).is_finite())
+        else {
+            return Ok(());
+        };
+        let (name, at) =
+            (&problem.model.variable(variable).name, experiment.place_of(&problem.model, sample));
+        Err(Error::computation(format!("`{name}` is not finite at {at} in `{}`", experiment.name))
+            .at(name.place.clone()))
+    }
 }

@@ -11,6 +11,8 @@ section! {
         parameters: Named<Draw>,
         /// A list, `{from, to, step}`, or one of these for each experiment. By default the data's.
         times: Option<Placed<Times>>,
+        /// Formulas that `trajectories.csv` holds in place of the species and the outputs.
+        columns: Vec<Text>,
         /// Whether to write `sensitivities.csv`, or the parameters to write it for.
         sensitivities: Sensitivities = Sensitivities::None,
         /// For a static law or steady states, each input's values: a list or `{from, to, step}`, which are crossed, or a distribution.

@@ -3,6 +3,7 @@
 use crate::model::Model;
 use crate::outcome::synthetic::{Simulated, SimulatedRun};
 use crate::pipeline::stages::samples::sample_columns;
+use crate::source::Text;
 use crate::table::Frame;
 
 fn samples(simulated: &Simulated) -> impl Iterator<Item = (&SimulatedRun, usize)> + Clone {
@@ -13,14 +14,31 @@ fn head(SimulatedRun { experiment, .. }: &SimulatedRun, sample: usize) -> (&str,
     (&experiment.name, experiment.data.times[sample], experiment.data.inputs_at(sample))
 }
 
-pub(super) fn trajectories(model: &Model, simulated: &Simulated) -> Frame {
+/// In a trajectory, the values of `columns` follow all that the model itself works out.
+pub(super) fn trajectories(model: &Model, simulated: &Simulated, columns: &[Text]) -> Frame {
     let rows = || samples(simulated);
     let mut frame = sample_columns(model, rows().map(|(run, sample)| head(run, sample)));
-    if !model.is_static() && model.variables().all(|variable| variable.name.as_str() != "volume") {
+    let (names, first, has_volume): (Vec<&Text>, _, _) = match columns {
+        [] => {
+            let has_volume = !model.is_static() && model.variables().all(|it| it.name.as_str() != "volume");
+            (model.variables().map(|it| &it.name).collect(), 0, has_volume)
+        }
+        _ => (
+            columns.iter().collect(),
+            model.variable_count() + model.noise_formulas.len(),
+            !model.is_static() || model.inputs().is_empty(),
+        ),
+    };
+    if has_volume {
         frame = frame.column("volume", rows().map(|(run, sample)| run.trajectory.volumes[sample]));
     }
-    model.variables().enumerate().fold(frame, |frame, (v, variable)| {
-        frame.column(&variable.name, rows().map(|(run, sample)| run.trajectory.value(sample, v)))
+    (first..).zip(names).fold(frame, |frame, (v, name)| {
+        // A formula in brackets is the same formula, under a header of its own.
+        let mut header = name.to_string();
+        while !columns.is_empty() && frame.names().any(|other| other == header) {
+            header = format!("({header})");
+        }
+        frame.column(&header, rows().map(|(run, sample)| run.trajectory.value(sample, v)))
     })
 }
 
