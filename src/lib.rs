@@ -30,6 +30,8 @@ mod table;
 
 mod config;
 
+mod exchange;
+
 mod report;
 
 mod pipeline;

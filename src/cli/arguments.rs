@@ -90,6 +90,17 @@ pub(super) enum Command {
         #[arg(long, value_name = "KEY=VALUE")]
         set: Vec<String>,
     },
+    /// Write an SBML model or a PEtab problem as a pipeline that people can read and edit
+    #[command(
+        after_help = "Example:\n  fermfit import problem.yaml --out mine\n  fermfit run mine/pipeline.yaml"
+    )]
+    Import {
+        /// An SBML file, or the YAML file of a PEtab problem
+        file: PathBuf,
+        /// The folder for pipeline.yaml and its tables
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        out: PathBuf,
+    },
     /// Write a pipeline.yaml that runs, with its data, into this folder
     #[command(after_help = "Example:\n  fermfit init fed-batch\n  fermfit run pipeline.yaml")]
     Init {
@@ -113,7 +124,7 @@ pub(super) enum Place {
 
 #[derive(Debug, Args)]
 pub(super) struct Input {
-    /// A YAML file with a model, experiments and stages
+    /// A YAML file with a model, experiments and stages, or that of a PEtab problem
     #[arg(required = true, value_name = "PIPELINE")]
     pipelines: Vec<PathBuf>,
     /// Change one value: a dotted key and a YAML value. A stage goes by its name

@@ -49,6 +49,10 @@ fn execute(command: Command) -> Result<()> {
             warn(&contents.warnings);
             print(&contents.into_csv()?.replace(is_unprintable, " "))
         }
+        Command::Import { file, out } => {
+            let written = crate::exchange::import(&file, &out)?;
+            print(&written.iter().map(|path| format!("wrote  {}\n", path.display())).collect::<String>())
+        }
         Command::Init { template } => print(&template.write()?),
         Command::Schema => print(&format!("{:#}\n", pipeline::schema())),
         Command::Completions { shell } => {

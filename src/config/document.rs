@@ -9,9 +9,9 @@ use super::{FilePath, Node, Override, Read, Schema, Shape, schema};
 use crate::error::{Error, Result};
 use crate::expr::names_in;
 use crate::source::{Place, Text};
-use crate::table::GivenTables;
+use crate::table::{DataTable, GivenTables};
 
-/// The keys whose value may be the path of another YAML file.
+/// The keys whose value may be the path of another file.
 const INCLUDES: [&str; 2] = ["model", "experiments"];
 
 /// The tree of one pipeline. Clones share the files that have been read.
@@ -20,6 +20,11 @@ pub(crate) struct Document {
     pub root: Node,
     pub path: PathBuf,
     pub tables: GivenTables,
+    /// Reads an included file, in whatever format.
+    load: fn(&Path) -> Result<Node>,
+    /// If it was translated from another format: the files that it was made from, and its own among `tables`.
+    sources: Vec<PathBuf>,
+    own_tables: Vec<String>,
     included: Arc<Mutex<HashMap<PathBuf, Node>>>,
     /// The parameters that changes have added. A slip of the pen would add one that has no effect.
     added: Vec<Text>,
@@ -27,7 +32,7 @@ pub(crate) struct Document {
 
 impl Document {
     /// `root` is the content of the file at `path`, before its includes are read.
-    pub fn new(root: Node, path: &Path) -> Result<Self> {
+    pub fn new(root: Node, path: &Path, load: fn(&Path) -> Result<Node>) -> Result<Self> {
         if !root.is_map() {
             let error = root.expected("a pipeline, with keys such as `model` and `experiments`");
             return Err(error.remedy("`fermfit init` writes one to start from"));
@@ -36,9 +41,18 @@ impl Document {
             root,
             path: path.into(),
             tables: GivenTables::new(),
+            load,
+            sources: Vec::new(),
+            own_tables: Vec::new(),
             included: Arc::default(),
             added: Vec::new(),
         })
+    }
+
+    /// With the tables that a translation has made, and the files that it has read.
+    pub fn translated(self, tables: Vec<(String, DataTable)>, sources: Vec<PathBuf>) -> Self {
+        let tables: GivenTables = tables.into_iter().map(|(name, table)| (name, table.into())).collect();
+        Self { own_tables: tables.keys().cloned().collect(), tables, sources, ..self }
     }
 
     /// Puts the content of included files in place of their paths, once the changes are made.
@@ -62,7 +76,7 @@ impl Document {
         let mut included = self.included.lock().unwrap_or_else(PoisonError::into_inner);
         let content = match included.get(&path) {
             Some(content) => content.clone(),
-            None => Node::load(&path).map_err(|error| error.at(written.place))?,
+            None => (self.load)(&path).map_err(|error| error.at(written.place))?,
         };
         if !content.is_map() {
             return Err(content.expected(&format!("the keys of `{key}`")));
@@ -104,8 +118,11 @@ impl Document {
     pub fn files(&self) -> Vec<PathBuf> {
         let named =
             self.named_files().into_iter().filter(|file| !self.tables.contains_key(file.written.as_str()));
-        let mut files: Vec<PathBuf> =
-            [self.path.clone()].into_iter().chain(named.map(|file| file.path)).collect();
+        let mut files: Vec<PathBuf> = [self.path.clone()]
+            .into_iter()
+            .chain(self.sources.clone())
+            .chain(named.map(|file| file.path))
+            .collect();
         let mut seen = std::collections::HashSet::new();
         files.retain(|path| seen.insert(path.clone()) && path.is_file());
         files
@@ -115,7 +132,8 @@ impl Document {
     pub fn check_tables(&self) -> Result<()> {
         let named = if self.tables.is_empty() { Vec::new() } else { self.named_files() };
         let names = || named.iter().map(|file| file.written.as_str()).filter(|name| !name.is_empty());
-        let Some(stray) = self.tables.keys().find(|table| names().all(|name| name != *table)) else {
+        let mut given = self.tables.keys().filter(|table| !self.own_tables.contains(table));
+        let Some(stray) = given.find(|table| names().all(|name| name != *table)) else {
             return Ok(());
         };
         let error =

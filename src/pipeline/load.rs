@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::{stages, sweep};
 use crate::config::{Document, Node, Override};
 use crate::error::Result;
+use crate::exchange::{load_pipeline, load_section};
 use crate::table::DataTable;
 
 /// A model, its experiments and a list of stages, as a YAML file states them.
@@ -20,18 +21,21 @@ pub struct Pipeline {
 }
 
 impl Pipeline {
-    /// Reads a pipeline file. The files that it names are read when it runs.
+    /// Reads a pipeline file, whose tables are read when it runs, or a PEtab problem.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::new(Node::load(path.as_ref())?, path.as_ref())
+        Self::new(load_pipeline(path.as_ref())?)
     }
 
     /// Reads a pipeline from YAML text whose paths start in `folder`.
     pub fn parse(yaml: &str, folder: impl AsRef<Path>) -> Result<Self> {
-        Self::new(Node::parse(yaml, "pipeline", folder.as_ref())?, Path::new(""))
+        Self::new(Document::new(
+            Node::parse(yaml, "pipeline", folder.as_ref())?,
+            Path::new(""),
+            load_section,
+        )?)
     }
 
-    fn new(root: Node, path: &Path) -> Result<Self> {
-        let mut document = Document::new(root, path)?;
+    fn new(mut document: Document) -> Result<Self> {
         document.default("stages", stages::DEFAULT)?;
         Ok(Self { document })
     }

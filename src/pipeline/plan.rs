@@ -20,7 +20,7 @@ const MAX_STAGES: usize = 200;
 section! {
     /// A fermfit pipeline.
     pub(super) struct PipelineSection {
-        /// The model, or the path of a file that holds it.
+        /// The model, or the path of a file that holds it, in YAML or in SBML.
         model: Included<ModelSection>,
         /// Each run of the reactor by its name, or the path of a file that holds them.
         experiments: Option<Included<Named<Runs>>>,

@@ -10,6 +10,7 @@ mod criteria;
 mod design;
 mod diagnosis;
 mod estimation;
+mod exchange;
 mod identifiability;
 mod init;
 mod library;

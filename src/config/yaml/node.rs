@@ -27,6 +27,11 @@ pub(crate) enum Shape {
 }
 
 impl Node {
+    /// A value that no YAML file holds. Its paths start in the current folder.
+    pub fn new(shape: Shape, place: Place) -> Self {
+        Self { shape, place, folder: Path::new("").into() }
+    }
+
     /// Another value at the same place.
     pub fn with(&self, shape: Shape) -> Self {
         Self { shape, place: self.place.clone(), folder: self.folder.clone() }

@@ -210,7 +210,7 @@ fn whole_model(node: &Node) -> Result<Model> {
         return read_model(node);
     }
     let FilePath { path, written } = node.read()?;
-    read_model(&Node::load(&path).map_err(|error| error.at(written.place))?)
+    read_model(&crate::exchange::load_section(&path).map_err(|error| error.at(written.place))?)
 }
 
 impl Ranked<'_> {
