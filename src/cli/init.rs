@@ -19,6 +19,10 @@ pub(super) enum Template {
     FedBatch,
     /// Steps of the dilution rate, with maintenance
     Chemostat,
+    /// A table of a chemostat's steady states over the dilution rate
+    SteadyStates,
+    /// A culture whose cells a filter holds back, with a bleed
+    Perfusion,
     /// Measured rates of an enzyme against its substrate
     RateLaw,
     /// Growth curves in a microplate, with a map, blanks, a lag and a plateau
@@ -42,6 +46,8 @@ impl Template {
             Self::Batch => with_tables!("batch", "batch.csv"),
             Self::FedBatch => with_tables!("fed-batch", "fed-batch.csv"),
             Self::Chemostat => with_tables!("chemostat", "chemostat.csv"),
+            Self::SteadyStates => with_tables!("steady-states", "steady-states.csv"),
+            Self::Perfusion => with_tables!("perfusion", "perfusion.csv"),
             Self::RateLaw => with_tables!("rate-law", "rates.csv"),
             Self::Plate => with_tables!("plate", "plate.csv", "map.csv"),
             Self::Study => with_tables!("study"),

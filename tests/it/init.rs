@@ -12,10 +12,12 @@ pub fn started(template: &str) -> Project {
 /// The values are those from which the templates' tables were simulated.
 #[test]
 fn each_template_runs_without_a_warning_and_finds_its_truth() {
-    let templates: [(&str, &[(&str, f64)]); 4] = [
+    let templates: [(&str, &[(&str, f64)]); 6] = [
         ("batch", &[("kS", 2.1), ("mu_max", 0.5), ("Ks", 1.6)]),
         ("fed-batch", &[("kS", 9.5), ("kP", 4.3), ("mu_max", 0.36), ("Ks", 2.5), ("Kp", 22.0)]),
         ("chemostat", &[("kS", 2.0), ("mu_max", 0.42), ("Ks", 1.1), ("m", 0.04)]),
+        ("steady-states", &[("kS", 2.0), ("mu_max", 0.45), ("Ks", 0.8), ("kd", 0.012)]),
+        ("perfusion", &[("kG", 14.0), ("kL", 11.0), ("mu_max", 0.75), ("Kg", 2.5), ("Ki", 45.0)]),
         ("rate-law", &[("Vmax", 1.8), ("Km", 0.6), ("Ki", 14.0)]),
     ];
     for (template, truth) in templates {
