@@ -86,10 +86,10 @@ pub(crate) fn diagnose(problem: &Problem, fit: &Fit) -> Result<Diagnosis> {
     let residuals = Examined::new(problem, fit)?;
     let variables: Vec<usize> =
         (0..problem.model.variable_count()).filter(|&v| residuals.is_noisy(v)).collect();
-    let orders: Vec<Option<usize>> = match problem.experiments[0].data.input_count() {
-        0 => vec![None],
-        inputs => (0..inputs).map(Some).collect(),
-    };
+    let counts = || problem.experiments.iter().map(|run| run.data.input_count());
+    let along_time = counts().any(|inputs| inputs == 0).then_some(None);
+    let orders: Vec<Option<usize>> =
+        along_time.into_iter().chain((0..counts().max().unwrap_or(0)).map(Some)).collect();
     let level = FALSE_ALARMS / (variables.len() * orders.len()) as f64;
     let trend = |&variable: &usize| {
         let tests = orders.iter().filter_map(|&input| residuals.trend(variable, input));
@@ -129,7 +129,7 @@ fn correlations(problem: &Problem, fit: &Fit) -> Vec<(usize, usize, f64)> {
     let run = |j: usize| problem.unknowns[j].experiment;
     let mut pairs = Vec::new();
     for (at, &i) in seen.iter().enumerate() {
-        let others = seen[at + 1..].iter().take_while(|&&j| run(i).is_none() || run(i) == run(j));
+        let others = seen[at + 1..].iter().take_while(|&&j| i < problem.shared() || run(i) == run(j));
         let all = others.map(|&j| (i, j, fit.covariance.correlation(i, j)));
         pairs.extend(all.filter(|pair| pair.2.abs() >= STRONG));
     }
@@ -182,6 +182,9 @@ impl<'a> Examined<'a> {
         let (mut count, mut pairs) = (0.0, 0.0);
         for residuals in self.by_variable[variable].chunk_by(|a, b| a.run == b.run) {
             let run = residuals[0].run;
+            if input.is_some() != (self.problem.experiments[run].data.input_count() > 0) {
+                continue;
+            }
             let mut ordered: Vec<&Point> = residuals.iter().collect();
             ordered.sort_by(|a, b| position(a).total_cmp(&position(b)));
             let mut last: Option<(f64, Vec<f64>, f64)> = None;

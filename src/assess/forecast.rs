@@ -2,6 +2,7 @@
 //!
 //! What is unknown in this run alone, such as its inoculum, is fitted to its own readings with the
 //! shared unknowns held. Its error then has two parts: its own, and what it inherits from those.
+//! The same goes for the vessels upstream of it, which come along with their readings.
 //! A parameter that varies between runs has the fit's centre and spread as its prior.
 
 use nalgebra::DMatrix;
@@ -19,54 +20,64 @@ use crate::simulate::Simulator;
 
 #[derive(Debug)]
 pub(crate) struct Forecast {
-    /// With this one experiment.
+    /// With this experiment, and then those upstream of it.
     pub problem: Problem,
     pub values: Vec<f64>,
+    /// The run's come first.
     pub residuals: Residuals,
+    /// The unknowns that are fitted here, and those that keep the fit's values.
+    pub own: Vec<usize>,
+    held: Vec<usize>,
     units: Vec<f64>,
     /// That of further readings, with the degrees of freedom of its estimate.
     noise: (Noise, Option<f64>),
+    /// The fit's.
     shared: Covariance,
     extremes: Extremes,
-    /// The covariance of the run's own unknowns, and the derivative of each by each shared one.
-    own: Option<(Covariance, DMatrix<f64>)>,
+    /// The covariance of the own unknowns, and the derivative of each by each held one.
+    own_errors: Option<(Covariance, DMatrix<f64>)>,
 }
 
 impl Forecast {
     /// `problem` gives the model and the noise.
     pub fn new(problem: &Problem, uncertainty: &Uncertainty, run: &Experiment) -> Result<Self> {
-        let mut problem = problem.with_experiments(vec![run.clone()]);
+        let mut problem = problem.with_experiments(run.vessels().cloned().collect());
         let noise = uncertainty.noise(&problem);
         state_noise(&mut problem, &noise);
         problem.check_initial_values()?;
-        let hints = shared_values(&problem, uncertainty)?;
-        let values: Vec<f64> = hints[..problem.shared()].iter().flatten().copied().collect();
+        problem.check_runs_vary_apart()?;
+        let (held, own): (Vec<usize>, _) =
+            (0..problem.unknowns.len()).partition(|&j| is_held(&problem, uncertainty, j));
+        let hints = known_values(&problem, uncertainty, &held)?;
+        let values: Vec<f64> = hints.iter().map(|hint| hint.unwrap_or(f64::NAN)).collect();
         let units = values.iter().map(|value| if value.is_normal() { value.abs() } else { 1.0 }).collect();
-        let shared = uncertainty.covariance(&problem);
+        let shared = uncertainty.covariance_of(&problem.unknowns);
         let mut forecast = Self {
             problem,
             values,
             residuals: Residuals::default(),
+            own,
+            held,
             units,
             noise: (noise, uncertainty.degrees_of_freedom),
             shared,
             extremes: Extremes(None),
-            own: None,
+            own_errors: None,
         };
-        if !run.data.readings.is_empty() || forecast.problem.has_variation() {
+        if !run.data.readings.is_empty() || !forecast.own.is_empty() {
             forecast.meet_readings(&hints)?;
         }
-        forecast.extremes = uncertainty.extremes(&forecast.problem, &forecast.values);
+        forecast.extremes = uncertainty.extremes(&forecast.problem, &forecast.values, &forecast.held);
         Ok(forecast)
     }
 
     fn meet_readings(&mut self, hints: &[Option<f64>]) -> Result<()> {
-        let (problem, shared) = (&self.problem, self.problem.shared());
+        let (problem, own, held) = (&self.problem, &self.own, &self.held);
         let fitter = Fitter::new(problem, Criterion::Gaussian)?;
         let mut start = typical_values(problem, &fitter.summary, hints);
-        start[..shared].copy_from_slice(&self.values);
+        held.iter().for_each(|&j| start[j] = self.values[j]);
         let mut axes = fitter.axes(&start, &start);
-        (0..shared).for_each(|j| axes[j] = Axis::linear(self.units[j]).fixed_at(start[j]));
+        held.iter().for_each(|&j| axes[j] = Axis::linear(self.units[j]).fixed_at(start[j]));
         let near = fitter.approach(&axes, &start).map_or(start, |near| near.values);
         let name = &problem.experiments[0].name;
         let failed = || Error::computation(format!("`{name}` cannot be simulated with the fitted values"));
@@ -85,10 +96,9 @@ impl Forecast {
                 pairs.for_each(|(b, &j)| fisher[(i, j)] += part[(a, b)] / (self.units[i] * self.units[j]));
             }
         }
-        let own = count - shared;
-        let spread = DMatrix::from_fn(own, own, |i, j| covariance.between(shared + i, shared + j));
-        let follows = -spread * fisher.view((shared, 0), (own, shared));
-        self.own = Some((covariance, follows));
+        let spread = DMatrix::from_fn(own.len(), own.len(), |i, j| covariance.between(own[i], own[j]));
+        let follows = -spread * fisher.select_rows(own).select_columns(held);
+        self.own_errors = Some((covariance, follows));
         self.residuals = residuals;
         self.values = minimum.values;
         Ok(())
@@ -102,26 +112,26 @@ impl Forecast {
         }
         let simulator = Simulator::new(kernels, &run, &bindings[0], &run.data.times)?;
         let trajectory = simulator.run(&self.values, Some(&self.units), ACCURACY)?;
-        let (all, shared): (Vec<usize>, _) = ((0..self.values.len()).collect(), self.problem.shared());
         let others = self.extremes.curves(&simulator, ACCURACY);
         let error = |sensitivities: &[f64]| {
             others.as_ref()?;
-            let mut by_unknown = vec![0.0; all.len()];
+            let mut by_unknown = vec![0.0; self.values.len()];
             simulator
                 .columns
                 .iter()
                 .zip(sensitivities)
                 .for_each(|(&j, entry)| by_unknown[j] = entry / self.units[j]);
-            let (of_shared, of_own) = by_unknown.split_at_mut(shared);
+            let [mut of_held, of_own] =
+                [&self.held, &self.own].map(|some| Vec::from_iter(some.iter().map(|&j| by_unknown[j])));
             let mut own_error = 0.0;
-            if let Some((covariance, follows)) = &self.own {
-                own_error = covariance.error_along(&all[shared..], of_own)?;
-                for (sensitivity, follows) in of_shared.iter_mut().zip(follows.column_iter()) {
+            if let Some((covariance, follows)) = &self.own_errors {
+                own_error = covariance.error_along(&self.own, &of_own)?;
+                for (sensitivity, follows) in of_held.iter_mut().zip(follows.column_iter()) {
                     *sensitivity +=
                         of_own.iter().zip(follows.iter()).map(|(own, follows)| own * follows).sum::<f64>();
                 }
             }
-            Some(self.shared.error_along(&all[..shared], of_shared)?.hypot(own_error))
+            Some(self.shared.error_along(&self.held, &of_held)?.hypot(own_error))
         };
         Ok(Bands::new(
             model,
@@ -143,21 +153,30 @@ fn state_noise(problem: &mut Problem, fitted: &Noise) {
     }
 }
 
-/// The fit's value of each shared unknown, and `None` for the run's own. One that varies starts at its centre.
-fn shared_values(problem: &Problem, uncertainty: &Uncertainty) -> Result<Vec<Option<f64>>> {
-    let run = &problem.experiments[0];
+/// What all runs share is held, and what the fit has told of a vessel that feeds others and has no readings.
+fn is_held(problem: &Problem, uncertainty: &Uncertainty, j: usize) -> bool {
+    let unknown = &problem.unknowns[j];
+    unknown.experiment.is_none_or(|run| {
+        problem.experiments[run].data.readings.is_empty() && uncertainty.value(&unknown.name).is_some()
+    })
+}
+
+/// The fit's value of each held unknown, and `None` for the others. One that varies starts at its centre.
+fn known_values(problem: &Problem, uncertainty: &Uncertainty, held: &[usize]) -> Result<Vec<Option<f64>>> {
     let value = |j: usize| {
+        let (run, is_own) =
+            (&problem.experiments[problem.unknowns[j].experiment.unwrap_or(0)], !held.contains(&j));
         let name = &problem.unknowns[j].name;
         match uncertainty.value(name) {
             _ if let Some((_, centre)) = problem.unknowns[j].population => {
                 Ok(uncertainty.value(&problem.unknowns[centre].name))
             }
-            _ if j >= problem.shared() && run.data.readings.is_empty() => {
+            _ if is_own && !is_read(problem, j) => {
                 let error =
                     run.name.error(format!("`{name}` is unknown, and `{}` has no data to tell it", run.name));
                 Err(error.remedy("give it a number under the experiment's `initial` or `parameters`"))
             }
-            _ if j >= problem.shared() => Ok(None),
+            _ if is_own => Ok(None),
             None => {
                 let error =
                     run.name.error(format!("`{}` needs `{name}`, which the fit has not estimated", run.name));
@@ -167,4 +186,10 @@ fn shared_values(problem: &Problem, uncertainty: &Uncertainty) -> Result<Vec<Opt
         }
     };
     (0..problem.unknowns.len()).map(value).collect()
+}
+
+/// Whether a run that depends on the unknown has readings.
+fn is_read(problem: &Problem, j: usize) -> bool {
+    let mut runs = problem.experiments.iter().zip(&problem.bindings);
+    runs.any(|(run, bindings)| !run.data.readings.is_empty() && bindings.unknowns().contains(&j))
 }

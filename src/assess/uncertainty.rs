@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::extremes::{Extremes, unexplored};
-use crate::identify::Problem;
 use crate::identify::refine::Fit;
+use crate::identify::{Problem, Unknown};
 use crate::model::Model;
 use crate::numeric::Covariance;
 use crate::observe::{Law, Noise, Scale};
@@ -81,11 +81,11 @@ impl Uncertainty {
         self
     }
 
-    /// For the unknowns of `problem`, whose runs' own keep these `values`.
-    pub fn extremes(&self, problem: &Problem, values: &[f64]) -> Extremes {
+    /// For the unknowns of `problem`, of which all but the `held` ones keep these `values`.
+    pub fn extremes(&self, problem: &Problem, values: &[f64], held: &[usize]) -> Extremes {
         let count = self.unknowns.first().map_or(0, |known| known.extremes.len());
         let set = |k: usize| {
-            let shared = |j: usize| self.find(&problem.unknowns[j].name).filter(|_| j < problem.shared());
+            let shared = |j: usize| self.find(&problem.unknowns[j].name).filter(|_| held.contains(&j));
             let value = |j: usize| *shared(j).and_then(|known| known.extremes.get(k)).unwrap_or(&values[j]);
             (0..values.len()).map(value).collect()
         };
@@ -125,13 +125,18 @@ impl Uncertainty {
         self.noise.contains_key(variable)
     }
 
-    /// Of the shared unknowns of `problem`. One that the fit did not have counts as not seen.
+    /// Of the shared unknowns of `problem`.
     pub fn covariance(&self, problem: &Problem) -> Covariance {
-        let row = |j: usize| match self.find(&problem.unknowns[j].name) {
+        self.covariance_of(&problem.unknowns[..problem.shared()])
+    }
+
+    /// One that the fit did not have counts as not seen.
+    pub fn covariance_of(&self, unknowns: &[Unknown]) -> Covariance {
+        let row = |unknown: &Unknown| match self.find(&unknown.name) {
             Some(Shared { factor, alone: Some(alone), .. }) => (factor.clone(), *alone),
             _ => (Vec::new(), f64::INFINITY),
         };
-        Covariance::from_shared_rows((0..problem.shared()).map(row))
+        Covariance::from_shared_rows(unknowns.iter().map(row))
     }
 
     /// The noise that `problem` states, and otherwise that of the fit.
@@ -159,7 +164,12 @@ fn fingerprint(model: &Model) -> String {
     let reactions = written.reactions.iter().flat_map(|r| [Some(&r.scheme), r.rate.as_ref()]).flatten();
     let terms = written.lets.iter().chain(&written.exchange).flat_map(|(name, formula)| [name, formula]);
     let outputs = written.outputs.iter().map(|(_, formula)| formula).filter(|_| model.species().is_empty());
+    let events = written.events.iter().flat_map(|event| {
+        let named = event.bolus.iter().flat_map(|(_, contents)| contents).chain(&event.set);
+        let volumes = event.withdraw.iter().chain(event.bolus.iter().map(|(volume, _)| volume));
+        [&event.when].into_iter().chain(volumes).chain(named.flat_map(|(name, formula)| [name, formula]))
+    });
     let formulas: Vec<String> =
-        reactions.chain(terms).chain(outputs).map(|text| text.replace(' ', "")).collect();
+        reactions.chain(terms).chain(outputs).chain(events).map(|text| text.replace(' ', "")).collect();
     Sha256::digest(formulas.join("\n"))[..8].iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -214,9 +214,8 @@ impl ExperimentSection {
     fn switch(&self, run: &mut Experiment, model: &Model) -> Result<()> {
         let setting = |(name, to): &(Text, Stated<f64>)| {
             let amount = to.amount(model).map_err(|error| match to.0.as_str() {
-                "unknown" => {
-                    error.remedy("declare a second parameter as `unknown` in the model, and name it here")
-                }
+                "unknown" => (to.0.error("`unknown` is not a parameter of the model"))
+                    .remedy("declare a second parameter as `unknown` in the model, and name it here"),
                 _ => error,
             });
             Result::<_>::Ok((model.find_parameter(name)?, amount?))

@@ -46,10 +46,24 @@ impl Experiment {
             .chain([&self.sample_volume])
     }
 
-    /// Every formula of the run, those of the model's events included.
+    /// Every formula that the run states.
+    pub fn own_formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.amounts().filter_map(Amount::formula).chain(self.formulas.iter().map(|(_, formula)| formula))
+    }
+
+    /// With those of the model's events.
     pub fn all_formulas<'a>(&'a self, model: &'a Model) -> impl Iterator<Item = &'a Formula> {
-        let amounts = self.amounts().chain(model.events.iter().flat_map(Event::amounts));
-        amounts.filter_map(Amount::formula).chain(self.formulas.iter().map(|(_, formula)| formula))
+        self.own_formulas().chain(model.events.iter().flat_map(Event::amounts).filter_map(Amount::formula))
+    }
+
+    /// Those of `own_formulas` that give a parameter a value, each with that parameter.
+    pub fn settings(&self) -> impl Iterator<Item = (usize, &Formula)> {
+        let later = (self.changes.iter().map(|change| (Symbol::Parameter(change.parameter), &change.to)))
+            .chain(self.equilibrate.iter().flatten().map(|(p, to)| (Symbol::Parameter(*p), to)))
+            .chain(self.events.iter().flat_map(|event| &event.set).map(|(target, to)| (*target, to)));
+        (later.filter_map(|(target, to)| Some((target, to.formula()?))))
+            .chain(self.formulas.iter().map(|(target, formula)| (*target, formula)))
+            .filter_map(|(target, to)| if let Symbol::Parameter(p) = target { Some((p, to)) } else { None })
     }
 
     /// Visits each formula of `amounts`; one that may use `elapsed` with the start of its stream, if that is known.
@@ -199,11 +213,25 @@ impl Experiment {
     /// retains of it also takes its concentration.
     pub fn has_known_transport(&self, model: &Model, species: usize) -> bool {
         let is_known = |amounts: &[Amount]| amounts[species].known().is_some();
+        // At a steady state a formula of the inputs is a number too.
+        let is_fed = |amounts: &[Amount]| is_known(amounts) || self.steady && amounts[species].is_known();
         self.has_known_flows(model)
-            && self.feeds.iter().all(|feed| feed.from.is_none() && is_known(&feed.composition))
+            && self.feeds.iter().all(|feed| feed.from.is_none() && is_fed(&feed.composition))
             && self.outflows.iter().all(|outflow| is_known(&outflow.retains))
             && self.boluses.iter().all(|bolus| bolus.dose.composition[species].is_known())
             && !self.all_events(model).any(|event| event.sets(Symbol::Species(species)))
+    }
+
+    /// Whether it takes a simulation to tell how the run goes, or that it can be carried out at all.
+    pub fn is_reactive(&self, model: &Model) -> bool {
+        let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
+        let terms = Vec::from_iter(rates.chain(model.exchange.iter().copied()));
+        let is_switch = |id| model.graph.node(id).is_switch();
+        self.settles()
+            || self.has_triggers(model)
+            || !self.has_known_flows(model)
+            || self.outflows.iter().flat_map(|outflow| &outflow.retains).any(|share| share.known().is_none())
+            || model.graph.reachable(&terms).into_iter().any(is_switch)
     }
 
     /// Whether anything happens at a time that only a simulation can tell.

@@ -120,6 +120,10 @@ impl Stream {
         [self.start.known().unwrap_or(0.0), self.end.known().unwrap_or(f64::INFINITY)]
     }
 
+    pub fn runs_at(&self, t: f64) -> bool {
+        matches!(self.window(), [start, end] if start <= t && t < end)
+    }
+
     pub fn stated(&self) -> Option<&Amount> {
         if let Flow::Stated(amount) = &self.flow { Some(amount) } else { None }
     }

@@ -73,19 +73,27 @@ impl Outflow {
 impl<'a> Stretch<'a> {
     /// Becomes the stretch that holds the time `t`, or begins there.
     pub fn enter(&mut self, experiment: &'a Experiment, t: f64) {
-        let runs = |stream: &Stream| matches!(stream.window(), [start, end] if start <= t && t < end);
         self.feeds.clear();
         self.compositions.clear();
-        for feed in experiment.feeds.iter().filter(|feed| runs(&feed.stream)) {
+        for feed in experiment.feeds.iter().filter(|feed| feed.stream.runs_at(t)) {
             self.feeds.extend(Rate::new(&feed.stream.flow, t));
             self.compositions.extend(feed.composition.iter().map(|fed| fed.known().unwrap_or(0.0)));
         }
         self.outflows.clear();
-        let active = experiment.outflows.iter().filter(|outflow| runs(&outflow.stream));
+        let active = experiment.outflows.iter().filter(|outflow| outflow.stream.runs_at(t));
         self.outflows.extend(active.map(|it| (Rate::new(&it.stream.flow, t), it.common_share(), it)));
         self.outflows.sort_by_key(|outflow| outflow.0.is_none());
         self.inputs.clear();
         self.inputs.extend(experiment.inputs.iter().map(|input| input.line_from(t)));
+    }
+
+    /// That of a vessel which rests with the flows of t = 0 and these inputs.
+    pub(super) fn at_rest(experiment: &'a Experiment, inputs: &[f64]) -> Self {
+        let mut stretch = experiment.stretch_at(0.0, inputs);
+        let running = experiment.feeds.iter().filter(|feed| feed.stream.runs_at(0.0));
+        let fed = running.flat_map(|feed| &feed.composition);
+        stretch.compositions = fed.map(|fed| fed.at(0.0, experiment.volume, |i| inputs[i])).collect();
+        stretch
     }
 
     #[inline(always)]

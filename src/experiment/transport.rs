@@ -62,7 +62,7 @@ impl Experiment {
         self.outflows.iter().any(|outflow| outflow.filters(species))
     }
 
-    fn stretch_at(&self, t: f64, inputs: &[f64]) -> Stretch<'_> {
+    pub(super) fn stretch_at(&self, t: f64, inputs: &[f64]) -> Stretch<'_> {
         let mut stretch = Stretch::default();
         stretch.enter(self, t);
         stretch.inputs = inputs.iter().copied().map(Line::flat).collect();
@@ -73,7 +73,7 @@ impl Experiment {
     /// inputs and these rates of exchange. Where nothing flows through it, it still holds what it began with.
     pub fn settled_transport(&self, inputs: &[f64], exchange: &[f64]) -> (f64, Transport) {
         let mut fed = exchange.to_vec();
-        let (dilution, _) = self.stretch_at(0.0, inputs).flows(0.0, self.volume, &mut fed);
+        let (dilution, _) = Stretch::at_rest(self, inputs).flows(0.0, self.volume, &mut fed);
         fed.iter_mut().for_each(|u| *u = if dilution > 0.0 { *u / dilution } else { 0.0 });
         (
             dilution,

@@ -28,9 +28,25 @@ impl Problem {
         self.unknowns.iter().any(|unknown| unknown.population.is_some())
     }
 
+    /// Refuses variation among joined vessels: a run's own values are integrated out against its readings alone.
+    pub fn check_runs_vary_apart(&self) -> Result<()> {
+        let joined = self.experiments.iter().find(|run| !run.upstream.is_empty());
+        let varying = self.unknowns.iter().find_map(|unknown| match unknown.role {
+            Role::Centre(parameter) => Some(&self.model.parameters()[parameter].name),
+            _ => None,
+        });
+        let Some((run, name)) = joined.zip(varying) else { return Ok(()) };
+        let error = name.error(format!(
+            "`{name}` varies between runs that are independent, but `{}` is fed from `{}`",
+            run.name, run.upstream[0].name
+        ));
+        Err(error.remedy("write `per_experiment: true` in place of `varies`"))
+    }
+
     /// Refuses a parameter that varies between too few runs to tell its spread.
     pub fn check_variation(&self) -> Result<()> {
         const FEWEST: usize = 3;
+        self.check_runs_vary_apart()?;
         for (centre, unknown) in self.unknowns.iter().enumerate() {
             let Role::Centre(parameter) = unknown.role else { continue };
             let runs =

@@ -107,7 +107,7 @@ impl Problem {
 
     /// Refuses an experiment that neither states nor measures the initial value of a species.
     pub fn check_initial_values(&self) -> Result<()> {
-        for experiment in &self.experiments {
+        for experiment in self.experiments.iter().flat_map(Experiment::vessels) {
             let silent = |&i: &usize| experiment.initial[i].is_none() && !experiment.data.measures(i);
             if let Some(species) = (0..experiment.initial.len()).find(silent) {
                 let (run, species) = (&experiment.name, &self.model.species()[species].name);

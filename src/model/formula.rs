@@ -74,6 +74,12 @@ impl Formula {
         &self.parsed.symbols
     }
 
+    pub fn parameters(&self) -> impl Iterator<Item = usize> {
+        self.symbols()
+            .iter()
+            .filter_map(|symbol| if let Symbol::Parameter(p) = symbol { Some(*p) } else { None })
+    }
+
     pub fn gradient(&self) -> &Gradient {
         &self.parsed.gradient
     }

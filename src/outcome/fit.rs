@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::FitSummary;
 use super::diagnosis::{Diagnosis, Matrix};
+use super::events::Firings;
 use crate::assess::{Uncertainty, bootstrap};
 use crate::identify::Estimate;
 use crate::identify::refine::{Fit, Route};
@@ -28,6 +29,9 @@ pub(crate) struct Refined {
     /// Of the measured variables, where the criterion estimates it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise_covariance: Option<Matrix>,
+    /// For each run in which any fired.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub events: IndexMap<String, Firings>,
     pub diagnosis: Diagnosis,
     pub uncertainty: Uncertainty,
     #[serde(skip)]

@@ -8,6 +8,7 @@ pub(crate) mod compare;
 pub(crate) mod design;
 pub(crate) mod diagnosis;
 pub(crate) mod entrant;
+pub(crate) mod events;
 pub(crate) mod figures;
 pub(crate) mod fit;
 pub(crate) mod kinetics;

@@ -3,6 +3,7 @@
 use indexmap::IndexMap;
 use serde::Serialize;
 
+use super::events::Firings;
 use crate::experiment::Experiment;
 use crate::simulate::Trajectory;
 
@@ -17,7 +18,9 @@ pub(crate) struct SimulatedRun {
     pub samples: usize,
     pub explicit_steps: usize,
     pub bdf_steps: usize,
-    /// Its data hold the samples, and no readings.
+    #[serde(skip_serializing_if = "Firings::is_empty")]
+    pub events: Firings,
+    /// As the pipeline states it, with no true value in it. Its data hold the samples, and no readings.
     #[serde(skip)]
     pub experiment: Experiment,
     #[serde(skip)]

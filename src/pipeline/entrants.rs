@@ -59,7 +59,7 @@ impl Job<'_> {
     /// The runs of a fit in which each has parameters of its own; none otherwise.
     pub(super) fn entrants(&self) -> Vec<Entrant> {
         let (problem, runs) = (&self.problem, self.problem.experiments.len());
-        let own = || problem.unknowns.iter().zip(&self.estimates).skip(problem.shared());
+        let own = || problem.unknowns.iter().zip(&self.estimates).filter(|(it, _)| it.experiment.is_some());
         let mut with_parameters: Vec<_> = own()
             .filter(|(it, _)| matches!(it.role, Role::Parameter(_)))
             .map(|(it, _)| it.experiment)

@@ -191,10 +191,13 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// A table for the output folder, as `trajectories.csv`. It is made only if it will be written.
+    /// A table for the output folder, as `trajectories.csv`. It is made only if it will be written,
+    /// and takes the place of one that an earlier stage has made under that name.
     pub fn write_table(&mut self, name: &str, table: impl FnOnce() -> Frame) {
         if self.context.keeps_files {
-            self.files.push(File::table(self.file_name(name), table()));
+            let name = self.file_name(name);
+            self.files.retain(|file| file.name != name);
+            self.files.push(File::table(name, table()));
         }
     }
 

@@ -42,6 +42,8 @@ impl Description<'_> {
         let Problem { model, experiments, .. } = self.problem;
         let definition = &model.definition;
         let fed = experiments.iter().any(|run| !run.feeds.is_empty());
+        let outflows = || experiments.iter().flat_map(|run| &run.outflows);
+        let retained = |i: usize| outflows().any(|outflow| !outflow.retains[i].is_zero());
         let mut text = String::new();
         for (i, species) in model.species().iter().map(|species| &species.name).enumerate() {
             let reactions = model.reactions.iter().zip(&definition.reactions);
@@ -55,12 +57,19 @@ impl Description<'_> {
             let exchange = definition.exchange.iter().filter(|(name, _)| name == species);
             let terms: Vec<String> = (terms.chain(exchange.map(|(_, term)| format!("({term})"))))
                 .chain(fed.then(|| format!("F/V*({species}_feed - {species})")))
+                .chain(retained(i).then(|| format!("R({species})*F_out/V*{species}")))
                 .collect();
             let sum = if terms.is_empty() { "0".into() } else { terms.join(" + ").replace(" + -", " - ") };
             writeln!(text, "d{species}/dt = {sum}")?;
         }
         if fed {
             writeln!(text, "F is the flow of the running feeds, and V the volume")?;
+        }
+        if (0..model.slots.species).any(retained) {
+            writeln!(
+                text,
+                "F_out is the flow of each running outflow, and R the share that it leaves behind"
+            )?;
         }
         for reaction in &definition.reactions {
             writeln!(text, "r({}) = {}", reaction.name, reaction.rate.as_deref().unwrap_or("not given"))?;
@@ -196,7 +205,7 @@ fn points(run: &Experiment, model: &Model) -> String {
     for (index, variable) in model.variables().enumerate() {
         let readings = run.data.of(index);
         let times =
-            readings.clone().map(|reading| run.data.times[reading.sample]).filter(|_| !model.is_static());
+            readings.clone().map(|reading| run.data.times[reading.sample]).filter(|_| run.is_time_course());
         let values = readings.clone().map(|reading| reading.value);
         let ends = [
             times.clone().reduce(f64::min),

@@ -4,7 +4,7 @@ mod batch;
 mod describe;
 mod doubts;
 pub(crate) mod html;
-mod operation;
+pub(crate) mod operation;
 pub(crate) mod plot;
 pub(crate) mod remarks;
 mod result;

@@ -2,10 +2,12 @@
 
 use std::fmt::{self, Write};
 
-use super::terminal::plain;
+use super::terminal::{plain, significant};
 use crate::experiment::{Experiment, Flow, Stream};
 use crate::identify::Problem;
 use crate::model::{Amount, Dose, Event, Model, Symbol};
+use crate::outcome::events::Firings;
+use crate::simulate::Trajectory;
 
 /// Of feeds, boluses and the like, this many are listed one by one.
 const LISTED: usize = 8;
@@ -79,15 +81,61 @@ fn start(problem: &Problem, index: usize) -> String {
     )
 }
 
-/// The volume at the last sample, where it changes.
+/// The volume at the last sample, where it changes and is known beforehand.
 fn last_volume(run: &Experiment, model: &Model) -> Option<String> {
     let end = *run.data.times.last().filter(|_| run.is_time_course())?;
     if !run.has_known_flows(model) {
-        return Some("the volume follows from the simulation\n".into());
+        return None;
     }
     let volume = run.transport(&[end], None).ok()?.pop()?.volume;
     ((volume / run.volume - 1.0).abs() > 1e-9)
         .then(|| format!("the volume comes to {} by t = {}\n", plain(volume), plain(end)))
+}
+
+/// What only a simulation tells of a run's operation.
+pub(crate) fn simulated(run: &Experiment, course: &Trajectory) -> String {
+    let last = run.data.times.last().zip(course.volumes.last()).filter(|_| run.is_time_course());
+    let end = last.map_or("each row reaches its steady state".into(), |(&end, &volume)| {
+        format!("the volume is {} at t = {}", plain(volume), plain(end))
+    });
+    let firings = Firings::of(&course.firings);
+    let lines = firings.0.iter().map(|(event, times)| firing(event, times)).chain([end]);
+    lines.map(|line| format!("in `{}`, {line}\n", run.name)).collect()
+}
+
+/// The same where the unknowns decide it. Empty if the operation does not wait for them.
+pub(crate) fn not_simulated(run: &Experiment, model: &Model) -> String {
+    let what = match () {
+        _ if !run.is_time_course() => return String::new(),
+        _ if run.has_triggers(model) => {
+            "the fit decides when things happen; `refine` writes that to `events.csv`"
+        }
+        _ if !run.has_known_flows(model) => "the fit decides the volume",
+        _ => return String::new(),
+    };
+    format!("in `{}`, {what}\n", run.name)
+}
+
+/// A line for each event of each run.
+pub(super) fn firings_by_run<'a>(runs: impl IntoIterator<Item = (&'a String, &'a Firings)>) -> Vec<String> {
+    let mut lines = runs.into_iter().flat_map(|(run, firings)| {
+        firings.0.iter().map(move |(event, times)| format!("in `{run}`, {}", firing(event, times)))
+    });
+    let mut listed: Vec<String> = lines.by_ref().take(LISTED).collect();
+    listed.extend(lines.next().map(|_| "`events.csv` has the other events".into()));
+    listed
+}
+
+fn firing(event: &str, times: &[f64]) -> String {
+    let list = |times: &[f64]| Vec::from_iter(times.iter().map(|&time| significant(time, 4))).join(", ");
+    match times {
+        [_] => format!("`{event}` comes at t = {}", list(times)),
+        [.., last] if times.len() > LISTED => {
+            let (first, last) = (list(&times[..LISTED - 2]), list(&[*last]));
+            format!("`{event}` comes {} times, at t = {first}, …, {last}", times.len())
+        }
+        _ => format!("`{event}` comes {} times, at t = {}", times.len(), list(times)),
+    }
 }
 
 fn list<T>(text: &mut String, plural: &str, items: &[T], words: impl Fn(&T) -> String) -> fmt::Result {

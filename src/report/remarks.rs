@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
+use super::operation::firings_by_run;
 use super::terminal::{Table, complex, interval, plain, significant, to_error};
 use crate::assess::posterior::Marginal;
 use crate::assess::scheme::Recovery;
@@ -40,7 +41,7 @@ pub(crate) fn of(stage: &Finished) -> Vec<String> {
 
 fn findings(stage: &Finished) -> Vec<String> {
     match &stage.outcome {
-        Outcome::Simulated(found) => vec![simulated(found)],
+        Outcome::Simulated(found) => simulated(found),
         Outcome::Measured(found) => {
             vec![format!("{} readings of {}", found.points, found.variables.join(", "))]
         }
@@ -75,10 +76,12 @@ fn evaluated(Evaluated { fit, .. }: &Evaluated) -> String {
     format!("at the stated values, with nothing fitted: {}", figures.collect::<Vec<_>>().join(", "))
 }
 
-fn simulated(found: &Simulated) -> String {
+fn simulated(found: &Simulated) -> Vec<String> {
     let samples: usize = found.experiments.values().map(|run| run.samples).sum();
     let stiff = found.experiments.values().any(|run| run.bdf_steps > 0);
-    format!("{samples} samples{}", if stiff { "; BDF took over where a run turned stiff" } else { "" })
+    let solver = if stiff { "; BDF took over where a run turned stiff" } else { "" };
+    let events = firings_by_run(found.experiments.iter().map(|(name, run)| (name, &run.events)));
+    [format!("{samples} samples{solver}")].into_iter().chain(events).collect()
 }
 
 pub(crate) fn identifiability(assessment: &Assessment) -> Vec<String> {
@@ -109,7 +112,7 @@ fn law(law: &LawResult, fit: &KineticsFit) -> String {
     format!("{}: {}{}", law.name, law.method.unwrap_or("not fitted"), then.chain(notes).collect::<String>())
 }
 
-fn refined(Refined { route, starts, diagnosis, .. }: &Refined) -> Vec<String> {
+fn refined(Refined { route, starts, events, diagnosis, .. }: &Refined) -> Vec<String> {
     let origin = match route {
         Route::WarmStart => "the earlier stages' values",
         Route::StatedStart => "the stated start",
@@ -117,7 +120,8 @@ fn refined(Refined { route, starts, diagnosis, .. }: &Refined) -> Vec<String> {
         Route::Restart => "a further start",
     };
     let others = if *starts > 1 { format!(", the best of {starts} starts") } else { String::new() };
-    [format!("from {origin}{others}")].into_iter().chain(diagnosis.notable.iter().map(correlated)).collect()
+    let notable = diagnosis.notable.iter().map(correlated);
+    [format!("from {origin}{others}")].into_iter().chain(firings_by_run(events)).chain(notable).collect()
 }
 
 pub(super) fn correlated(Correlation { between: [a, b], correlation }: &Correlation) -> String {

@@ -1,6 +1,7 @@
 //! Each pipeline in `tests/broken/` is refused, with the message in the snapshot beside it.
 //!
 //! A new case is one new file; `INSTA_UPDATE=always cargo test --release broken` writes its snapshot.
+//! Those whose names start with `failing-` are read without fault, but cannot be computed.
 
 use std::fs;
 
@@ -20,7 +21,8 @@ fn each_broken_pipeline_gets_its_message() {
         let mut command = project.command(&["run", &file, "--out"]);
         let output = command.arg(project.path("out")).current_dir(&folder).output().unwrap();
         let message = String::from_utf8(output.stderr).unwrap();
-        assert_eq!(output.status.code(), Some(2), "{file}: {message}");
+        let status = if file.starts_with("failing-") { 1 } else { 2 };
+        assert_eq!(output.status.code(), Some(status), "{file}: {message}");
         settings.bind(|| insta::assert_snapshot!(file.trim_end_matches(".yaml"), message));
     }
 }

@@ -20,6 +20,7 @@ mod operation;
 mod papers;
 mod posterior;
 mod pqr;
+mod processes;
 mod references;
 mod report;
 mod run;

@@ -102,8 +102,14 @@ impl Candidate {
         model: Model,
         initial: &[(Text, Value)],
     ) -> Result<Self> {
-        let model = with_noise_formulas(model, &base.model)?;
-        let carrier = Carrier { from: &base.model, to: &model, used: used_parameters(&model, base), initial };
+        let runs = Vec::from_iter(base.experiments.iter().chain(held_out).flat_map(Experiment::vessels));
+        let model = completed(model, &base.model, &runs)?;
+        let carrier = Carrier {
+            from: &base.model,
+            to: &model,
+            used: used_parameters(&model, &base.model, &runs),
+            initial,
+        };
         let carry =
             |runs: &[Experiment]| runs.iter().map(|run| carrier.experiment(run)).collect::<Result<Vec<_>>>();
         let (experiments, held_out, noise) =
@@ -120,52 +126,46 @@ impl Candidate {
     }
 }
 
-/// A whole other model gets the formulas for σ, and those of their parameters that it lacks.
-fn with_noise_formulas(model: Model, base: &Model) -> Result<Model> {
-    if model.definition.noise_formulas == base.definition.noise_formulas {
-        return Ok(model);
-    }
+/// A whole other model gets the formulas for σ, and the parameters that it lacks for those and for the operations.
+fn completed(model: Model, base: &Model, runs: &[&Experiment]) -> Result<Model> {
     let mut definition =
-        Definition { noise_formulas: base.definition.noise_formulas.clone(), ..model.definition };
-    for parameter in base.parameters_of(&base.noise_formulas).into_iter().map(|p| &base.parameters()[p]) {
-        if !declares(&definition, &parameter.name) {
-            definition.parameters.push(parameter.clone());
+        Definition { noise_formulas: base.definition.noise_formulas.clone(), ..model.definition.clone() };
+    let operated = runs.iter().flat_map(|run| run.own_formulas()).flat_map(Formula::parameters);
+    for p in base.parameters_of(&base.noise_formulas).into_iter().chain(operated) {
+        if !declares(&definition, &base.parameters()[p].name) {
+            definition.parameters.push(base.parameters()[p].clone());
         }
     }
-    Model::new(definition)
+    if definition == model.definition { Ok(model) } else { Model::new(definition) }
 }
 
-/// Those in the model's formulas, and those in the formulas of the operations.
-fn used_parameters(model: &Model, base: &Problem) -> Vec<bool> {
+/// Those in the model's formulas, and those in the formulas of the operations, which are written for `base`.
+fn used_parameters(model: &Model, base: &Model, runs: &[&Experiment]) -> Vec<bool> {
     let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
     let roots: Vec<Id> = rates
         .chain([&model.yield_entries()[..], &model.exchange, &model.outputs, &model.noise_formulas].concat())
         .collect();
-    let mut used = vec![false; model.parameters().len()];
-    model.parameters_of(&roots).into_iter().for_each(|parameter| used[parameter] = true);
-    let find = |p: usize| model.find_parameter(&base.model.parameters()[p].name).ok();
-    let runs = || base.experiments.iter().flat_map(Experiment::vessels);
     let of_model = model.events.iter().flat_map(Event::amounts).chain(model.initial.iter().map(|(_, it)| it));
-    for symbol in of_model.filter_map(Amount::formula).flat_map(Formula::symbols) {
-        let Symbol::Parameter(p) = *symbol else { continue };
-        used[p] = true;
+    let mut open = model.parameters_of(&roots);
+    open.extend(of_model.filter_map(Amount::formula).flat_map(Formula::parameters));
+    // A formula may reach parameters through a `let`, which this model may define otherwise.
+    let uses = |formula: &Formula| {
+        model.formula(&formula.text, true).map_or(Vec::new(), |read| read.parameters().collect())
+    };
+    // One that gives a parameter its value counts only if that parameter does.
+    let mut settings: Vec<(&Text, &Formula)> = Vec::new();
+    for run in runs {
+        let own = run.settings().map(|(p, formula)| (&base.parameters()[p].name, formula));
+        let own: Vec<_> = own.collect();
+        let is_other = |formula: &&Formula| !own.iter().any(|(_, setting)| std::ptr::eq(*formula, *setting));
+        open.extend(run.own_formulas().filter(is_other).flat_map(uses));
+        settings.extend(own);
     }
-    // A formula for a parameter counts only if that parameter does.
-    let settings = runs().flat_map(|run| {
-        let changes =
-            run.changes.iter().filter_map(|it| Some((Symbol::Parameter(it.parameter), it.to.formula()?)));
-        changes.chain(run.formulas.iter().rev().map(|(symbol, formula)| (*symbol, formula)))
-    });
-    let settings: Vec<(Symbol, &Formula)> = settings.collect();
-    let others = runs().flat_map(Experiment::amounts).filter_map(Amount::formula);
-    let others = others.filter(|it| !settings.iter().any(|(_, setting)| std::ptr::eq(*it, *setting)));
-    for (target, formula) in others.map(|it| (Symbol::Time, it)).chain(settings.iter().copied()) {
-        if !matches!(target, Symbol::Parameter(p) if find(p).is_none_or(|p| !used[p])) {
-            let parameters = formula
-                .symbols()
-                .iter()
-                .filter_map(|it| if let Symbol::Parameter(p) = it { find(*p) } else { None });
-            parameters.for_each(|p| used[p] = true);
+    let mut used = vec![false; model.parameters().len()];
+    while let Some(p) = open.pop() {
+        if !std::mem::replace(&mut used[p], true) {
+            let own = settings.iter().filter(|(name, _)| **name == model.parameters()[p].name);
+            open.extend(own.flat_map(|(_, formula)| uses(formula)));
         }
     }
     used

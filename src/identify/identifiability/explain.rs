@@ -19,6 +19,9 @@ pub(crate) struct Assessment {
     /// Measured species that are left out, because their exchange term cannot be computed.
     #[serde(skip)]
     pub exchanged: Vec<String>,
+    /// And those left out because no run knows beforehand what flows and events do to them.
+    #[serde(skip)]
+    pub carried: Vec<String>,
     /// The rank of the measured rows of K.
     pub rank: usize,
     #[serde(skip)]
@@ -75,6 +78,7 @@ pub(super) fn assess(model: &Model, known: &[Option<f64>], measured: &[bool]) ->
     Ok(Assessment {
         measured: analysis.species_names((0..measured.len()).filter(|&i| measured[i])),
         exchanged: Vec::new(),
+        carried: Vec::new(),
         rank: analysis.rank(),
         verdicts: (0..none.len()).map(verdict).collect(),
         advice: [analysis.measurements(), analysis.known_values()].concat(),
@@ -97,10 +101,18 @@ impl Assessment {
             })
         };
         let species = 0..model.species().len();
-        let usable: Vec<bool> = species.clone().map(|i| measured(i) && computable(i)).collect();
+        let runs = problem.experiments.iter().filter(|run| !run.held_out);
+        let runs = Vec::from_iter(runs.filter(|run| problem.points() == 0 || !run.data.readings.is_empty()));
+        let is_carried =
+            |i: usize| !runs.is_empty() && runs.iter().all(|run| !run.has_known_transport(model, i));
+        let usable: Vec<bool> =
+            species.clone().map(|i| measured(i) && computable(i) && !is_carried(i)).collect();
         let name = |i: usize| model.species()[i].name.to_string();
         let mut assessment = assess(model, &known, &usable)?;
-        assessment.exchanged = species.filter(|&i| measured(i) && !usable[i]).map(name).collect();
+        assessment.exchanged = species.clone().filter(|&i| measured(i) && !computable(i)).map(name).collect();
+        assessment.carried = species.clone().filter(|&i| measured(i) && is_carried(i)).map(name).collect();
+        let useless: Vec<String> = species.filter(|&i| is_carried(i)).map(name).collect();
+        assessment.advice.retain(|advice| advice.measure.iter().all(|name| !useless.contains(name)));
         Ok(assessment)
     }
 
@@ -111,7 +123,13 @@ impl Assessment {
                 "{name} is left out, because its exchange term holds an unknown or an unmeasured species; measuring it means that term too"
             )
         };
-        self.exchanged.iter().map(left_out).chain(self.advice.iter().map(Advice::to_string))
+        let carried = (!self.carried.is_empty()).then(|| {
+            format!(
+                "the balances cannot use {}: what is fed and taken out depends on the fit",
+                self.carried.join(", ")
+            )
+        });
+        self.exchanged.iter().map(left_out).chain(carried).chain(self.advice.iter().map(Advice::to_string))
     }
 
     /// One line that sums up the verdicts.

@@ -155,7 +155,8 @@ fn only_shifts(problem: &Problem, noise: &Noise) -> bool {
 impl Measurements {
     pub fn of(problem: &Problem) -> Self {
         let model = &problem.model;
-        let inputs = if model.is_static() { model.inputs() } else { &[] };
+        let has_tables = problem.experiments.iter().any(|run| !run.is_time_course());
+        let inputs = if has_tables { model.inputs() } else { &[] };
         let measured = |variable: &usize| problem.experiments.iter().any(|run| run.data.measures(*variable));
         let measured: Vec<usize> = (0..model.variable_count()).filter(measured).collect();
         let names = inputs.iter().chain(measured.iter().map(|&variable| model.variable(variable)));

@@ -35,7 +35,7 @@ section! {
         experiments: Vec<Text>,
         /// A list or `{from, to, step}`. By default 101 times over the span of the data.
         times: Option<Placed<Grid>>,
-        /// For a static law, each input's values, which are crossed.
+        /// For a static law or steady states, each input's values, which are crossed.
         inputs: Named<Grid>,
     }
 }
@@ -51,7 +51,20 @@ impl Stage for Predict {
             let error = Error::input("there is no experiment to predict");
             return Err(error.remedy("add one under `experiments`, with its `initial` values"));
         }
-        self.stated_samples(&problem.model).map(drop)
+        self.inputs.iter().try_for_each(|(name, _)| problem.model.find_input(name).map(drop))?;
+        if let Some((name, _)) = self.inputs.first()
+            && problem.experiments.iter().all(Experiment::is_time_course)
+        {
+            let error = name.error("`inputs` are listed here only for a static law or for steady states");
+            return Err(error.remedy("give a reactor's inputs under the experiment's `inputs`"));
+        }
+        if let Some(times) = self.times.as_ref().filter(|_| problem.experiments.iter().all(|run| run.steady))
+        {
+            return Err(times
+                .error("steady states have no times")
+                .remedy("list their `inputs` in its place"));
+        }
+        problem.experiments.iter().try_for_each(|run| self.stated_samples(&problem.model, run).map(drop))
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
@@ -106,11 +119,12 @@ impl Predict {
     }
 
     fn samples(&self, model: &Model, run: &Experiment) -> Result<Data> {
-        let samples = self.stated_samples(model)?.unwrap_or_else(|| run.fine_grid(POINTS));
+        let samples = self.stated_samples(model, run)?.unwrap_or_else(|| run.fine_grid(POINTS));
         if !samples.times.is_empty() {
             return Ok(samples);
         }
-        let example = match model.inputs().first().filter(|_| model.is_static()) {
+        let example = match model.inputs().first().filter(|_| !run.is_time_course()) {
+            None if run.steady => return Ok(Data::crossed(&[&[0.0]])),
             Some(input) => format!("inputs: {{{}: {{from: 1, to: 20, step: 1}}}}", input.name),
             None => "times: {from: 0, to: 24, step: 0.5}".into(),
         };
@@ -118,24 +132,20 @@ impl Predict {
         Err(error.remedy(format!("give `predict` some, as in `{example}`")))
     }
 
-    /// Every combination of the stated times and inputs.
-    fn stated_samples(&self, model: &Model) -> Result<Option<Data>> {
-        self.inputs.iter().try_for_each(|(name, _)| model.find_input(name).map(drop))?;
-        let first = match (self.inputs.first(), &self.times) {
-            (Some((name, _)), _) if !model.is_static() => {
-                let error = name.error("`inputs` are listed here only for a static law");
-                return Err(error.remedy("give a reactor's inputs under the experiment's `inputs`"));
-            }
+    /// Every combination of those stated times and inputs that this kind of run takes.
+    fn stated_samples(&self, model: &Model, run: &Experiment) -> Result<Option<Data>> {
+        let times = self.times.as_ref().filter(|_| !run.steady);
+        let first = match (self.inputs.first().filter(|_| !run.is_time_course()), times) {
             (Some((name, _)), _) => name.place.clone(),
             (None, Some(times)) => Some(times.place.clone()),
             (None, None) => return Ok(None),
         };
         let refuse = |cause: String| Error::input(cause).at(first.clone());
-        let mut times = self.times.as_ref().map_or(vec![0.0], |times| times.value.0.clone());
+        let mut times = times.map_or(vec![0.0], |times| times.value.0.clone());
         times.sort_unstable_by(f64::total_cmp);
         times.dedup();
         let mut grids = vec![times.as_slice()];
-        for input in model.inputs().iter().filter(|_| model.is_static()) {
+        for input in model.inputs().iter().filter(|_| !run.is_time_course()) {
             let stated = self.inputs.iter().find(|(name, _)| *name == input.name);
             grids.push(
                 &stated.ok_or_else(|| refuse(format!("the input `{}` has no values", input.name)))?.1.0,
@@ -205,8 +215,8 @@ fn score(job: &mut Job, forecast: &Forecast, draws: Option<&[Draw]>) -> Result<O
             job.warn(Warning::PoorPrediction { experiment: run.name.to_string(), variable, coverage });
         }
     }
-    let own = problem.unknowns.iter().zip(&forecast.values).skip(problem.shared());
-    let fitted = own.map(|(unknown, &value)| (unknown.name.clone(), value)).collect();
+    let fitted =
+        forecast.own.iter().map(|&j| (problem.unknowns[j].name.clone(), forecast.values[j])).collect();
     let Agreement { points, chi_squared, inside, .. } = agreement(None);
     Ok(Some(Score { points, chi_squared, inside, variables, fitted }))
 }

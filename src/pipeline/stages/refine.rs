@@ -10,6 +10,7 @@ use crate::identify::Problem;
 use crate::identify::refine::{Doubt, Fit};
 use crate::observe::Criterion;
 use crate::outcome::diagnosis::{Diagnosis, Matrix};
+use crate::outcome::events::Firings;
 use crate::outcome::fit::Refined;
 use crate::outcome::{NoiseResult, Outcome, Warning};
 use crate::pipeline::{Job, Stage};
@@ -45,7 +46,8 @@ impl Stage for Refine {
     }
 
     fn check(&self, problem: &Problem) -> Result<()> {
-        problem.model.rates().map(drop)
+        problem.model.rates()?;
+        problem.check_runs_vary_apart()
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
@@ -75,12 +77,14 @@ impl Stage for Refine {
             let unknown = problem.unknowns[j].name.clone();
             job.warn(Warning::MovedByDrift { unknown, with: fit.values[j], without });
         }
+        let fired = problem.experiments.iter().zip(&fit.firings).filter(|(_, firings)| !firings.is_empty());
         let refined = Refined {
             criterion: self.criterion,
             route: found.route,
             starts: found.starts,
             evaluations,
             noise_covariance: noise_covariance(&problem, &fit),
+            events: fired.map(|(run, firings)| (run.name.to_string(), Firings::of(firings))).collect(),
             diagnosis,
             uncertainty: Uncertainty::of(&problem, &fit),
             fit: Arc::new(fit),

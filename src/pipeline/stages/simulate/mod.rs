@@ -17,6 +17,7 @@ use crate::experiment::Experiment;
 use crate::identify::Problem;
 use crate::identify::refine::Doubt;
 use crate::model::{Definition, Model};
+use crate::outcome::events::Firings;
 use crate::outcome::synthetic::{Simulated, SimulatedRun};
 use crate::outcome::{Outcome, Warning};
 use crate::pipeline::{Job, Stage};
@@ -48,16 +49,18 @@ impl Stage for Simulate {
         let kernels = widened.as_ref().unwrap_or(&problem.kernels);
         let mut experiments = IndexMap::new();
         job.truth.values.clear();
-        let mut all = Vec::new();
+        let (mut all, mut designs) = (Vec::new(), Vec::new());
         for index in 0..problem.experiments.len() {
             let mut experiment = self.designed(&problem, index, &mut job.rng)?;
+            designs.push(experiment.clone());
             let truth = self.true_run(&problem, index, &drawn, || job.rng.sample(StandardNormal))?;
             truth.settle(&problem, &mut experiment)?;
             all.push((experiment, truth));
         }
         let mut joined: Vec<Experiment> = all.iter().map(|(experiment, _)| experiment.clone()).collect();
         Experiment::join(&mut joined);
-        for (experiment, mut truth) in joined.into_iter().zip(all.iter().map(|(_, truth)| truth.clone())) {
+        for ((experiment, design), (_, truth)) in joined.into_iter().zip(designs).zip(&all) {
+            let mut truth = truth.clone();
             truth.complete(&problem, &experiment, &all);
             let TrueRun { bindings, values, names, unknowns, .. } = truth;
             job.truth.values.extend(unknowns);
@@ -73,7 +76,8 @@ impl Stage for Simulate {
                 samples: trajectory.samples(),
                 explicit_steps: trajectory.effort.explicit_steps,
                 bdf_steps: trajectory.effort.bdf_steps,
-                experiment,
+                events: Firings::of(&trajectory.firings),
+                experiment: design,
                 trajectory,
                 columns: names.into_iter().zip(units).collect(),
             };
