@@ -1,7 +1,0 @@
-model: parts/monod.yaml
-experiments:
-  batch:
-    data: parts/batch.csv
-    volume: 1
-    feeds:
-      - flow: 0.01 * exp(mu_max * t)

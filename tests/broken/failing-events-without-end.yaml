@@ -1,0 +1,12 @@
+model:
+  species: [X, S]
+  reactions:
+    growth: {scheme: 2 S -> X, rate: "0.5 * monod(S, 0.5) * X"}
+stages: [simulate: {times: [0, 5, 20]}]
+experiments:
+  run:
+    initial: {X: 1, S: 10}
+    volume: 1
+    events:
+      up: {when: S < 5, set: {S: 20}}
+      down: {when: S > 15, set: {S: 1}}
