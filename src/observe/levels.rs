@@ -35,7 +35,9 @@ impl Levels {
         let floor = |v: usize| match least[v] {
             f64::INFINITY => 0.0,
             // Data that stay above zero may span decades, and each of them counts.
-            least if least > 1e-12 * size[v] => (0.1 * least).min(FLOOR * size[v]),
+            least if least > if noise.variables[v].log { 0.0 } else { 1e-12 * size[v] } => {
+                (0.1 * least).min(FLOOR * size[v])
+            }
             _ => FLOOR * size[v],
         };
         let mut levels = Self {

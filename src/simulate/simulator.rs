@@ -82,8 +82,9 @@ impl<'a> Simulator<'a> {
             let y = std::mem::take(&mut run.y);
             self.times.iter().for_each(|_| run.record(&y));
         } else if experiment.steady {
-            for sample in 0..self.times.len() {
-                run.trajectory = self.steady_state(sample, &point, accuracy, run.trajectory)?;
+            while run.trajectory.samples() < self.times.len() {
+                run.trajectory =
+                    self.steady_state(run.trajectory.samples(), &point, accuracy, run.trajectory)?;
             }
         } else {
             self.follow(&mut run, accuracy)?;
@@ -139,7 +140,7 @@ impl<'a> Simulator<'a> {
         Ok(())
     }
 
-    /// Adds one row of a table of steady states to the trajectory.
+    /// Adds one row of a table of steady states to the trajectory, and the replicates that follow it.
     fn steady_state(
         &self,
         sample: usize,
@@ -168,7 +169,9 @@ impl<'a> Simulator<'a> {
         self.settle(&mut run, accuracy)
             .map_err(|error| error.context(format!("at {}", vessels[0].place_of(model, sample))))?;
         let y = std::mem::take(&mut run.y);
-        run.record(&y);
+        let alike = (sample..self.times.len())
+            .take_while(|&next| next == sample || vessels[0].data.inputs_at(next) == row);
+        alike.for_each(|_| run.record(&y));
         run.trajectory.effort.evaluations += run.balance.evaluations;
         Ok(run.trajectory)
     }

@@ -216,3 +216,12 @@ fn a_mistake_gets_its_file_its_line_and_its_cause() {
     };
     insta::assert_snapshot!(cases.map(message).join("\n"));
 }
+
+#[test]
+fn an_observable_on_a_logarithmic_scale_is_exact_over_many_decades() {
+    let rows = "observableId\tsimulationConditionId\ttime\tmeasurement\tobservableParameters\n\
+                signal\tslow\t1\t1\t1\nsignal\tslow\t40\t1e-17\t1\n";
+    let project = examples(&[("value=\"0.5\"", "value=\"0\"")]).with("measurements1.tsv", rows);
+    evaluated(&project, "problem1.yaml");
+    assert_close(project.column("out/evaluation.csv", "predicted")[1] / (3.0 * (-40f64).exp()), 1.0, 1e-6);
+}

@@ -4,8 +4,9 @@ use super::fitter::Fitter;
 use crate::error::{Error, Result};
 use crate::observe::{Purpose, Residuals};
 
-/// The integrator's relative tolerance. One run is cheap, so it gets all the digits that are compared.
-const TOLERANCE: f64 = 1e-10;
+/// The integrator's relative tolerance. One run is cheap, so it gets all the digits that are compared,
+/// or fewer if the model is too hard for that.
+const TOLERANCES: [f64; 2] = [1e-10, 1e-8];
 
 impl Fitter<'_> {
     /// Under the most likely noise.
@@ -14,7 +15,9 @@ impl Fitter<'_> {
             let error = Error::input("with `varies` or noisy inputs, the likelihood itself takes a fit");
             return Err(error.remedy("use `refine`"));
         }
-        let at = self.evaluate(values, None, TOLERANCE, None)?;
+        let at = self
+            .evaluate(values, None, TOLERANCES[0], None)
+            .or_else(|_| self.evaluate(values, None, TOLERANCES[1], None))?;
         let mut noise = self.likelihood.estimate(&at.predictions, None);
         // A descent is spared the logarithm of a vanishing prediction, but this is the likelihood itself.
         noise.variables.iter_mut().filter(|law| law.log).for_each(|law| law.floor = 0.0);
@@ -25,9 +28,16 @@ impl Fitter<'_> {
         let Some(((run, reading), residual)) = faults.next() else { return Ok(residuals) };
         let (name, time) =
             (&self.problem.model.variable(reading.variable).name, run.data.times[reading.sample]);
+        let cause = match residual.predicted {
+            value if !value.is_finite() => format!("the model gives {value}"),
+            value if value <= 0.0 && residuals.noise.variables[reading.variable].log => {
+                format!("the model gives {value}, which has no logarithm")
+            }
+            _ => "its σ is not above zero".into(),
+        };
         let error = Error::computation(format!(
-            "the reading of `{name}` at t = {time} in `{}` has no likelihood: the model gives {}, with a σ of {}",
-            run.name, residual.predicted, residual.sd
+            "the reading of `{name}` at t = {time} in `{}` has no likelihood: {cause}",
+            run.name
         ));
         Err(error.at(name.place.clone()))
     }

@@ -10,6 +10,7 @@ use crate::experiment::Experiment;
 use crate::identify::problem::{Problem, Role};
 use crate::identify::rank;
 use crate::identify::summary::DataSummary;
+use crate::model::Symbol;
 use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
 use crate::observe::{Criterion, Law, Likelihood, Noise, Predictions, Purpose, Residuals};
 use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
@@ -132,8 +133,19 @@ impl<'a> Fitter<'a> {
             (if criterion == Criterion::Gaussian { 3e-4 } else { 1e-6 } * finest).clamp(1e-9, 1e-5);
         let tolerance = (tolerance * TIGHTER.powi(problem.tightened)).max(TIGHTEST);
         let (mut simulators, [evaluations, work]) = (problem.simulators()?, Default::default());
-        for species in 0..problem.model.slots.species {
-            let Some(share) = levels.resolved_share(species) else { continue };
+        let model = &problem.model;
+        for species in 0..model.slots.species {
+            // The logarithm of an output needs every decade of what it is made of.
+            let shows = |&v: &usize| {
+                let output = v.checked_sub(model.slots.species).filter(|_| problem.noise.variables[v].log);
+                output.is_some_and(|at| {
+                    model.symbols_of(&model.outputs[at..=at]).contains(&Symbol::Species(species))
+                })
+            };
+            let shown = likelihood.measured().into_iter().filter(shows).chain([species]);
+            let Some(share) = shown.filter_map(|v| levels.resolved_share(v)).reduce(f64::min) else {
+                continue;
+            };
             simulators.iter_mut().for_each(|simulator| simulator.set_floor(species, BELOW_THE_NOISE * share));
         }
         simulators.iter_mut().for_each(|simulator| simulator.lower_floors(DEEPER.powi(problem.tightened)));
