@@ -24,6 +24,8 @@ mod identify;
 
 mod assess;
 
+mod plan;
+
 mod outcome;
 
 mod table;

@@ -61,7 +61,7 @@ pub(crate) fn bands_at(
 
 impl Bands {
     /// `error` gives the standard error of a value from its sensitivities. `others` fit the data too.
-    pub(super) fn new(
+    pub fn new(
         model: &Model,
         samples: Data,
         trajectory: &Trajectory,

@@ -1,9 +1,8 @@
-//! How far a fit can be trusted, which law is best, and what experiment to run next.
+//! How far a fit can be trusted, and which law is best.
 
 mod bands;
 pub(crate) mod bootstrap;
 pub(crate) mod compare;
-pub(crate) mod design;
 pub(crate) mod diagnosis;
 mod extremes;
 mod forecast;

@@ -1,14 +1,17 @@
 //! What a fit says about any other experiment, in the form that `result.json` keeps.
 
 use std::collections::BTreeMap;
+use std::iter::repeat;
 
+use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::extremes::{Extremes, unexplored};
 use crate::identify::refine::Fit;
-use crate::identify::{Problem, Unknown};
-use crate::model::Model;
+use crate::identify::track::{Earlier, Saved};
+use crate::identify::{Problem, Role, Unknown};
+use crate::model::{Model, Parameter, Value, Variation};
 use crate::numeric::Covariance;
 use crate::observe::{Law, Noise, Scale};
 
@@ -24,6 +27,9 @@ pub(crate) struct Uncertainty {
     /// The parameters that the fit took as known.
     #[serde(default)]
     constants: BTreeMap<String, f64>,
+    /// The least and the greatest value of each measured variable and of each input.
+    #[serde(default)]
+    ranges: BTreeMap<String, [f64; 2]>,
     /// Whether bands need [`Extremes`] that have not been worked out.
     #[serde(default)]
     pub lacks_extremes: bool,
@@ -66,6 +72,7 @@ impl Uncertainty {
             degrees_of_freedom: fit.degrees_of_freedom,
             model: fingerprint(&problem.model),
             constants: constants(&problem.model).map(|(name, value)| (name.to_owned(), value)).collect(),
+            ranges: ranges(problem),
             lacks_extremes: unexplored(problem, fit).iter().any(|&j| j < problem.shared()),
         }
     }
@@ -139,6 +146,67 @@ impl Uncertainty {
         Covariance::from_shared_rows(unknowns.iter().map(row))
     }
 
+    /// Rows W for which WᵀW is the inverse of that covariance L·Lᵀ, with each unknown in steps of its unit.
+    /// With Lᵀ = QR they are R⁻ᵀ, which spares the huge variances of unseen directions from being squared.
+    pub fn information_rows(&self, problem: &Problem, units: &[f64]) -> DMatrix<f64> {
+        let covariance = self.covariance(problem);
+        let known: Vec<usize> = (0..problem.shared()).filter(|&j| covariance.has_effect(j)).collect();
+        let mut rows = DMatrix::zeros(known.len(), units.len());
+        let Some(width) = known.iter().map(|&j| covariance.shared_row(j).0.len()).max() else { return rows };
+        let entry = |k: usize, j: usize| covariance.shared_row(j).0.get(k).unwrap_or(&0.0) / units[j];
+        let triangle =
+            DMatrix::from_fn(width.max(known.len()), known.len(), |k, at| entry(k, known[at])).qr().r();
+        if let Some(inverse) = triangle.solve_upper_triangular(&DMatrix::identity(known.len(), known.len())) {
+            known.iter().zip(inverse.row_iter()).for_each(|(&j, row)| rows.set_column(j, &row.transpose()));
+        }
+        rows
+    }
+
+    /// What it says of the unknowns of `problem` before their first row is tracked. A parameter that varies is each
+    /// run's own there, and lies about the centre.
+    pub fn before_tracking(&self, problem: &Problem) -> Saved {
+        /// A value whose error, with all others known, is a smaller share of it is normal in its logarithm.
+        const SHARP: f64 = 0.3;
+        let unpooled = problem.without_variation(true);
+        let (mut saved, mut units, mut spreads) =
+            (Saved::default(), vec![1.0; unpooled.unknowns.len()], Vec::new());
+        let mut columns = Vec::new();
+        for (j, unknown) in unpooled.unknowns.iter().enumerate() {
+            let Role::Parameter(p) = unknown.role else { continue };
+            let Parameter { name, varies, .. } = &problem.model.parameters()[p];
+            let spread = varies.zip(self.value(&format!("{name}.spread")));
+            let Some(known) = self.find(name).filter(|_| j < unpooled.shared() || spread.is_some()) else {
+                continue;
+            };
+            let is_sharp =
+                !unknown.freedom.signed && known.alone.is_some_and(|error| error < SHARP * known.estimate);
+            let scale =
+                spread.map_or(if is_sharp { Variation::LogNormal } else { Variation::Normal }, |it| it.0);
+            units[j] = scale.unit(known.estimate);
+            if let Some((_, sd)) = spread {
+                spreads.push((
+                    columns.len(),
+                    known.factor.iter().fold(sd, |sd, entry| sd.hypot(entry / units[j])),
+                ));
+            }
+            saved.unknowns.push(Earlier { name: unknown.name.clone(), value: known.estimate, scale });
+            columns.push(j);
+        }
+        let shared = self.information_rows(&unpooled, &units).select_columns(&columns);
+        let first = shared.nrows();
+        saved.rows = shared.resize_vertically(first + spreads.len(), 0.0);
+        spreads
+            .into_iter()
+            .zip(first..)
+            .for_each(|((column, sd), row)| saved.rows[(row, column)] = sd.recip());
+        saved
+    }
+
+    /// The least and the greatest value that the data have of a variable or an input.
+    pub fn range(&self, name: &str) -> Option<[f64; 2]> {
+        self.ranges.get(name).copied()
+    }
+
     /// The noise that `problem` states, and otherwise that of the fit.
     pub fn noise(&self, problem: &Problem) -> Noise {
         let mut noise = problem.noise.clone();
@@ -150,6 +218,23 @@ impl Uncertainty {
         }
         noise
     }
+}
+
+fn ranges(problem: &Problem) -> BTreeMap<String, [f64; 2]> {
+    let model = &problem.model;
+    let mut ranges = vec![[f64::INFINITY, f64::NEG_INFINITY]; model.variable_count() + model.slots.inputs];
+    let mut add = |at: usize, value: f64| ranges[at] = [ranges[at][0].min(value), ranges[at][1].max(value)];
+    for run in &problem.experiments {
+        run.data.readings.iter().for_each(|reading| add(reading.variable, reading.value));
+        for (species, initial) in run.initial.iter().enumerate().filter(|(i, _)| run.data.measures(*i)) {
+            initial.and_then(Value::known).into_iter().for_each(|value| add(species, value));
+        }
+        let logged = run.inputs.iter().enumerate().flat_map(|(i, it)| repeat(i).zip(it.values()));
+        let listed = (0..model.slots.inputs).cycle().zip(&run.data.inputs);
+        logged.chain(listed).for_each(|(input, &value)| add(model.variable_count() + input, value));
+    }
+    let names = model.variables().chain(model.inputs()).map(|variable| variable.name.to_string());
+    names.zip(ranges).filter(|(_, [low, high])| (high - low).is_finite()).collect()
 }
 
 fn constants(model: &Model) -> impl Iterator<Item = (&str, f64)> {

@@ -115,7 +115,7 @@ impl ExperimentSection {
             Some(Amount::Formula(formula)) => run.formulas.push((Symbol::Volume, *formula)),
             volume => run.volume = volume.and_then(|volume| volume.known()).unwrap_or(1.0),
         }
-        start::complete(&mut run, model)?;
+        run.complete_start(model)?;
         (run.held_out, run.steady) = (self.hold_out, self.is_steady());
         run.steady_after = self.steady_after();
         self.switch(&mut run, model)?;

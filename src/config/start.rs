@@ -6,7 +6,7 @@ use super::stated::is_meant_as_number;
 use super::{Node, Read, Schema, schema};
 use crate::error::{Result, nearest};
 use crate::experiment::Experiment;
-use crate::model::{Formula, Model, Symbol, Value};
+use crate::model::{Model, Symbol, Value};
 use crate::source::Text;
 
 /// A number, `unknown`, the options of an unknown, or a formula.
@@ -46,28 +46,6 @@ impl Start {
         }
         Ok(())
     }
-}
-
-/// Gives the model's initial values to the species that the run leaves out, and puts each formula after those that it uses.
-pub(super) fn complete(run: &mut Experiment, model: &Model) -> Result<()> {
-    run.take_initial_values(model);
-    let mut waiting = std::mem::take(&mut run.formulas);
-    while let Some((_, first)) = waiting.first() {
-        let needs =
-            |formula: &Formula| waiting.iter().position(|(other, _)| formula.symbols().contains(other));
-        let Some(ready) = waiting.iter().position(|(_, formula)| needs(formula).is_none()) else {
-            // Going on from each to one that it needs ends within the circle.
-            let next = |formula| needs(formula).map(|at| &waiting[at]);
-            let (symbol, formula) =
-                (0..waiting.len()).fold(next(first), |at, _| next(&at?.1)).unwrap_or(&waiting[0]);
-            let error = formula
-                .text
-                .error(format!("the value of `{}` at t = 0 depends on itself", model.name_of(*symbol)));
-            return Err(error.remedy("declare a further parameter, and write the formula with that"));
-        };
-        run.formulas.push(waiting.remove(ready));
-    }
-    Ok(())
 }
 
 /// A vessel that is flushed until it is steady forgets how it began, so the readings may start it off.

@@ -107,6 +107,28 @@ impl Experiment {
         }
     }
 
+    /// Gives the model's initial values to the species that the run leaves out, and puts each formula after those that it uses.
+    pub fn complete_start(&mut self, model: &Model) -> Result<()> {
+        self.take_initial_values(model);
+        let mut waiting = std::mem::take(&mut self.formulas);
+        while let Some((_, first)) = waiting.first() {
+            let needs =
+                |formula: &Formula| waiting.iter().position(|(other, _)| formula.symbols().contains(other));
+            let Some(ready) = waiting.iter().position(|(_, formula)| needs(formula).is_none()) else {
+                // Going on from each to one that it needs ends within the circle.
+                let next = |formula| needs(formula).map(|at| &waiting[at]);
+                let (symbol, formula) =
+                    (0..waiting.len()).fold(next(first), |at, _| next(&at?.1)).unwrap_or(&waiting[0]);
+                let error = formula
+                    .text
+                    .error(format!("the value of `{}` at t = 0 depends on itself", model.name_of(*symbol)));
+                return Err(error.remedy("declare a further parameter, and write the formula with that"));
+            };
+            self.formulas.push(waiting.remove(ready));
+        }
+        Ok(())
+    }
+
     /// Reads every formula anew, for another model. The run must then be settled again.
     pub fn reread(&mut self, model: &Model) -> Result<()> {
         let mut read =

@@ -14,6 +14,11 @@ const MAX_NAMES: usize = 2000;
 
 impl Model {
     pub fn new(definition: Definition) -> Result<Self> {
+        Self::with_clock(definition, None)
+    }
+
+    /// With a `pace`, a formula of parameters, the model runs on a clock τ for which t = pace·τ.
+    pub fn with_clock(definition: Definition, pace: Option<&Text>) -> Result<Self> {
         check_sizes(&definition)?;
         check_names(&definition)?;
         let slots = Slots {
@@ -38,16 +43,25 @@ impl Model {
             let name = model.name_of(slots.symbol(slot)).to_owned();
             model.scope.insert(name, model.graph.slot(slot));
         }
+        let pace = pace.map(|pace| model.parse(pace)).transpose()?;
+        let paced = |graph: &mut Graph, id: Id| pace.map_or(id, |pace| graph.mul(pace, id));
+        let clock = model.graph.slot(slots.of(Symbol::Time));
+        model
+            .scope
+            .values_mut()
+            .filter(|id| **id == clock)
+            .for_each(|time| *time = paced(&mut model.graph, clock));
         model.define_names(&definition)?;
         model.outputs =
             definition.outputs.iter().map(|(output, _)| model.scope[output.name.as_str()]).collect();
         for reaction in &definition.reactions {
-            let reaction = model.reaction(reaction)?;
+            let mut reaction = model.reaction(reaction)?;
+            reaction.rate = reaction.rate.map(|rate| paced(&mut model.graph, rate));
             model.reactions.push(reaction);
         }
         for (species, term) in &definition.exchange {
-            let species = model.find_species(species)?;
-            model.exchange[species] = model.parse(term)?;
+            let (species, term) = (model.find_species(species)?, model.parse(term)?);
+            model.exchange[species] = paced(&mut model.graph, term);
         }
         model.noise_formulas =
             definition.noise_formulas.iter().map(|sd| model.parse(sd)).collect::<Result<_>>()?;

@@ -4,8 +4,8 @@ use indexmap::IndexMap;
 use serde::Serialize;
 
 use crate::assess::Bands;
-use crate::assess::design::Optimality;
 use crate::experiment::Experiment;
+use crate::plan::design::Optimality;
 
 #[derive(Debug, Serialize)]
 pub(crate) struct Designed {

@@ -12,6 +12,7 @@ pub(crate) mod events;
 pub(crate) mod figures;
 pub(crate) mod fit;
 pub(crate) mod kinetics;
+pub(crate) mod optimise;
 pub(crate) mod pqr;
 pub(crate) mod predict;
 pub(crate) mod provenance;

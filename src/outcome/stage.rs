@@ -56,6 +56,7 @@ outcomes! {
     Ranking(compare::Ranking),
     Unranked(compare::Unranked),
     Designed(design::Designed),
+    Optimised(super::optimise::Optimised),
     Pqr(pqr::Pqr),
     Tracked(track::Tracked),
     Validated(validate::Validated),

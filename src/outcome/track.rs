@@ -1,7 +1,9 @@
 //! The outcome of `track`.
 
+use indexmap::IndexMap;
 use serde::Serialize;
 
+use crate::identify::track::Level;
 use crate::identify::{Estimate, Status};
 
 #[derive(Debug, Serialize)]
@@ -9,6 +11,9 @@ pub(crate) struct Tracked {
     pub of: Subject,
     pub forgetting: f64,
     pub rows: usize,
+    /// Each species and output at the last row, where the whole model follows a course in time.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub state: IndexMap<String, Option<Level>>,
     /// The unknowns that were followed.
     #[serde(skip)]
     pub names: Vec<String>,
@@ -32,11 +37,16 @@ pub(crate) struct TrackStep {
     pub time: f64,
     /// One for each name, once there are any.
     pub estimates: Vec<Option<Estimate>>,
+    pub state: Vec<Option<Level>>,
 }
 
 impl TrackStep {
-    /// An estimate and its error. A value with no error is only a guess, and is not shown.
+    /// An estimate and its error: of an unknown, or past those of a variable. A value with no error is only a
+    /// guess, and is not shown.
     pub fn cells(&self, at: usize) -> [Option<f64>; 2] {
+        if let Some(variable) = at.checked_sub(self.estimates.len()) {
+            return self.state[variable].map_or([None; 2], |it| [Some(it.estimate), Some(it.std_error)]);
+        }
         let shown = |it: &Estimate| it.std_error.is_some() || it.status == Status::AtBound;
         self.estimates[at].filter(shown).map_or([None; 2], |it| [Some(it.estimate), it.std_error])
     }

@@ -1,12 +1,14 @@
 //! Reasons to doubt a result.
 
 use super::diagnosis::{Correlation, Suspect, Trend};
+use super::optimise::Departure;
 use super::predict::Coverage;
 use super::scheme::{BalanceTest, ReactionCount};
 use crate::assess::scheme::Recovery;
 use crate::identify::lsrat::Method;
 use crate::identify::refine::Doubt;
 use crate::observe::TestOfFit;
+use crate::plan::Bound;
 
 macro_rules! warnings {
     ($($(#[$doc:meta])* $code:literal => $variant:ident $(($($tuple:tt)*))? $({$($fields:tt)*})?,)*; $($doubt_code:literal => $doubt:ident,)*) => {
@@ -80,6 +82,13 @@ warnings! {
     "design_vague_value" => DesignVagueValue { unknown: String, value: f64 },
     "design_undetermined" => DesignUndetermined { unknown: String },
 
+    "plan_not_converged" => PlanNotConverged,
+    "plan_found_once" => PlanFoundOnce { starts: usize },
+    "plan_undetermined" => PlanUndetermined,
+    "plan_gain_unsure" => PlanGainUnsure { ci95: [f64; 2] },
+    "plan_may_pass_limit" => PlanMayPassLimit { bound: Bound, reach: f64 },
+    "plan_beyond_data" => PlanBeyondData(Vec<Departure>),
+
     "pqr_undetermined" => PqrUndetermined { unknowns: Vec<String> },
     "pqr_unsolved" => PqrUnsolved { cause: String },
     "pqr_no_solution" => PqrNoSolution,
@@ -89,6 +98,7 @@ warnings! {
 
     "track_too_few_rows" => TrackTooFewRows,
     "track_lags" => TrackLags { test: TestOfFit, forgets: bool },
+    "track_leaves_saved_fit" => TrackLeavesSavedFit(TestOfFit),
     "track_note" => TrackNote(String),
     ;
     "too_few_data" => TooFewData,

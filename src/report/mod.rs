@@ -5,6 +5,7 @@ mod describe;
 mod doubts;
 pub(crate) mod html;
 pub(crate) mod operation;
+pub(crate) mod plan;
 pub(crate) mod plot;
 pub(crate) mod remarks;
 mod result;

@@ -11,6 +11,7 @@ use crate::assess::scheme::Recovery;
 use crate::identify::identifiability::{Assessment, Verdict};
 use crate::identify::kinetics::{KineticsFit, LawResult};
 use crate::identify::refine::Route;
+use crate::identify::track::Level;
 use crate::outcome::compare::{Candidate, Ranking};
 use crate::outcome::design::{Designed, Planned, PlannedFeed};
 use crate::outcome::diagnosis::Correlation;
@@ -20,6 +21,7 @@ use crate::outcome::predict::{Coverage, Predicted, Score};
 use crate::outcome::sample::Sampled;
 use crate::outcome::scheme::{BALANCES, BalanceTest, Elements, ReactionCount, SchemeTests};
 use crate::outcome::synthetic::Simulated;
+use crate::outcome::track::Tracked;
 use crate::outcome::validate::{Fault, Validated};
 use crate::outcome::yields::Yields;
 use crate::outcome::{Finished, Outcome, Skip};
@@ -58,10 +60,9 @@ fn findings(stage: &Finished) -> Vec<String> {
         Outcome::SchemeTests(found) => scheme(found),
         Outcome::Ranking(found) => ranking(found),
         Outcome::Designed(found) => vec![plan(&found.design), expected_errors(found)],
+        Outcome::Optimised(found) => super::plan::remarks(found),
         Outcome::Pqr(found) => pqr(found),
-        Outcome::Tracked(found) => {
-            vec![format!("followed {} over {} rows", found.names.join(", "), found.rows)]
-        }
+        Outcome::Tracked(found) => tracked(found),
         Outcome::Validated(found) => vec![validated(found)],
         Outcome::Skipped(found) => vec![format!("nothing to do: {}", found.skipped)],
         Outcome::Unranked(_) | Outcome::Empty(_) | Outcome::Failed(_) => Vec::new(),
@@ -337,6 +338,17 @@ fn pqr(Pqr { combinations, solutions, .. }: &Pqr) -> Vec<String> {
         table.to_string()
     });
     [table.to_string()].into_iter().chain(listed).collect()
+}
+
+fn tracked(Tracked { names, rows, state, .. }: &Tracked) -> Vec<String> {
+    let level = |(name, level): (&String, &Option<Level>)| match *level {
+        Some(Level { estimate, std_error }) => {
+            format!("{name} = {} ± {}", to_error(estimate, Some(std_error)), significant(std_error, 2))
+        }
+        None => format!("{name} is not determined"),
+    };
+    let last = (!state.is_empty()).then(|| format!("at the last row, {}", joined(state.iter().map(level))));
+    [format!("followed {} over {rows} rows", names.join(", "))].into_iter().chain(last).collect()
 }
 
 fn validated(found: &Validated) -> String {

@@ -150,6 +150,31 @@ fn in_words(warning: &Warning) -> String {
         ),
         DesignUndetermined { unknown } => format!("even the designed experiment cannot determine `{unknown}`"),
 
+        PlanNotConverged => "the search for the plan was still gaining when it stopped, so a slightly better one may \
+                             exist; fewer `steps` make it easier"
+            .into(),
+        PlanFoundOnce { starts } => format!(
+            "only one of {starts} searches reached this plan, so there are many local optima and a better one may \
+             exist; compare with another `--seed`"
+        ),
+        PlanUndetermined => "the fit does not determine what the plan reaches, so its figures are only one possible \
+                             outcome; `design` finds the experiment that is missing"
+            .into(),
+        PlanGainUnsure { ci95: [low, high] } => format!(
+            "within the errors of the fit, the plan may do worse than the constant one: it gains from {} to {}",
+            significant(*low, 3),
+            significant(*high, 3),
+        ),
+        PlanMayPassLimit { bound, reach } => format!(
+            "within the errors of the fit, the plan may pass the limit {} and reach {}; tighten it to leave a margin",
+            super::plan::limit(bound),
+            significant(*reach, 3),
+        ),
+        PlanBeyondData(departures) => format!(
+            "the plan leaves the range of the data, beyond which the model is untested: {}. `limits` can keep it within",
+            super::plan::departures(departures),
+        ),
+
         PqrUndetermined { unknowns } => format!("pqr: the combinations do not determine {}", unknowns.join(", ")),
         PqrUnsolved { cause } => format!("pqr: the solutions were not listed: {cause}"),
         PqrNoSolution => "pqr: no values of the unknowns give these combinations".into(),
@@ -174,6 +199,11 @@ fn in_words(warning: &Warning) -> String {
                          `forgetting`, or follow the yields alone with `of: yields`",
                 false => "the errors are too small; if the parameters drift, add `forgetting`",
             }
+        ),
+        TrackLeavesSavedFit(test) => format!(
+            "track: the rows contradict the saved fit (χ² = {}), so the estimates and the state lie between the \
+             two; if runs differ, make the parameter `per_experiment` or let it vary",
+            against_expected(*test)
         ),
         TrackNote(note) => format!("track: {note}"),
     }

@@ -17,6 +17,7 @@ mod library;
 mod manual;
 mod noise;
 mod operation;
+mod optimise;
 mod papers;
 mod posterior;
 mod pqr;

@@ -121,7 +121,7 @@ fn standard_input_is_answered_row_by_row_and_ends_as_the_file_does() {
     let answers: Vec<String> = data.lines().map(exchange).collect();
     drop(input);
     assert!(child.wait().unwrap().success());
-    assert_eq!(answers[0], "row,time,k,k_std_error,mu,mu_std_error");
+    assert_eq!(answers[0], "row,time,k,k_std_error,mu,mu_std_error,X,X_std_error,S,S_std_error");
     let expected = number(&from_file, "/parameters/mu/estimate");
     assert_close(answers[241].split(',').nth(4).unwrap().parse().unwrap(), expected, 1e-9);
     assert_close(number(&project.json("out/result.json"), "/parameters/mu/estimate"), expected, 1e-9);
@@ -216,5 +216,76 @@ stages:
             |stage: &str, field: &str| number(&result, &format!("/stages/{stage}/parameters/{name}/{field}"));
         assert_close(of(recursive, "estimate"), of(batch, "estimate"), 0.2 * of(batch, "std_error"));
         assert_close(of(recursive, "std_error") / of(batch, "std_error"), 1.0, 0.03);
+    }
+}
+
+/// Only the off-gas is measured, so it cannot tell the yield k from the biomass.
+const OFF_GAS: &str = "
+model:
+  species: [X]
+  parameters: {k: unknown, mu: unknown}
+  reactions: {growth: {scheme: -> X, rate: mu * X}}
+  outputs: {CER: k * mu * X}
+experiments: {run: {initial: {X: unknown}}}
+stages: [track]
+";
+
+#[test]
+fn off_gas_and_a_saved_fit_give_the_biomass_with_its_error() {
+    let first = table("time,X,CER", 11, |t, noise| {
+        vec![t, (0.2 * t).exp() + 0.1 * noise(), 0.6 * (0.2 * t).exp() + 0.01 * noise()]
+    });
+    let fit =
+        Project::new(&OFF_GAS.replace("{initial", "{data: run.csv, initial").replace("[track]", "[refine]"));
+    let fit = fit.with("run.csv", first);
+    let fitted = fit.fit(&[]);
+    let share = number(&fitted, "/parameters/k/std_error") / number(&fitted, "/parameters/k/estimate");
+    let saved = OFF_GAS.replace("[track]", &format!("[track: {{from: {:?}}}]", fit.path("out/result.json")));
+    let off_gas = |mu: f64| {
+        table("time,CER", 81, |k, noise| {
+            vec![k / 10.0, 3.0 * mu * 2.5 * (mu * k / 10.0).exp() + 0.01 * noise()]
+        })
+    };
+    let (project, output) = piped(&saved, &off_gas(0.2));
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let [times, biomass, errors] =
+        ["time", "X", "X_std_error"].map(|name| project.column("out/track.csv", name));
+    for ((time, biomass), error) in times.iter().zip(&biomass).zip(&errors) {
+        assert_close(*biomass, 2.5 * (0.2 * time).exp(), 3.0 * error);
+    }
+    // Once the rate is sharp, the biomass is as sure as the yield.
+    assert_close(errors[80] / biomass[80], share, 0.2 * share);
+    let result = project.json("out/result.json");
+    assert_eq!(number(&result, "/stages/track/state/X/estimate"), biomass[80]);
+    assert_eq!(result["warning_codes"].to_string(), "[]");
+
+    let faster = piped(&saved, &off_gas(0.3)).0.json("out/result.json");
+    assert!(faster["warning_codes"].to_string().contains("track_leaves_saved_fit"));
+    let alone = piped(OFF_GAS, &off_gas(0.2)).0.json("out/result.json");
+    assert!(alone["stages"]["track"]["state"]["X"].is_null());
+    assert_close(number(&alone, "/stages/track/state/CER/estimate"), 1.5 * 1.6f64.exp(), 0.01);
+}
+
+#[test]
+fn a_filter_and_an_event_are_followed_to_the_batch_estimate() {
+    let perfusion = "feeds: [{flow: 0.1}], outflows: [{flow: balanced, retains: {X: 0.9}}]";
+    let harvest = "events: {thin: {when: X > 2, withdraw: 0.5, bolus: {volume: 0.5}}}";
+    for (operation, rate, period) in [(perfusion, 0.19, f64::INFINITY), (harvest, 0.2, 2f64.ln() / 0.2)] {
+        let data = table("time,X", 70, |k, noise| {
+            vec![k / 10.0, (rate * (k / 10.0 % period)).exp() + 0.01 * noise()]
+        });
+        let pipeline =
+            GROWTH.replace("k: unknown", "k: 2").replace("S: 100}", &format!("S: 100}}, {operation}"));
+        let project = Project::new(&pipeline).with("run.csv", data);
+        let [tracked, refined] =
+            [&[][..], &["--set", "stages=[track, refine]"]].map(|flags| project.fit(flags));
+        let [estimate, error] = ["estimate", "std_error"].map(|key| format!("/parameters/mu/{key}"));
+        assert_close(
+            number(&tracked, &estimate),
+            number(&refined, &estimate),
+            0.1 * number(&refined, &error),
+        );
+        assert_close(number(&tracked, &error), number(&refined, &error), 0.05 * number(&refined, &error));
+        assert_close(number(&tracked, &estimate), 0.2, 3.0 * number(&tracked, &error));
     }
 }

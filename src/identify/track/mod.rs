@@ -4,12 +4,15 @@
 //! only in a triangle of fixed size, linearised where the estimate stood when they entered it. For a
 //! law that is linear in its unknowns that is exact. For any other, a first linearisation at a poor guess
 //! would never be undone, so rows wait in a window of bounded length until the estimates are sharp.
+//! A run that cannot be taken up again midway keeps all its rows there.
 
 mod balances;
 mod memory;
 mod noise;
 mod roles;
+mod saved;
 mod start;
+mod state;
 mod step;
 mod window;
 
@@ -18,14 +21,16 @@ use std::collections::{HashMap, VecDeque};
 use balances::Yields;
 use memory::Memory;
 use noise::Weights;
-use roles::{Part, parts, with_forgettable_start};
+use roles::{Part, can_resume, check_operation, parts, with_forgettable_start};
+pub(crate) use saved::{Earlier, Saved};
+pub(crate) use state::Level;
 use step::VAGUE;
 use window::Window;
 
 use super::{Estimate, Problem, Role, Status, Unknown};
 use crate::error::{Error, Result};
 use crate::experiment::{Reading, Row};
-use crate::numeric::quantile_95;
+use crate::numeric::{Covariance, quantile_95};
 use crate::observe::TestOfFit;
 
 /// The rows in the window: at least so many once it has filled, and at most so many.
@@ -66,6 +71,8 @@ pub(crate) struct Options {
     pub measured: Vec<bool>,
     /// For each unknown, the value that an earlier stage found.
     pub earlier: Vec<Option<f64>>,
+    /// Empty unless it starts from a saved fit.
+    pub saved: Saved,
 }
 
 pub(crate) struct Tracker {
@@ -76,7 +83,13 @@ pub(crate) struct Tracker {
     pub notes: Vec<String>,
     /// The test of the remembered rows against their stated noise, if they fail it.
     pub misfit: Option<TestOfFit>,
+    /// Likewise that of the estimates against the saved fit.
+    pub conflict: Option<TestOfFit>,
     parts: Vec<Part>,
+    /// The unknown that each of the saved fit's is.
+    saved_places: Vec<usize>,
+    /// Whether every run can be taken up again midway, so that old rows may leave the window.
+    resumes: bool,
     options: Options,
     target: Target,
     /// The known initial values of each experiment that count as first readings.
@@ -90,6 +103,8 @@ pub(crate) struct Tracker {
     /// Empty until there is a first estimate.
     values: Vec<f64>,
     errors: Vec<Option<f64>>,
+    /// The covariance of the values, and the factor on its errors, once the noise has settled.
+    spread: Option<(Covariance, f64)>,
     /// Whether rows that were linearised at one point have ever determined the unknown. The triangles
     /// mix many points, and so seem to tell a from b even in a·b.
     seen: Vec<bool>,
@@ -104,12 +119,22 @@ pub(crate) struct Tracker {
 impl Tracker {
     pub fn new(problem: &Problem, options: Options) -> Result<Self> {
         let named = problem.unknowns.iter().zip(&options.earlier);
-        let earlier = named.filter_map(|(unknown, value)| Some((unknown.name.clone(), (*value)?))).collect();
+        let saved = options.saved.unknowns.iter().map(|it| (it.name.clone(), it.value));
+        let earlier = named
+            .filter_map(|(unknown, value)| Some((unknown.name.clone(), (*value)?)))
+            .chain(saved)
+            .collect();
+        check_operation(problem, &options)?;
         let unpooled = problem.has_variation().then(|| problem.without_variation(true));
         let varies = unpooled
             .as_ref()
             .map(|_| "a parameter that `varies` is followed in each run on its own".to_owned());
-        let (problem, first_rows) = with_forgettable_start(unpooled.as_ref().unwrap_or(problem), &options);
+        let (mut problem, first_rows) =
+            with_forgettable_start(unpooled.as_ref().unwrap_or(problem), &options);
+        let saved_places =
+            Vec::from_iter(options.saved.unknowns.iter().filter_map(|it| problem.find_unknown(&it.name)));
+        // The saved fit holds its priors already.
+        problem.penalties.retain(|prior| !saved_places.contains(&prior.unknown));
         let target = if options.yields_only { Target::Yields(Yields::new(&problem)) } else { Target::All };
         let weights = Weights::new(&problem, &options);
         let unknowns = problem.unknowns.len();
@@ -126,8 +151,12 @@ impl Tracker {
             start: Vec::new(),
             values: Vec::new(),
             rows: 0,
-            next_start: if problem.penalties.is_empty() { 2 } else { 1 },
+            next_start: if problem.penalties.is_empty() && saved_places.is_empty() { 2 } else { 1 },
             misfit: None,
+            conflict: None,
+            spread: None,
+            resumes: problem.experiments.iter().all(|run| can_resume(run, &problem.model)),
+            saved_places,
             first_release: None,
             finished: false,
             problem,
@@ -167,6 +196,13 @@ impl Tracker {
         }
         self.update()?;
         if self.options.forgetting < 1.0 {
+            let measured = &self.options.measured[..self.problem.model.slots.species];
+            if self.has_state() && measured.contains(&false) {
+                self.note(
+                    "the state of a species that is not measured takes the latest estimates to have held since \
+                     the start, so it is off, beyond its error, if they have drifted",
+                );
+            }
             return Ok(());
         }
         self.finished = true;
@@ -258,7 +294,7 @@ impl Tracker {
         let remembered = (3.0 / (1.0 - self.options.forgetting)) as usize;
         let wanted =
             if self.followed.iter().all(sharp) { shortest } else { remembered.clamp(shortest, longest) };
-        while self.held() >= wanted + shortest / 2 {
+        while self.resumes && self.held() >= wanted + shortest / 2 {
             let (held, last) = (self.held(), self.windows.len() == 1);
             if self.values.is_empty() {
                 self.visit(&self.start, |_, _, _, _| ())?;

@@ -2,9 +2,9 @@
 
 use super::{Options, Target};
 use crate::error::{Error, Result};
-use crate::experiment::Reading;
+use crate::experiment::{Experiment, Reading};
 use crate::identify::{Problem, Role, identifiability};
-use crate::model::{Freedom, Value};
+use crate::model::{Freedom, Model, Symbol, Value};
 use crate::numeric::independent_columns;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -27,21 +27,50 @@ pub(super) fn with_forgettable_start(problem: &Problem, options: &Options) -> (P
             let start = initial.and_then(Value::known);
             first_row.extend(start.map(|value| Reading::new(species, value)));
             *initial = Some(Value::Unknown(Freedom { start, signed: true, ..Freedom::default() }));
+            run.formulas.retain(|(symbol, _)| *symbol != Symbol::Species(species));
         }
     }
     (problem.with_experiments(experiments), first_rows)
 }
 
-/// The part of each unknown.
-pub(super) fn parts(problem: &Problem, target: &Target, options: &Options) -> Result<Vec<Part>> {
+/// Whether a run's future follows from its species and its volume at one time, so that its past can be let go.
+pub(super) fn can_resume(run: &Experiment, model: &Model) -> bool {
+    let is_constant = |symbol: &Symbol| matches!(symbol, Symbol::Parameter(p) if !run.varies(model, *p));
+    let mut changes = run.changes.iter().filter_map(|change| change.to.formula());
+    !run.settles()
+        && !run.has_triggers(model)
+        && run.has_known_flows(model)
+        && changes.all(|to| to.symbols().iter().all(is_constant))
+}
+
+/// Refuses an operation that cannot be followed in the way that is asked for.
+pub(super) fn check_operation(problem: &Problem, options: &Options) -> Result<()> {
     for (index, run) in problem.experiments.iter().enumerate() {
-        if let Some(feature) = problem.beyond_a_timetable(index) {
-            let error = run
-                .name
-                .error(format!("`track` follows a known timetable, but `{}` has {feature}", run.name));
-            return Err(error.remedy("use `refine`, or give the operation as it was logged"));
+        let refuse = |cause: String, remedy: &str| Err(run.name.error(cause).remedy(remedy));
+        let name = &run.name;
+        if run.steady || !run.upstream.is_empty() {
+            let feature =
+                if run.steady { "is a table of steady states" } else { "has a feed from another vessel" };
+            return refuse(
+                format!("`track` follows one vessel through time, but `{name}` {feature}"),
+                "use `refine`",
+            );
+        }
+        if let Some(feature) = problem.beyond_a_timetable(index).filter(|_| options.yields_only) {
+            let cause = format!("yields alone are tracked on a known timetable, but `{name}` has {feature}");
+            return refuse(cause, "use `of: all`, or give the operation as it was logged");
+        }
+        if options.forgetting < 1.0 && !can_resume(run, &problem.model) {
+            let cause =
+                format!("`track` cannot forget the past of `{name}`, since its operation depends on it");
+            return refuse(cause, "leave out `forgetting`, or give the operation as it was logged");
         }
     }
+    Ok(())
+}
+
+/// The part of each unknown.
+pub(super) fn parts(problem: &Problem, target: &Target, options: &Options) -> Result<Vec<Part>> {
     let of_all = |role: Role| match role {
         Role::Initial(species) if options.forgetting < 1.0 && options.measured[species] => Part::Slack,
         _ => Part::Followed,

@@ -59,6 +59,10 @@ impl Tracker {
             let (change, spurious) = self.estimate_noise(active)?;
             // Estimates that lag behind a change are off by about as much as they miss the rows.
             let lag = self.misfit.filter(|_| self.options.forgetting < 1.0).map_or(1.0, TestOfFit::excess);
+            let chi_squared = self.first_weight().powi(2) * self.saved_residuals(&self.values).norm_squared();
+            let test = TestOfFit { chi_squared, degrees_of_freedom: self.options.saved.rows.nrows() as f64 };
+            self.conflict = Some(test).filter(|test| chi_squared > 0.0 && test.is_poor());
+            let lag = lag.max(self.conflict.map_or(1.0, TestOfFit::excess));
             let scale = self.weights.is_settled().then_some(change.common * lag);
             self.review_seen(&covariance);
             // Noise in the regressors passes for information, and is taken out again.
@@ -68,6 +72,7 @@ impl Tracker {
                 (share < MOSTLY_NOISE).then(|| error / (1.0 - share))
             };
             self.errors = (0..self.values.len()).map(error).collect();
+            self.spread = scale.map(|scale| (covariance, scale));
             if change.settled {
                 break;
             }
@@ -76,14 +81,18 @@ impl Tracker {
     }
 
     fn review_seen(&mut self, covariance: &Covariance) {
-        if (0..self.seen.len()).any(|i| !self.seen[i] && covariance.std_error(i).is_some()) {
-            let axes = self.axes();
-            let units = units(&axes, &self.values);
-            if let Some(recent) = self.linearised(&[], &self.values, &units) {
-                let recent = Covariance::new(&recent, &axes, &self.values);
-                self.seen.iter_mut().enumerate().for_each(|(i, seen)| *seen |= recent.std_error(i).is_some());
-            }
+        if (0..self.seen.len()).any(|i| !self.seen[i] && covariance.std_error(i).is_some())
+            && let Some(recent) = self.recent_covariance()
+        {
+            self.seen.iter_mut().enumerate().for_each(|(i, seen)| *seen |= recent.std_error(i).is_some());
         }
+    }
+
+    /// From the rows in the windows alone, which are all linearised at the present estimates.
+    pub(super) fn recent_covariance(&self) -> Option<Covariance> {
+        let axes = self.axes();
+        let recent = self.linearised(&[], &self.values, &units(&axes, &self.values))?;
+        Some(Covariance::new(&recent, &axes, &self.values))
     }
 
     /// Also gives, for each unknown, the information that the noise in its regressor would bring alone.
@@ -132,6 +141,15 @@ impl Tracker {
         (self.weights.group(variable), self.options.forgetting.powi((held - 1 - equation.row) as i32))
     }
 
+    /// A prior or a saved fit is what was known before the first row, and fades as the rows do.
+    fn first_weight(&self) -> f64 {
+        self.options.forgetting.powf(0.5 * self.rows as f64)
+    }
+
+    fn saved_residuals(&self, values: &[f64]) -> DVector<f64> {
+        self.options.saved.residuals(&self.saved_places, values)
+    }
+
     /// The equations of `memories` and of the windows, with the sensitivities along the axes.
     fn linearised(&self, memories: &[Memory], values: &[f64], units: &[f64]) -> Option<Linearised> {
         let count = values.len();
@@ -152,8 +170,10 @@ impl Tracker {
             add(weight.sqrt() / self.weights.sd(group), equation.sensitivities.as_slice(), equation.residual);
         })
         .ok()?;
-        // A prior is what was known before the first row, and fades as the rows do.
-        let weight = self.options.forgetting.powf(0.5 * self.rows as f64);
+        let weight = self.first_weight();
+        for (row, &residual) in self.saved_residuals(values).iter().enumerate() {
+            add(weight, &self.options.saved.sensitivities(row, &self.saved_places, values), residual);
+        }
         for prior in self.problem.penalties.iter().filter(|it| self.parts[it.unknown] != Part::Fixed) {
             prior.rows(values, units, false, |row, target| {
                 let row: Vec<_> = row.iter().map(|&(j, entry)| (j, weight * entry)).collect();

@@ -6,7 +6,7 @@ use super::Target;
 use crate::error::Result;
 use crate::experiment::{Data, Experiment, Row, Signal};
 use crate::identify::Problem;
-use crate::simulate::{Accuracy, Binding, Bindings, Simulator};
+use crate::simulate::{Accuracy, Binding, Bindings, Simulator, Trajectory};
 
 const ACCURACY: Accuracy = Accuracy::Fitting(1e-7);
 
@@ -15,6 +15,8 @@ pub(super) struct Window {
     /// The experiment from the time of `origin` on.
     pub run: Experiment,
     pub origin: Origin,
+    /// Whether rows have left. Until then a simulation starts as the experiment does.
+    is_resumed: bool,
     /// Each reading has its σ, or 1 where that is to be estimated.
     pub rows: Vec<Row>,
 }
@@ -45,6 +47,31 @@ pub(super) struct Pass {
     pub end: Origin,
 }
 
+/// A simulation of a window.
+struct Simulated<'a> {
+    course: Trajectory,
+    /// The unknown of each column, or past those a species at the origin.
+    columns: Vec<usize>,
+    units: Vec<f64>,
+    origin: &'a Origin,
+}
+
+impl Simulated<'_> {
+    /// By each unknown, with the part that comes through the origin chained on.
+    fn sensitivities(&self, sample: usize, variable: usize) -> DVector<f64> {
+        let unknowns = self.origin.sensitivities.ncols();
+        let mut sensitivities = DVector::zeros(unknowns);
+        for (&column, sensitivity) in self.columns.iter().zip(self.course.sensitivities(sample, variable)) {
+            let sensitivity = sensitivity / self.units[column];
+            match column.checked_sub(unknowns) {
+                None => sensitivities[column] += sensitivity,
+                Some(i) => sensitivities += self.origin.sensitivities.row(i).transpose() * sensitivity,
+            }
+        }
+        sensitivities
+    }
+}
+
 impl Origin {
     pub fn through(state: DVector<f64>, sensitivities: DMatrix<f64>, values: &[f64]) -> Self {
         Self { offset: state - &sensitivities * DVector::from_column_slice(values), sensitivities }
@@ -65,7 +92,7 @@ impl Window {
             }),
         };
         let run = Experiment { data: Data::default(), ..problem.experiments[experiment].clone() };
-        Self { experiment, run, origin, rows: Vec::new() }
+        Self { experiment, run, origin, is_resumed: false, rows: Vec::new() }
     }
 
     /// Adds a row. Where the rows of a time course bring an input, it runs in straight lines between
@@ -113,6 +140,7 @@ impl Window {
         let Pass { equations, volume, end } = self.pass(problem, target, values, count)?;
         let start = self.rows[count - 1].time;
         (self.run.start, self.run.volume, self.origin) = (start, volume, end);
+        self.is_resumed = true;
         for change in self.run.changes.iter_mut().filter(|change| change.time.known() < Some(start)) {
             change.time = start.into();
         }
@@ -129,35 +157,33 @@ impl Window {
         }
     }
 
-    /// The readings against a simulation from the origin, with the sensitivities as regressors.
-    fn simulated(&self, problem: &Problem, values: &[f64], times: &[f64]) -> Result<Pass> {
-        let (unknowns, start) = (values.len(), self.origin.at(values));
-        let species = start.len();
-        // The species at the origin pass as further unknowns, and their sensitivities are chained on.
-        let initial = (unknowns..unknowns + species).map(Binding::Unknown).collect();
-        let bindings = Bindings {
-            parameters: problem.bindings[self.experiment].parameters.clone(),
-            initial,
-            ..Bindings::default()
-        };
-        let extended = [values, start.as_slice()].concat();
+    /// Each variable at the latest row, with its sensitivities.
+    pub fn latest(&self, problem: &Problem, values: &[f64]) -> Result<Vec<(f64, DVector<f64>)>> {
+        let Some(row) = self.rows.last() else { return Ok(Vec::new()) };
+        let simulated = self.simulate(problem, values, &[row.time])?;
+        let variable = |v: usize| (simulated.course.value(0, v), simulated.sensitivities(0, v));
+        Ok((0..problem.model.variable_count()).map(variable).collect())
+    }
+
+    fn simulate(&self, problem: &Problem, values: &[f64], times: &[f64]) -> Result<Simulated<'_>> {
+        let (mut bindings, mut extended) = (problem.bindings[self.experiment].clone(), values.to_vec());
+        if self.is_resumed {
+            // The species at the origin pass as further unknowns.
+            extended.extend(self.origin.at(values).iter());
+            let initial = (values.len()..extended.len()).map(Binding::Unknown).collect();
+            bindings = Bindings { initial, volume: None, ..bindings };
+        }
         let units: Vec<f64> = extended.iter().map(|x| if x.abs() > 1e-30 { x.abs() } else { 1.0 }).collect();
         let simulator = Simulator::new(&problem.kernels, &self.run, &bindings, times)?;
         let course = simulator.run(&extended, Some(&units), ACCURACY)?;
-        let sensitivities = |sample: usize, variable: usize| {
-            let mut sensitivities = DVector::zeros(unknowns);
-            for (&column, sensitivity) in simulator.columns.iter().zip(course.sensitivities(sample, variable))
-            {
-                match column.checked_sub(unknowns) {
-                    None => sensitivities[column] += sensitivity / units[column],
-                    Some(i) => {
-                        sensitivities +=
-                            self.origin.sensitivities.row(i).transpose() * (sensitivity / units[column])
-                    }
-                }
-            }
-            sensitivities
-        };
+        Ok(Simulated { course, columns: simulator.columns, units, origin: &self.origin })
+    }
+
+    /// The readings against a simulation from the origin, with the sensitivities as regressors.
+    fn simulated(&self, problem: &Problem, values: &[f64], times: &[f64]) -> Result<Pass> {
+        let (simulated, unknowns, species) =
+            (self.simulate(problem, values, times)?, values.len(), self.origin.offset.len());
+        let course = &simulated.course;
         let mut equations = Vec::new();
         for (row, Row { readings, .. }) in self.rows[..times.len()].iter().enumerate() {
             for (index, reading) in readings.iter().enumerate() {
@@ -168,13 +194,13 @@ impl Window {
                     reading: Some(index),
                     sensitivity_variances: None,
                     residual,
-                    sensitivities: sensitivities(row, reading.variable) / sd,
+                    sensitivities: simulated.sensitivities(row, reading.variable) / sd,
                 });
             }
         }
         let last = times.len() - 1;
         let state = DVector::from_fn(species, |i, _| course.value(last, i));
-        let rows = (0..species).flat_map(|i| Vec::from(sensitivities(last, i).data));
+        let rows = (0..species).flat_map(|i| Vec::from(simulated.sensitivities(last, i).data));
         let end = Origin::through(state, DMatrix::from_row_iterator(species, unknowns, rows), values);
         Ok(Pass { equations, volume: course.volumes[last], end })
     }

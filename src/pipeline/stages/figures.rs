@@ -111,7 +111,7 @@ fn reacted(problem: &Problem, fit: &YieldFit) -> Option<Vec<Vec<Reacted>>> {
     fit.reacted(problem).ok()
 }
 
-fn tracked(Tracked { names, steps, .. }: &Tracked) -> Vec<EstimateCourse> {
+fn tracked(Tracked { names, state, steps, .. }: &Tracked) -> Vec<EstimateCourse> {
     let by_time =
         steps.windows(2).all(|pair| pair[0].experiment == pair[1].experiment && pair[0].time < pair[1].time);
     let course = |(at, name): (usize, &String)| {
@@ -121,7 +121,8 @@ fn tracked(Tracked { names, steps, .. }: &Tracked) -> Vec<EstimateCourse> {
         };
         let points = || steps.iter().map(point);
         let usual = SETTLED * median(points().map(|[.., error]| error).filter(|error| error.is_finite()))?;
-        let settled = points().filter(|&[.., error]| error <= usual);
+        let settled =
+            points().filter(|&[_, value, error]| error <= usual || at >= names.len() && error < value.abs());
         Some(EstimateCourse {
             name: name.clone(),
             by_time,
@@ -132,5 +133,5 @@ fn tracked(Tracked { names, steps, .. }: &Tracked) -> Vec<EstimateCourse> {
             )?,
         })
     };
-    names.iter().enumerate().filter_map(course).collect()
+    names.iter().chain(state.keys()).enumerate().filter_map(course).collect()
 }

@@ -3,7 +3,6 @@
 mod basis;
 mod bootstrap;
 mod compare;
-mod design;
 mod diagnosis;
 mod evaluate;
 mod events;
@@ -11,6 +10,7 @@ mod figures;
 mod identifiability;
 mod kinetics;
 mod measure;
+mod planning;
 mod pqr;
 mod predict;
 mod profile;
@@ -44,7 +44,8 @@ pub(super) const REGISTRY: &[Registered] = &[
     stage::<predict::Predict>("predict"),
     stage::<scheme::Scheme>("scheme"),
     stage::<compare::Compare>("compare"),
-    stage::<design::Design>("design"),
+    stage::<planning::Design>("design"),
+    stage::<planning::Optimise>("optimise"),
     stage::<pqr::Pqr>("pqr"),
     stage::<track::Track>("track"),
     stage::<validate::Validate>("validate"),

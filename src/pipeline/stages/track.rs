@@ -2,10 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::config::{LiveRows, Named, Placed, Positive, section, words};
+use super::basis::uncertainty;
+use crate::config::{FilePath, LiveRows, Named, Placed, Positive, section, words};
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, Row};
-use crate::identify::track::{Options, Tracker};
+use crate::identify::track::{Options, Saved, Tracker};
 use crate::identify::{Estimate, Problem, Status};
 use crate::observe::Scale;
 use crate::outcome::track::{Subject, TrackStep, Tracked};
@@ -18,10 +19,12 @@ use crate::table::Frame;
 const MAX_KEPT: usize = 10_000;
 
 section! {
-    /// Recursive least squares: the estimates and their errors after each row of the data.
+    /// Recursive least squares: the estimates, the state and their errors after each row of the data.
     pub(crate) struct Track {
         /// What to follow; by default `all`, or `yields` if a reaction has no rate.
         of: Option<Subject>,
+        /// A saved `result.json` to start from: its estimates, their errors and its noise.
+        from: Option<FilePath>,
         /// The factor α ≤ 1 on the weight of all earlier rows at each new one. By default 1.
         forgetting: Option<Placed<Positive>>,
         /// Read the rows from standard input as they come, and print the estimates after each.
@@ -42,6 +45,8 @@ words!(impl Subject {
 #[derive(Debug, Default)]
 struct History {
     names: Vec<String>,
+    /// The variables of the state.
+    variables: Vec<String>,
     steps: Vec<TrackStep>,
     rows: usize,
     /// Every 2ⁿ-th row is kept.
@@ -78,7 +83,13 @@ impl Stage for Track {
             return Err(Error::input("a σ cannot come from a column of standard input")
                 .remedy("state it as a number"));
         }
-        if self.of == Some(Subject::All) { model.rates().map(drop) } else { Ok(()) }
+        if let Some(file) = self.from.as_ref().filter(|_| self.of == Some(Subject::Yields)) {
+            return Err(file
+                .written
+                .error("a saved fit is one of the whole model")
+                .remedy("remove `of: yields`"));
+        }
+        if self.of == Some(Subject::All) || self.from.is_some() { model.rates().map(drop) } else { Ok(()) }
     }
 
     fn check_in_batch(&self) -> Result<()> {
@@ -95,10 +106,12 @@ impl Stage for Track {
             return Err(Error::input("standard input can feed only one stage"));
         }
         if job.problem.experiments.is_empty() {
-            let run = Experiment::batch("run", job.problem.model.species().len());
+            let mut run = Experiment::batch("run", job.problem.model.species().len());
+            run.complete_start(&job.problem.model)?;
+            run.settle_as_stated(&job.problem.model);
             job.set_problem(job.problem.with_experiments(vec![run]));
         }
-        let problem = job.problem.clone();
+        let (problem, saved) = self.start(job)?;
         let options = Options {
             forgetting: self.forgetting.as_ref().map_or(1.0, |forgetting| forgetting.0),
             yields_only: self.of.map_or(problem.model.rates().is_err(), |of| of == Subject::Yields),
@@ -107,23 +120,47 @@ impl Stage for Track {
                 .map(|v| problem.experiments.iter().any(|run| run.data.measures(v)))
                 .collect(),
             earlier: job.best.clone(),
+            saved,
         };
         let (of, forgetting) =
             (if options.yields_only { Subject::Yields } else { Subject::All }, options.forgetting);
-        let (tracker, mut history) =
-            if self.stdin { self.follow_input(job, options)? } else { follow_data(job, options)? };
+        let (tracker, mut history) = if self.stdin {
+            self.follow_input(job, &problem, options)?
+        } else {
+            follow_data(job, &problem, options)?
+        };
         conclude(job, &tracker, &mut history)?;
         if let Some(test) = tracker.misfit {
             job.warn(Warning::TrackLags { test, forgets: forgetting < 1.0 });
         }
+        if let Some(test) = tracker.conflict {
+            job.warn(Warning::TrackLeavesSavedFit(test));
+        }
         job.take_noise_as_normal();
-        let History { names, steps, rows, .. } = history;
-        Ok(Tracked { of, forgetting, rows, names, steps }.into())
+        let History { names, variables, steps, rows, .. } = history;
+        let state =
+            variables.into_iter().zip(steps.last().into_iter().flat_map(|it| it.state.clone())).collect();
+        Ok(Tracked { of, forgetting, rows, state, names, steps }.into())
     }
 }
 
 impl Track {
-    fn follow_input(&self, job: &Job, options: Options) -> Result<(Tracker, History)> {
+    /// The problem with the noise of the saved fit where it states none, and what that fit knows.
+    fn start(&self, job: &mut Job) -> Result<(Problem, Saved)> {
+        let mut problem = Problem::clone(&job.problem);
+        let Some(file) = &self.from else { return Ok((problem, Saved::default())) };
+        let known = uncertainty(job, Some(file))?.unwrap_or_default();
+        let (saved, fitted) = (known.before_tracking(&problem), known.noise(&problem).variables);
+        if saved.unknowns.is_empty() {
+            let error = file.written.error(format!("`{}` has none of this model's unknowns", file.written));
+            return Err(error.remedy("leave the parameters `unknown`, as they were in that fit"));
+        }
+        let laws = problem.noise.variables.iter_mut().zip(fitted);
+        laws.filter(|(_, fitted)| fitted.scale != Scale::Column).for_each(|(law, fitted)| *law = fitted);
+        Ok((problem, saved))
+    }
+
+    fn follow_input(&self, job: &Job, problem: &Problem, options: Options) -> Result<(Tracker, History)> {
         let mut rows =
             LiveRows::open(std::io::stdin().lock(), "standard input", &job.problem.model, &self.columns)?;
         let options = Options { measured: rows.measured(), ..options };
@@ -135,16 +172,16 @@ impl Track {
             let error = Error::input(format!("`{name}` has neither a column nor an initial value"));
             return Err(error.remedy(format!("give the experiment `initial: {{{name}: VALUE}}`")));
         }
-        let mut tracker = Tracker::new(&job.problem, options)?;
+        let mut tracker = Tracker::new(problem, options)?;
         let mut history = History::new(&tracker);
-        let header: String = history.names.iter().map(|name| format!(",{name},{name}_std_error")).collect();
+        let header: String = history.columns().map(|name| format!(",{name},{name}_std_error")).collect();
         job.context.progress.line(&format!("row,time{header}"));
         let mut has_readings = false;
         while let Some(row) = rows.next_row()? {
             let time = row.time;
             has_readings |= !row.readings.is_empty();
             tracker.push(0, row)?;
-            job.context.progress.line(&line(history.add(&tracker, 0, time)));
+            job.context.progress.line(&line(history.add(&tracker, 0, time)?));
             history.thin();
         }
         if !has_readings {
@@ -155,15 +192,15 @@ impl Track {
     }
 }
 
-fn follow_data(job: &Job, options: Options) -> Result<(Tracker, History)> {
-    let mut tracker = Tracker::new(&job.problem, options)?;
+fn follow_data(job: &Job, problem: &Problem, options: Options) -> Result<(Tracker, History)> {
+    let mut tracker = Tracker::new(problem, options)?;
     let mut history = History::new(&tracker);
     let total = job.problem.experiments.iter().map(|run| run.data.times.len()).sum();
     for (experiment, run) in job.problem.experiments.iter().enumerate() {
         for readings in run.data.by_sample() {
             let (time, inputs) = (run.data.times[readings[0].sample], run.data.inputs_at(readings[0].sample));
             tracker.push(experiment, Row { time, inputs: inputs.to_vec(), readings: readings.to_vec() })?;
-            history.add(&tracker, experiment, time);
+            history.add(&tracker, experiment, time)?;
             job.context.progress.advance(history.rows, total);
         }
     }
@@ -185,7 +222,9 @@ fn conclude(job: &mut Job, tracker: &Tracker, history: &mut History) -> Result<(
             .into_iter()
             .for_each(|(i, estimate)| job.record(i, estimate));
     }
-    history.steps.last_mut().into_iter().for_each(|step| step.estimates = last.clone());
+    if let Some(step) = history.steps.last_mut() {
+        (step.estimates, step.state) = (last.clone(), tracker.state()?);
+    }
     let is_guess = |estimate: &Estimate| estimate.status == Status::Weak && estimate.std_error.is_none();
     if last.iter().flatten().any(is_guess) {
         job.warn(Warning::TrackTooFewRows);
@@ -199,14 +238,26 @@ fn conclude(job: &mut Job, tracker: &Tracker, history: &mut History) -> Result<(
 impl History {
     fn new(tracker: &Tracker) -> Self {
         let names = tracker.followed.iter().map(|&i| tracker.problem.unknowns[i].name.clone()).collect();
-        Self { names, ..Self::default() }
+        let variables = tracker.problem.model.variables().filter(|_| tracker.has_state());
+        Self { names, variables: variables.map(|it| it.name.to_string()).collect(), ..Self::default() }
     }
 
-    fn add(&mut self, tracker: &Tracker, experiment: usize, time: f64) -> &TrackStep {
+    /// Each has a column for its estimate and one for its error.
+    fn columns(&self) -> impl Iterator<Item = &String> {
+        self.names.iter().chain(&self.variables)
+    }
+
+    fn add(&mut self, tracker: &Tracker, experiment: usize, time: f64) -> Result<&TrackStep> {
         self.steps.pop_if(|last| last.row % (1 << self.halvings) != 0);
         self.rows += 1;
         let estimates = tracker.followed.iter().map(|&i| tracker.estimate(i)).collect();
-        self.steps.push_mut(TrackStep { experiment, row: self.rows, time, estimates })
+        Ok(self.steps.push_mut(TrackStep {
+            experiment,
+            row: self.rows,
+            time,
+            estimates,
+            state: tracker.state()?,
+        }))
     }
 
     fn thin(&mut self) {
@@ -224,7 +275,7 @@ impl History {
             )
             .column("row", self.steps.iter().map(|step| step.row))
             .column("time", self.steps.iter().map(|step| step.time));
-        for (at, name) in self.names.iter().enumerate() {
+        for (at, name) in self.columns().enumerate() {
             let cells = |part: usize| self.steps.iter().map(move |step| step.cells(at)[part]);
             frame = frame.column(name, cells(0)).column(&format!("{name}_std_error"), cells(1));
         }
@@ -234,7 +285,7 @@ impl History {
 
 /// A step as a line of CSV.
 fn line(step: &TrackStep) -> String {
-    let cells = (0..step.estimates.len()).flat_map(|at| step.cells(at));
+    let cells = (0..step.estimates.len() + step.state.len()).flat_map(|at| step.cells(at));
     let cells: String =
         cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{value:?}"))).collect();
     format!("{},{:?}{cells}", step.row, step.time)

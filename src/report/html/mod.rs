@@ -6,6 +6,7 @@ mod courses;
 mod estimates;
 mod overview;
 mod parts;
+mod plan;
 mod posterior;
 mod ranking;
 mod rates;
@@ -24,6 +25,7 @@ const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
     estimates::parameters,
     assessment::ranking,
     assessment::design,
+    plan::section,
     stages::identifiability,
     courses::section,
     residuals::section,

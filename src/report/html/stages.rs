@@ -76,7 +76,8 @@ pub(super) fn tracked(report: &Report) -> Option<Section> {
                 .with(Layer::line(course.line.iter().copied()).passive().label("estimate")),
         )
     };
-    let reading = "Each estimate as it stood after each row of the data.";
+    let reading =
+        "Each estimate, and the state that follows from them, as it stood after each row of the data.";
     Section::of_plots("Tracked estimates", reading, report.figures.tracked.iter().filter_map(plot))
 }
 
@@ -115,7 +116,11 @@ pub(super) fn remarks(report: &Report) -> Option<Section> {
     let row = |(stage, remarks): (&Finished, &Vec<String>)| {
         let is_set_out = matches!(
             stage.outcome,
-            Outcome::Identifiability(_) | Outcome::Pqr(_) | Outcome::Ranking(_) | Outcome::Designed(_)
+            Outcome::Identifiability(_)
+                | Outcome::Pqr(_)
+                | Outcome::Ranking(_)
+                | Outcome::Designed(_)
+                | Outcome::Optimised(_)
         );
         let said = html! {
             @for remark in remarks {

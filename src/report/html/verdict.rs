@@ -7,6 +7,7 @@ use crate::observe::{Criterion, TestOfFit};
 use crate::outcome::compare::Ranking;
 use crate::outcome::design::Designed;
 use crate::outcome::fit::Refined;
+use crate::outcome::optimise::Optimised;
 use crate::outcome::pqr::Pqr;
 use crate::outcome::predict::Predicted;
 use crate::outcome::synthetic::{Measured, Simulated};
@@ -80,6 +81,9 @@ fn judge(report: &Report) -> (Tone, String) {
         }
         None if report.latest::<Designed>().is_some() => {
             (Tone::Sound, "A design for the next experiment.".into())
+        }
+        None if let Some(Optimised { maximise, best, .. }) = report.latest() => {
+            (tone, format!("The best plan takes {maximise} to {}.", significant(best.objective, 4)))
         }
         None if report.latest::<Predicted>().is_some() => {
             (Tone::Sound, "A prediction from a saved fit.".into())

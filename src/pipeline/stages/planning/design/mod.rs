@@ -5,17 +5,18 @@ mod written;
 
 use indexmap::IndexMap;
 
-pub(super) use self::space::Design;
+pub(crate) use self::space::Design;
 use self::written::Written;
-use super::basis::uncertainty;
+use super::choices::nominal;
 use crate::assess::Uncertainty;
-use crate::assess::design::{Designer, Goal, Plan};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
 use crate::outcome::design::{Designed, ExpectedErrors};
 use crate::outcome::{Outcome, Warning, current_fit};
+use crate::pipeline::stages::basis::uncertainty;
 use crate::pipeline::{Job, Stage};
+use crate::plan::design::{Designer, Goal, Plan};
 
 /// Beyond this relative error not even the order of magnitude of a value is known, so a design for it is a guess.
 const VAGUE: f64 = 3.0;
@@ -43,7 +44,8 @@ impl Stage for Design {
         }
         let problem =
             job.problem.without_variation(false).with_experiments(vec![space.experiment(&space.plain())]);
-        let (nominal, goal) = (self.nominal(&problem, &uncertainty)?, self.goal(&problem, &uncertainty)?);
+        let nominal = nominal("design", &self.parameters, &problem, &uncertainty)?;
+        let goal = self.goal(&problem, &uncertainty)?;
         let (model, laws) = (job.problem.model.clone(), uncertainty.noise(&problem).variables);
         let drifting = goal.measured.iter().filter(|&&v| laws[v].drift.is_some());
         drifting.for_each(|&v| {
@@ -86,31 +88,6 @@ impl Stage for Design {
 }
 
 impl Design {
-    /// A value for each unknown of the new experiment. Those of initial values are never read.
-    fn nominal(&self, problem: &Problem, uncertainty: &Uncertainty) -> Result<Vec<f64>> {
-        let value = |j: usize| {
-            let Role::Parameter(index) = problem.unknowns[j].role else { return Ok(1.0) };
-            let name = &problem.model.parameters()[index].name;
-            let stated = self.parameters.iter().find(|(other, _)| other == name);
-            if let Some((name, _)) =
-                stated.filter(|(_, value)| *value <= 0.0 && !problem.unknowns[j].freedom.signed)
-            {
-                return Err(name.error(format!("`{name}` is positive, but this value is not")));
-            }
-            stated.map(|(_, value)| *value).or(uncertainty.value(name)).ok_or_else(|| {
-                let error = name.error(format!("`design` has no value for `{name}`"));
-                error.remedy(if j >= problem.shared() {
-                    "each experiment has its own, so give the new one's under the stage's `parameters`"
-                } else if uncertainty.is_empty() {
-                    "put `refine` before it, name a saved result in `from`, or give a guess under its `parameters`"
-                } else {
-                    "the fit has no value that all runs share, so give a guess under the stage's `parameters`"
-                })
-            })
-        };
-        (0..problem.unknowns.len()).map(value).collect()
-    }
-
     fn goal(&self, problem: &Problem, uncertainty: &Uncertainty) -> Result<Goal> {
         let (model, laws) = (&problem.model, uncertainty.noise(problem).variables);
         let mut measured: Vec<usize> = (0..laws.len()).filter(|&v| laws[v].is_complete()).collect();

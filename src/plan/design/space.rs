@@ -2,27 +2,14 @@
 
 use crate::experiment::{Data, Experiment, Feed, Signal};
 use crate::model::{Freedom, Value};
-
-/// The least and the greatest value; they are equal where there is no choice.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Span(pub [f64; 2]);
-
-/// A feed whose flow is constant within each of several equal steps.
-#[derive(Debug, Clone)]
-pub(crate) struct Feeding {
-    pub composition: Vec<f64>,
-    pub steps: usize,
-    pub max_flow: f64,
-    /// The most that may be fed in all.
-    pub room: f64,
-}
+use crate::plan::{Bound, Feeding, Span};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Space {
-    /// Its name, volume and sample volume are those of every plan.
+    /// Its name, volume, sample volume and formulas are those of every plan.
     pub vessel: Experiment,
-    /// For each species, and whether the later fit will estimate it.
-    pub initial: Vec<(Span, bool)>,
+    /// For each species, unless the model has a formula for it; and whether the later fit will estimate it.
+    pub initial: Vec<(Option<Span>, bool)>,
     /// For each input of a reactor, which is held constant.
     pub inputs: Vec<Span>,
     pub feeding: Option<Feeding>,
@@ -31,8 +18,10 @@ pub(crate) struct Space {
     pub samples: usize,
     /// Whether a candidate may be taken more than once.
     pub repeats: bool,
-    /// Variables, each with a value that it must stay below.
-    pub limits: Vec<(usize, f64)>,
+    /// Each with its variable.
+    pub limits: Vec<(usize, Bound)>,
+    /// What the vessel holds, where events add to the volume too.
+    pub max_volume: Option<f64>,
 }
 
 #[derive(Debug, Clone)]
@@ -43,33 +32,6 @@ pub(crate) struct Plan {
     pub samples: Vec<usize>,
 }
 
-impl Span {
-    pub fn is_free(self) -> bool {
-        self.0[0] < self.0[1]
-    }
-
-    /// From 0 to 1; in equal ratios where the span covers decades. Three digits are what can be set.
-    pub fn at(self, share: f64) -> f64 {
-        let [low, high] = self.0;
-        let value = if low > 0.0 && high > 100.0 * low {
-            low * (high / low).powf(share)
-        } else {
-            low + (high - low) * share
-        };
-        let grain = 10f64.powf((value.abs().min(high - low).log10() - 2.0).floor());
-        if grain.is_normal() && share < 1.0 {
-            Span::tidy((value / grain).round() * grain).clamp(low, high)
-        } else {
-            value.clamp(low, high)
-        }
-    }
-
-    /// Undoes the rounding of a product: 3 × 0.1 becomes 0.3.
-    pub fn tidy(value: f64) -> f64 {
-        format!("{value:.11e}").parse().unwrap_or(value)
-    }
-}
-
 impl Space {
     /// The number of controls before those of the feed.
     pub(super) fn settings(&self) -> usize {
@@ -78,9 +40,9 @@ impl Space {
 
     /// Whether each control changes anything.
     pub(super) fn free(&self) -> Vec<bool> {
-        let spans = self.initial.iter().map(|(span, _)| span).chain(&self.inputs);
+        let spans = self.initial.iter().map(|(span, _)| *span).chain(self.inputs.iter().copied().map(Some));
         let steps = self.feeding.iter().flat_map(|feeding| (0..feeding.steps).map(|_| true));
-        spans.map(|span| span.is_free()).chain(steps).collect()
+        spans.map(|span| span.is_some_and(Span::is_free)).chain(steps).collect()
     }
 
     /// With no feed, the middle of each span, and evenly spaced samples.
@@ -94,19 +56,23 @@ impl Space {
         }
     }
 
-    pub fn initial_values(&self, plan: &Plan) -> Vec<f64> {
-        self.initial.iter().zip(&plan.controls).map(|((span, _), &share)| span.at(share)).collect()
+    pub fn initial_values(&self, plan: &Plan) -> Vec<Option<f64>> {
+        self.initial
+            .iter()
+            .zip(&plan.controls)
+            .map(|((span, _), &share)| span.map(|span| span.at(share)))
+            .collect()
     }
 
     /// The plan as an experiment whose data hold all the candidates.
     pub fn experiment(&self, plan: &Plan) -> Experiment {
         let initial = self.initial_values(plan).into_iter().zip(&self.initial);
-        let value = |(value, &(_, unknown))| {
-            if unknown { Value::Unknown(Freedom::default()) } else { Value::Known(value) }
+        let value = |(value, &(_, unknown)): (Option<f64>, _)| {
+            if unknown { Some(Value::Unknown(Freedom::default())) } else { value.map(Value::Known) }
         };
         let inputs = self.inputs.iter().zip(&plan.controls[self.initial.len()..]);
         Experiment {
-            initial: initial.map(value).map(Some).collect(),
+            initial: initial.map(value).collect(),
             inputs: inputs.map(|(span, &share)| Signal::constant(span.at(share))).collect(),
             feeds: self
                 .feeding

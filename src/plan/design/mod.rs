@@ -10,4 +10,4 @@ mod search;
 mod space;
 
 pub(crate) use information::{Designer, Goal, Optimality};
-pub(crate) use space::{Feeding, Plan, Space, Span};
+pub(crate) use space::{Plan, Space};

@@ -1,18 +1,17 @@
 //! The stage's options, and the choices that they leave to a design.
 
-use crate::assess::design::{Feeding, Optimality, Space, Span};
-use crate::config::{
-    FilePath, Named, Node, NonNegative, Placed, Positive, Read, Schema, schema, section, words,
-};
+use crate::config::{FilePath, Named, NonNegative, Placed, Positive, section, words};
 use crate::error::Result;
 use crate::experiment::{Data, Experiment};
-use crate::model::{Model, Variable};
+use crate::model::Model;
+use crate::pipeline::stages::planning::choices::{Asker, FeedSection, Limit, Setting, bounds, room};
+use crate::plan::design::{Optimality, Space};
+use crate::plan::{Bound, Feeding, Span, vessel};
 use crate::source::Text;
 
 const MOST_SAMPLES: usize = 500;
 /// The most times or inputs to choose samples from.
 const MOST_CANDIDATES: usize = 2001;
-const STEPS: usize = 6;
 const MOST_STEPS: usize = 50;
 
 words!(impl Optimality {
@@ -46,7 +45,7 @@ section! {
         duration: Option<Placed<Positive>>,
         /// Samples are taken at multiples of this time. By default about 100 fit into the run.
         interval: Option<Placed<Positive>>,
-        /// For each species, its initial value or `{min, max}`.
+        /// For each species, its initial value or `{min, max}`; by default the model's.
         initial: Named<Setting>,
         /// The species whose initial value will not be known exactly, but estimated with the rest.
         estimated: Vec<Text>,
@@ -60,45 +59,8 @@ section! {
         sample_volume: NonNegative = NonNegative(0.0),
         /// A feed whose flow is to be chosen.
         feed: Option<Placed<FeedSection>>,
-        /// For a species or an output, a value that it must stay below.
-        limits: Named<Positive>,
-    }
-}
-
-/// A number, or `{min, max}`.
-#[derive(Debug, Clone)]
-pub(crate) struct Setting(Span);
-
-section! {
-    /// The design chooses between these.
-    struct Range {
-        min: f64,
-        max: f64,
-    }
-}
-
-section! {
-    pub(crate) struct FeedSection {
-        /// The concentration of each species in it; 0 where left out.
-        composition: Named<NonNegative>,
-        /// The pump's greatest flow; by default what fills the vessel in one step.
-        max_flow: Option<Positive>,
-        /// The flow is constant within each of this many equal parts of the run. By default 6.
-        steps: Option<Placed<usize>>,
-    }
-}
-
-impl Read for Setting {
-    fn read(node: &Node) -> Result<Self> {
-        if !node.is_map() {
-            return Ok(Self(Span([node.read()?; 2])));
-        }
-        let Range { min, max } = node.read()?;
-        if min <= max { Ok(Self(Span([min, max]))) } else { Err(node.error("`min` lies above `max`")) }
-    }
-
-    fn schema() -> Schema {
-        schema::any_of([f64::schema(), Range::schema()])
+        /// For a species or an output, a value that it must stay below, or `{min, max, at_end}`.
+        limits: Named<Limit>,
     }
 }
 
@@ -107,43 +69,34 @@ impl Design {
         if !(1..=MOST_SAMPLES).contains(&self.samples.value) {
             return Err(self.samples.error(format!("a design has from 1 to {MOST_SAMPLES} samples")));
         }
-        let mut species = self.initial.iter().map(|(name, _)| name).chain(&self.estimated);
-        species.try_for_each(|name| model.find_species(name).map(drop))?;
-        self.inputs.iter().try_for_each(|(name, _)| model.find_input(name).map(drop))?;
-        if let Some((name, _)) = self.initial.iter().find(|(_, Setting(span))| span.0[0] < 0.0) {
-            return Err(name.error(format!("`{name}` cannot start below zero")));
+        let asker = Asker { stage: "design", place: Some(self.samples.place.clone()) };
+        self.estimated.iter().try_for_each(|name| model.find_species(name).map(drop))?;
+        let initial = asker.initial(model, &self.initial)?;
+        let inputs: Vec<Span> = asker.inputs(model, &self.inputs)?.into_iter().map(|it| it.0).collect();
+        let is_formula = |name: &&Text| model.find_species(name).is_ok_and(|i| initial[i].is_none());
+        if let Some(name) = self.estimated.iter().find(is_formula) {
+            let error = name.error(format!("`{name}` starts at the model's formula, so it is not estimated"));
+            return Err(error.remedy("give it a value under the stage's `initial`"));
         }
-        let initial = self.spans(&self.initial, model.species(), "initial")?.into_iter().zip(model.species());
-        let inputs = self.spans(&self.inputs, model.inputs(), "inputs")?;
-        let limit = |(name, limit): &(Text, Positive)| Ok((model.find_variable(name)?, limit.0));
-        let vessel = Experiment::batch("designed", model.slots.species);
+        let limit = |bound: Bound| Ok((model.find_variable(&bound.of)?, bound));
+        let is_topped_up = model.events.iter().any(|event| event.bolus.is_some());
         Ok(Space {
             vessel: Experiment {
                 volume: self.volume.0,
                 sample_volume: self.sample_volume.0.into(),
-                ..vessel
+                ..vessel("designed", model, &initial)?
             },
-            initial: initial.map(|(span, species)| (span, self.estimated.contains(&species.name))).collect(),
+            initial: (initial.into_iter().zip(model.species()))
+                .map(|(span, species)| (span, self.estimated.contains(&species.name)))
+                .collect(),
+            max_volume: self.max_volume.as_ref().filter(|_| is_topped_up).map(|most| most.value.0),
             candidates: if model.is_static() { self.input_grid(&inputs)? } else { self.time_grid()? },
             inputs: if model.is_static() { Vec::new() } else { inputs },
             feeding: self.feeding(model)?,
             samples: self.samples.value,
             repeats: model.is_static(),
-            limits: self.limits.iter().map(limit).collect::<Result<_>>()?,
+            limits: bounds(&self.limits).map(limit).collect::<Result<_>>()?,
         })
-    }
-
-    fn spans(&self, stated: &Named<Setting>, needed: &[Variable], key: &str) -> Result<Vec<Span>> {
-        let span = |Variable { name, .. }: &Variable| {
-            let found = stated.iter().find(|(other, _)| other == name).map(|(_, Setting(span))| *span);
-            found.ok_or_else(|| {
-                let error = self.samples.error(format!("`design` has no value for `{name}` under `{key}`"));
-                error.remedy(format!(
-                    "give a number, or a range as in `{key}: {{{name}: {{min: 1, max: 20}}}}`"
-                ))
-            })
-        };
-        needed.iter().map(span).collect()
     }
 
     fn times(&self) -> Result<Vec<f64>> {
@@ -210,21 +163,7 @@ impl Design {
     fn feeding(&self, model: &Model) -> Result<Option<Feeding>> {
         let (Some(feed), Some(duration)) = (&self.feed, &self.duration) else { return Ok(None) };
         let missing = || feed.error("a feed needs the vessel's `max_volume`").remedy("add it beside `feed`");
-        let most = self.max_volume.as_ref().ok_or_else(missing)?;
-        let room = most.value.0 - self.volume.0;
-        if room <= 0.0 {
-            return Err(most.error("this leaves no room above `volume` for the feed"));
-        }
-        if let Some(steps) = feed.steps.as_ref().filter(|steps| !(1..=MOST_STEPS).contains(&steps.value)) {
-            return Err(steps.error(format!("a feed has from 1 to {MOST_STEPS} steps")));
-        }
-        let mut composition = vec![0.0; model.slots.species];
-        for (species, concentration) in feed.composition.iter() {
-            composition[model.find_species(species)?] = concentration.0;
-        }
-        let steps = feed.steps.as_ref().map_or(STEPS, |steps| steps.value);
-        let filling = room * steps as f64 / duration.value.0;
-        let max_flow = feed.max_flow.map_or(filling, |flow| flow.0.min(filling));
-        Ok(Some(Feeding { composition, steps, max_flow, room }))
+        let room = room(self.max_volume.as_ref().ok_or_else(missing)?, self.volume.0)?;
+        feed.feeding(model, room, duration.value.0, MOST_STEPS).map(Some)
     }
 }

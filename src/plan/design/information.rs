@@ -8,7 +8,9 @@ use super::space::{Plan, Space};
 use crate::assess::{Bands, Uncertainty};
 use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
+use crate::model::Value;
 use crate::observe::{Law, Noise};
+use crate::plan::Bound;
 use crate::simulate::{Accuracy, Binding, Bindings, Simulator, Trajectory};
 
 /// Every logarithm counts as known to ±10⁴, which keeps F invertible.
@@ -73,8 +75,8 @@ impl<'a> Designer<'a> {
         nominal: Vec<f64>,
     ) -> Self {
         let whitening = problem.noise.whitening(&goal.measured);
-        let prior =
-            prior(problem, uncertainty, &nominal) + DMatrix::identity(nominal.len(), nominal.len()) * RIDGE;
+        let known = uncertainty.information_rows(problem, &Vec::from_iter(nominal.iter().copied().map(unit)));
+        let prior = known.tr_mul(&known) + DMatrix::identity(nominal.len(), nominal.len()) * RIDGE;
         Self {
             problem,
             space,
@@ -106,12 +108,14 @@ impl<'a> Designer<'a> {
     }
 
     /// The plan's initial values in place of those that the problem was made with.
-    fn bindings(&self, plan: &Plan) -> Bindings {
+    fn bindings(&self, run: &Experiment) -> Bindings {
         let mut bindings = self.problem.bindings[0].clone();
-        let initial = bindings.initial.iter_mut().zip(self.space.initial_values(plan));
-        for (binding, value) in initial.filter(|(binding, _)| binding.unknown().is_none()) {
-            *binding = Binding::Known(value);
+        for (binding, value) in bindings.initial.iter_mut().zip(&run.initial) {
+            if let Some(Value::Known(value)) = value {
+                *binding = Binding::Known(*value);
+            }
         }
+        bindings.derive(self.problem.model.slots, run, &run.first_inputs());
         bindings
     }
 
@@ -119,14 +123,19 @@ impl<'a> Designer<'a> {
     fn values(&self, plan: &Plan, scenario: &[f64]) -> Vec<f64> {
         let initial = self.space.initial_values(plan);
         let value = |j: usize| {
-            if let Role::Initial(i) = self.problem.unknowns[j].role { initial[i] } else { scenario[j] }
+            if let Role::Initial(i) = self.problem.unknowns[j].role {
+                initial[i].unwrap_or(scenario[j])
+            } else {
+                scenario[j]
+            }
         };
         (0..scenario.len()).map(value).collect()
     }
 
     /// One for each scenario; `None` if any cannot be simulated.
     pub(super) fn simulate(&self, plan: &Plan) -> Option<Vec<Outcome>> {
-        let (run, bindings) = (self.space.experiment(plan), self.bindings(plan));
+        let run = self.space.experiment(plan);
+        let bindings = self.bindings(&run);
         let simulator = Simulator::new(&self.problem.kernels, &run, &bindings, &run.data.times).ok()?;
         let outcome = |scenario: &Vec<f64>| {
             let values = self.values(plan, scenario);
@@ -184,16 +193,21 @@ impl<'a> Designer<'a> {
     /// The sum of the shares by which the nominal course passes its limits, between samples too.
     /// `None` if it cannot be simulated.
     pub(super) fn excess(&self, plan: &Plan) -> Option<f64> {
-        if self.space.limits.is_empty() {
+        if self.space.limits.is_empty() && self.space.max_volume.is_none() {
             return Some(0.0);
         }
-        let (run, bindings) = (self.space.experiment(plan), self.bindings(plan));
-        let times = watched_times(&run);
+        let run = self.space.experiment(plan);
+        let (bindings, times) = (self.bindings(&run), watched_times(&run));
         let simulator = Simulator::new(&self.problem.kernels, &run, &bindings, &times).ok()?;
         let course =
             simulator.run(&self.values(plan, &self.scenarios[0]), None, Accuracy::Fitting(1e-6)).ok()?;
-        let over = |&(variable, limit): &(usize, f64)| (peak(&course, variable) / limit - 1.0).max(0.0);
-        Some(self.space.limits.iter().map(over).sum())
+        let over = |(variable, bound): &(usize, Bound)| {
+            let worst = bound.worst((0..course.samples()).map(|sample| course.value(sample, *variable)));
+            (bound.passed_by(worst) / unit(bound.limit)).max(0.0)
+        };
+        let fullest = course.volumes.iter().copied().fold(0.0, f64::max);
+        let overflow = self.space.max_volume.map_or(0.0, |most| (fullest / most - 1.0 - 1e-6).max(0.0));
+        Some(overflow + self.space.limits.iter().map(over).sum::<f64>())
     }
 
     /// The nominal curves at all candidates.
@@ -237,23 +251,4 @@ fn watched_times(run: &Experiment) -> Vec<f64> {
 
 fn peak(trajectory: &Trajectory, variable: usize) -> f64 {
     (0..trajectory.samples()).map(|sample| trajectory.value(sample, variable)).fold(f64::MIN, f64::max)
-}
-
-/// The inverse of the known covariance L·Lᵀ, in logarithms. With Lᵀ = QR it is R⁻¹R⁻ᵀ, which spares
-/// the huge variances of unseen directions from being squared.
-fn prior(problem: &Problem, uncertainty: &Uncertainty, nominal: &[f64]) -> DMatrix<f64> {
-    let covariance = uncertainty.covariance(problem);
-    let known: Vec<usize> = (0..problem.shared()).filter(|&j| covariance.has_effect(j)).collect();
-    let mut fisher = DMatrix::zeros(nominal.len(), nominal.len());
-    let Some(width) = known.iter().map(|&j| covariance.shared_row(j).0.len()).max() else { return fisher };
-    let entry = |k: usize, j: usize| covariance.shared_row(j).0.get(k).unwrap_or(&0.0) / unit(nominal[j]);
-    let triangle =
-        DMatrix::from_fn(width.max(known.len()), known.len(), |k, at| entry(k, known[at])).qr().r();
-    let Some(inverse) = triangle.solve_upper_triangular(&DMatrix::identity(known.len(), known.len())) else {
-        return fisher;
-    };
-    for (a, &i) in known.iter().enumerate() {
-        known.iter().enumerate().for_each(|(b, &j)| fisher[(i, j)] = inverse.row(a).dot(&inverse.row(b)));
-    }
-    fisher
 }
