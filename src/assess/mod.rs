@@ -11,6 +11,7 @@ pub(crate) mod posterior;
 pub(crate) mod profile;
 pub(crate) mod rates;
 pub(crate) mod refinement;
+pub(crate) mod replay;
 pub(crate) mod scheme;
 mod uncertainty;
 

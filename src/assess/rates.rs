@@ -1,14 +1,13 @@
-//! Each reaction's rates, as rebuilt from the time courses, beside its law at the last estimates.
+//! The model's rates at the last estimates, to set beside those that the readings show.
 
-use crate::experiment::Data;
-use crate::expr::Tape;
+use super::replay::Replay;
+use crate::expr::{Id, Tape};
 use crate::identify::Problem;
-use crate::identify::kinetics::RatePoint;
-use crate::model::Symbol;
-use crate::simulate::Trajectory;
+use crate::identify::rates::{RateCourse, Subject, Uncertain, value_at};
+use crate::model::{Model, Symbol};
 
-/// The times at which a law is taken for its mean over a span.
-const NODES: usize = 16;
+/// The most dots of one run in a plot of a law.
+const MOST_DOTS: usize = 40;
 /// The points of a law's curve against its substrate.
 const CURVE_POINTS: usize = 150;
 /// A specific rate is left out if its σ exceeds this share of the law's largest value: with little
@@ -17,25 +16,28 @@ const NOISIEST: f64 = 0.5;
 /// Fewer specific rates than this show no shape.
 const FEWEST_POINTS: usize = 3;
 
+/// One run as the model has it.
+#[derive(Debug)]
+pub(crate) struct Modelled {
+    pub replay: Replay,
+    /// At each of its times, the rate of each reaction and then the net rate of each species.
+    rates: Vec<Vec<f64>>,
+}
+
+/// A reaction's rates as the readings show them.
 #[derive(Debug)]
 pub(crate) struct RateCheck {
     pub reaction: usize,
     /// Against the time.
     pub rates: Vec<Rate>,
-    /// For each of the runs' courses, the time and the law's value along it.
-    pub curves: Vec<Vec<[f64; 2]>>,
     pub specific: Option<SpecificRates>,
 }
 
-/// A rebuilt rate, which is a mean over a span of time.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Rate {
     pub run: usize,
     pub x: f64,
-    pub value: f64,
-    pub sd: f64,
-    /// The law's mean over the same span.
-    pub law: Option<f64>,
+    pub rate: Uncertain,
 }
 
 /// For a law of one substrate that is proportional to one other species, or has no other: the rate
@@ -48,135 +50,142 @@ pub(crate) struct SpecificRates {
     pub curve: Vec<[f64; 2]>,
 }
 
-/// `rebuilt` holds the rates of each reaction, and `courses` the first runs as simulated with `values`.
-pub(crate) fn check_rates(
-    problem: &Problem,
-    values: &[f64],
-    rebuilt: &[Vec<RatePoint>],
-    courses: &[Option<(Data, Trajectory)>],
-) -> Vec<RateCheck> {
-    let model = &problem.model;
-    let Ok(formulas) = model.rates() else { return Vec::new() };
-    let parameters: Vec<Vec<f64>> = problem.bindings.iter().map(|run| run.parameter_values(values)).collect();
-    let check = |(reaction, points): (usize, &Vec<RatePoint>)| {
-        let formula = &formulas[reaction..=reaction];
-        let law = Law { problem, tape: Tape::new(&model.graph, formula), parameters: &parameters, points };
-        let along = |(run, course): (usize, &Option<(Data, Trajectory)>)| {
-            course
-                .as_ref()
-                .map(|(samples, trajectory)| law.along(run, samples, trajectory))
-                .unwrap_or_default()
+/// A run, the times of its rates, and their courses.
+pub(crate) type Shown<'a> = (usize, &'a [f64], &'a [RateCourse]);
+
+impl Modelled {
+    pub fn new(model: &Model, replay: Replay) -> Option<Self> {
+        let (species, reactions) = (model.slots.species, model.reactions.len());
+        let tape = Tape::new(&model.graph, &[model.rates().ok()?, model.yield_entries()].concat());
+        let rates_at = |slots: &Vec<f64>| {
+            let values = tape.values(slots);
+            let (rates, yields) = values.split_at(reactions);
+            let net =
+                |i: usize| rates.iter().enumerate().map(|(j, rate)| yields[j * species + i] * rate).sum();
+            rates.iter().copied().chain((0..species).map(net)).collect()
         };
-        let curves: Vec<Vec<[f64; 2]>> = courses.iter().enumerate().map(along).collect();
-        let rate = |&RatePoint { run, ref conditions, span, rate, sd }: &RatePoint| {
-            let law = curves.get(run).and_then(|curve| mean_over(curve, span));
-            Rate { run, x: conditions[0], value: rate, sd, law }
+        Some(Self { rates: replay.slots.iter().map(rates_at).collect(), replay })
+    }
+
+    /// The time and the rate, per volume or `per` a species. A gas has none.
+    pub fn curve(&self, model: &Model, subject: Subject, per: Option<usize>) -> Vec<[f64; 2]> {
+        let entry = match subject {
+            Subject::Reaction(reaction) => reaction,
+            Subject::Species(i) if !model.reactions.is_empty() => model.reactions.len() + i,
+            _ => return Vec::new(),
         };
-        let rates: Vec<Rate> = points.iter().map(rate).collect();
-        RateCheck { reaction, specific: law.specific(&model.symbols_of(formula), &rates), rates, curves }
-    };
-    rebuilt.iter().enumerate().filter(|(_, points)| !points.is_empty()).map(check).collect()
+        let amount =
+            |at: usize| per.map_or(1.0, |x| self.replay.slots[at][model.slots.of(Symbol::Species(x))]);
+        let point = |at: usize| [self.replay.times[at], self.rates[at][entry] / amount(at)];
+        (0..self.replay.times.len()).map(point).filter(|point| point[1].is_finite()).collect()
+    }
 }
 
-/// The mean of a curve between two times, by the midpoint rule.
-fn mean_over(curve: &[[f64; 2]], [from, to]: [f64; 2]) -> Option<f64> {
-    let at = |node: usize| {
-        let time = from + (to - from) * (node as f64 + 0.5) / NODES as f64;
-        let next = curve.partition_point(|point| point[0] < time).max(1);
-        let ([t0, y0], [t1, y1]) = (*curve.get(next - 1)?, *curve.get(next)?);
-        Some((y0 + (y1 - y0) * (time - t0) / (t1 - t0)) / NODES as f64)
-    };
-    (0..NODES).map(at).sum()
+/// Of the species that reactions make in proportion to themselves, the one that most laws are proportional to.
+pub(crate) fn biomass(model: &Model, runs: &[Modelled]) -> Option<usize> {
+    let (formulas, first) = (model.rates().ok()?, runs.first()?);
+    let yields = model.yield_matrix(&first.replay.slots.first()?[model.slots.of(Symbol::Parameter(0))..]);
+    let laws: Vec<Law> = formulas.iter().map(|&formula| Law::new(model, formula, runs)).collect();
+    let driven = |x: usize| (0..laws.len()).filter(|&j| laws[j].is_proportional_to(x)).collect::<Vec<_>>();
+    let growing = (0..model.slots.species).rev().map(|x| (x, driven(x)));
+    let growing = growing.filter(|(x, driven)| driven.iter().any(|&j| yields[(*x, j)] > 0.0));
+    growing.max_by_key(|(_, driven)| driven.len()).map(|(x, _)| x)
 }
 
-fn largest(values: impl Iterator<Item = f64>) -> Option<f64> {
-    values.filter(|value| value.is_finite()).reduce(f64::max)
+pub(crate) fn check_rates(problem: &Problem, runs: &[Modelled], shown: &[Shown]) -> Vec<RateCheck> {
+    let check = |reaction: usize| {
+        let of_run = |&(run, ..): &Shown| {
+            let times = &problem.experiments[run].data.times;
+            times.iter().step_by(times.len().div_ceil(MOST_DOTS).max(1)).filter_map(move |&x| {
+                Some(Rate { run, x, rate: read(shown, run, Subject::Reaction(reaction), x)? })
+            })
+        };
+        let rates: Vec<Rate> = shown.iter().flat_map(of_run).collect();
+        let law =
+            problem.model.reactions[reaction].rate.map(|formula| Law::new(&problem.model, formula, runs));
+        let specific = law.and_then(|law| law.specific(&rates, shown));
+        (!rates.is_empty()).then_some(RateCheck { reaction, rates, specific })
+    };
+    (0..problem.model.reactions.len()).filter_map(check).collect()
+}
+
+/// The rate of a reaction, or the level of a species.
+fn read(shown: &[Shown], run: usize, subject: Subject, time: f64) -> Option<Uncertain> {
+    let (_, times, courses) = shown.iter().find(|shown| shown.0 == run)?;
+    let course = courses.iter().find(|course| course.subject == subject)?;
+    value_at(times, if let Subject::Species(_) = subject { &course.levels } else { &course.volumetric }, time)
 }
 
 struct Law<'a> {
-    problem: &'a Problem,
+    model: &'a Model,
     tape: Tape,
-    /// Those of each run.
-    parameters: &'a [Vec<f64>],
-    points: &'a [RatePoint],
+    symbols: Vec<Symbol>,
+    /// Some of the conditions that the runs went through.
+    conditions: Vec<&'a [f64]>,
 }
 
-impl Law<'_> {
-    /// The rate in a run under a point's conditions, with some species replaced.
-    fn at(&self, run: usize, conditions: &[f64], replaced: &[(usize, f64)]) -> f64 {
-        let mut slots = [conditions, &self.parameters[run]].concat();
-        let changes = &self.problem.experiments[run].changes;
-        for instant in changes.chunk_by(|a, b| a.time.known() == b.time.known()) {
-            let before = slots.clone();
-            for change in
-                instant.iter().filter(|change| change.time.known().is_some_and(|time| time <= conditions[0]))
-            {
-                slots[conditions.len() + change.parameter] = change.to.value(&before);
-            }
-        }
-        replaced.iter().for_each(|&(species, value)| slots[self.slot(species)] = value);
+impl<'a> Law<'a> {
+    fn new(model: &'a Model, formula: Id, runs: &'a [Modelled]) -> Self {
+        let conditions =
+            runs.iter().flat_map(|run| run.replay.slots.iter().step_by(8).chain(run.replay.slots.last()));
+        let (tape, symbols) = (Tape::new(&model.graph, &[formula]), model.symbols_of(&[formula]));
+        Self { model, tape, symbols, conditions: conditions.map(Vec::as_slice).collect() }
+    }
+
+    /// The rate under these conditions, with some species replaced.
+    fn at(&self, conditions: &[f64], replaced: &[(usize, f64)]) -> f64 {
+        let mut slots = conditions.to_vec();
+        replaced
+            .iter()
+            .for_each(|&(species, value)| slots[self.model.slots.of(Symbol::Species(species))] = value);
         self.tape.values(&slots)[0]
     }
 
-    fn slot(&self, species: usize) -> usize {
-        self.problem.model.slots.of(Symbol::Species(species))
-    }
-
-    fn along(&self, run: usize, samples: &Data, trajectory: &Trajectory) -> Vec<[f64; 2]> {
-        let point = |(sample, &time): (usize, &f64)| {
-            let species = (0..self.problem.model.species().len()).map(|i| trajectory.value(sample, i));
-            let inputs = self.problem.experiments[run].inputs.iter().map(|input| input.at(time));
-            let conditions: Vec<f64> =
-                [time, trajectory.volumes[sample]].into_iter().chain(species).chain(inputs).collect();
-            [time, self.at(run, &conditions, &[])]
+    fn specific(&self, rates: &[Rate], shown: &[Shown]) -> Option<SpecificRates> {
+        let first = *self.conditions.first()?;
+        let varies = |symbol: &Symbol| {
+            let slot = self.model.slots.of(*symbol);
+            matches!(symbol, Symbol::Species(_))
+                || self.conditions.iter().any(|other| other[slot] != first[slot])
         };
-        samples.times.iter().enumerate().map(point).collect()
-    }
-
-    /// `symbols` are those in the law, and `rates` has one for each point.
-    fn specific(&self, symbols: &[Symbol], rates: &[Rate]) -> Option<SpecificRates> {
-        let varying: Vec<Symbol> = symbols.iter().copied().filter(|&symbol| self.varies(symbol)).collect();
-        let (substrate, catalyst) = match varying[..] {
+        let (substrate, catalyst) = match self.symbols.iter().copied().filter(varies).collect::<Vec<_>>()[..]
+        {
             [Symbol::Species(s)] if !self.is_proportional_to(s) => (s, None),
             [Symbol::Species(x), Symbol::Species(s)] if self.is_proportional_to(x) => (s, Some(x)),
             [Symbol::Species(s), Symbol::Species(x)] if self.is_proportional_to(x) => (s, Some(x)),
             _ => return None,
         };
-        let highest = largest(self.points.iter().map(|point| point.conditions[self.slot(substrate)]))?;
+        let against_substrate = |&Rate { run, x: time, rate }: &Rate| {
+            let level = |species: usize| read(shown, run, Subject::Species(species), time);
+            let rate =
+                catalyst.map_or(Some(rate), |x| Some(rate.over(level(x).filter(|it| it.value > 0.0)?)))?;
+            Some(Rate { run, x: level(substrate)?.value, rate })
+        };
+        let mut rates: Vec<Rate> = rates.iter().filter_map(against_substrate).collect();
+        let highest = rates.iter().map(|rate| rate.x).reduce(f64::max)?;
         let on_curve = |k: usize| {
             let s = highest * (k as f64 / (CURVE_POINTS - 1) as f64);
-            let replaced: Vec<_> = catalyst.map(|x| (x, 1.0)).into_iter().chain([(substrate, s)]).collect();
-            [s, self.at(self.points[0].run, &self.points[0].conditions, &replaced)]
+            [
+                s,
+                self.at(
+                    first,
+                    &catalyst.map(|x| (x, 1.0)).into_iter().chain([(substrate, s)]).collect::<Vec<_>>(),
+                ),
+            ]
         };
         let curve: Vec<[f64; 2]> = (0..CURVE_POINTS).map(on_curve).collect();
-        let fastest = largest(curve.iter().map(|point| point[1].abs()))?;
-        let per_amount = |(point, rate): (&RatePoint, &Rate)| {
-            let amount = catalyst.map_or(1.0, |x| point.conditions[self.slot(x)]);
-            (rate.sd < NOISIEST * fastest * amount).then(|| Rate {
-                run: rate.run,
-                x: point.conditions[self.slot(substrate)],
-                value: rate.value / amount,
-                sd: rate.sd / amount,
-                law: rate.law.map(|law| law / amount),
-            })
-        };
-        let rates: Vec<Rate> = self.points.iter().zip(rates).filter_map(per_amount).collect();
+        let fastest =
+            curve.iter().map(|point| point[1].abs()).filter(|rate| rate.is_finite()).reduce(f64::max)?;
+        rates.retain(|point| point.rate.std_error < NOISIEST * fastest);
         (rates.len() >= FEWEST_POINTS).then_some(SpecificRates { substrate, catalyst, rates, curve })
-    }
-
-    fn varies(&self, symbol: Symbol) -> bool {
-        let Symbol::Parameter(p) = symbol else { return true };
-        let mut changes = self.problem.experiments.iter().flat_map(|run| &run.changes);
-        self.parameters.iter().any(|run| run[p] != self.parameters[0][p])
-            || changes.any(|change| change.parameter == p)
     }
 
     /// To within rounding.
     fn is_proportional_to(&self, species: usize) -> bool {
-        self.points.iter().all(|point| {
-            let [once, twice] =
-                [1.0, 2.0].map(|value| self.at(point.run, &point.conditions, &[(species, value)]));
-            (twice - 2.0 * once).abs() <= 1e-12 * twice.abs()
-        })
+        self.symbols.contains(&Symbol::Species(species))
+            && self.conditions.iter().all(|conditions| {
+                let [once, twice] = [1.0, 2.0].map(|value| self.at(conditions, &[(species, value)]));
+                (twice - 2.0 * once).abs() <= 1e-12 * twice.abs()
+            })
     }
 }

@@ -6,6 +6,7 @@ mod experiment;
 mod law;
 mod model;
 mod noise;
+mod off_gas;
 mod plausible;
 mod prior;
 mod runs;

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::off_gas::{OffGasSection, off_gas};
 use super::stated::{self, EventSection, Stated, texts};
 use super::{Named, Node, Placed, Read, Schema, ShortOr, schema, section};
 use crate::error::Result;
@@ -31,6 +32,8 @@ section! {
         initial: Named<Stated<f64>>,
         /// What happens in every run, each time a condition turns true.
         events: Named<EventSection>,
+        /// Where the readings of the off-gas are, unless they are rates named `CER` and `OUR`.
+        off_gas: Option<Placed<OffGasSection>>,
         /// The rank of the yield matrix, where it is lower than its pattern suggests.
         rank: Option<Placed<usize>>,
         /// What formulas call the time in place of `t`, which is then free to be declared.
@@ -246,6 +249,7 @@ pub(crate) fn read_model(node: &Node) -> Result<Model> {
         events: stated::events(&section.events),
         noise_formulas: Vec::new(),
         time_name: section.time_name,
+        off_gas: section.off_gas.map(off_gas).transpose()?,
         time_unit: section.time_unit,
         volume_unit: section.volume_unit,
         species: section.species.0.into_iter().map(|(species, ..)| species).collect(),

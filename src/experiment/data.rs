@@ -105,6 +105,14 @@ impl Data {
         &self.inputs[sample * self.input_count()..][..self.input_count()]
     }
 
+    /// The inputs that differ among the samples.
+    pub fn varying_inputs(&self) -> Vec<usize> {
+        let count = self.input_count();
+        (0..count)
+            .filter(|&i| self.inputs[i..].iter().step_by(count).any(|&value| value != self.inputs[i]))
+            .collect()
+    }
+
     pub fn of(&self, variable: usize) -> impl Iterator<Item = &Reading> + Clone {
         self.readings.iter().filter(move |reading| reading.variable == variable)
     }

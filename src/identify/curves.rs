@@ -125,7 +125,7 @@ impl<'a> Curves<'a> {
         }
     }
 
-    fn has_exchange(&self) -> bool {
+    pub fn has_exchange(&self) -> bool {
         self.exchange.is_some() || (0..self.curves.len()).any(|i| self.experiment.filters(i))
     }
 

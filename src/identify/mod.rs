@@ -12,6 +12,7 @@ pub(crate) mod pqr;
 mod priors;
 mod problem;
 mod rank;
+pub(crate) mod rates;
 pub(crate) mod refine;
 mod summary;
 pub(crate) mod track;

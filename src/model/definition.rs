@@ -26,6 +26,7 @@ pub(crate) struct Definition {
     pub noise_formulas: Vec<Text>,
     /// A species, and its elemental formula.
     pub formulas: Vec<(Text, Text)>,
+    pub off_gas: Option<OffGas>,
     /// The rank of the yield matrix, where it is lower than its pattern suggests.
     pub rank: Option<usize>,
     /// What formulas call the time, if not `t`.
@@ -33,6 +34,19 @@ pub(crate) struct Definition {
     /// What times and volumes in tables are converted to.
     pub time_unit: Option<Text>,
     pub volume_unit: Option<Text>,
+}
+
+/// What the off-gas analyser reads. Each pair is for CO₂, then oxygen.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct OffGas {
+    /// The names of the signals.
+    pub outlet: [Option<Text>; 2],
+    /// In percent.
+    pub inlet: [f64; 2],
+    /// A name, or a number with its unit.
+    pub air: Option<Text>,
+    /// In litres.
+    pub molar_volume: f64,
 }
 
 /// A species, an input or an output.

@@ -8,7 +8,7 @@ mod prior;
 mod scheme;
 
 pub(crate) use definition::{
-    Definition, EventDefinition, Freedom, Parameter, ReactionDefinition, Value, Variable,
+    Definition, EventDefinition, Freedom, OffGas, Parameter, ReactionDefinition, Value, Variable,
 };
 pub(crate) use event::{Dose, Event, Turn};
 pub(crate) use formula::{Amount, ELAPSED, Formula};

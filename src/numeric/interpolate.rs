@@ -48,6 +48,16 @@ impl Pchip {
     }
 }
 
+/// On straight lines between the points. Beyond them the nearest value holds.
+pub(crate) fn between(points: &[[f64; 2]], x: f64) -> f64 {
+    let next = points.partition_point(|point| point[0] < x);
+    match (points.get(next.wrapping_sub(1)), points.get(next)) {
+        (Some([x0, y0]), Some([x1, y1])) => y0 + (y1 - y0) * (x - x0) / (x1 - x0),
+        (Some(nearest), None) | (None, Some(nearest)) => nearest[1],
+        (None, None) => f64::NAN,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -17,7 +17,7 @@ pub(crate) use covariance::Covariance;
 pub(crate) use distribution::{
     chi_squared_tail, log_normal_cdf, mean_and_sd, median, percentile, quantile_95,
 };
-pub(crate) use interpolate::Pchip;
+pub(crate) use interpolate::{Pchip, between};
 pub(crate) use levenberg_marquardt::{Minimum, Objective, Stopping, minimise};
 pub(crate) use linearised::{Block, Bottom, Linearised};
 pub(crate) use newton::{Bowl, newton, newton_by_batches};

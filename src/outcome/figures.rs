@@ -1,8 +1,10 @@
 //! What the page shows beyond the stages' outcomes. It is worked out only when a page is wanted.
 
+use super::rates::Rates;
 use crate::assess::Bands;
-use crate::assess::rates::RateCheck;
+use crate::assess::rates::{Modelled, RateCheck};
 use crate::identify::yields::Reacted;
+use crate::simulate::Firing;
 
 /// Each part is empty where its stage has not run.
 #[derive(Debug)]
@@ -11,7 +13,11 @@ pub(crate) struct Figures {
     pub residuals: Vec<Residual>,
     /// For each b species of the yields' regression, its samples.
     pub reacted: Vec<Vec<Reacted>>,
-    pub rates: Vec<RateCheck>,
+    /// Where the `rates` stage has not run.
+    pub rates: Option<Rates>,
+    /// The time courses that are drawn, at the last estimates.
+    pub modelled: Vec<Modelled>,
+    pub reactions: Vec<RateCheck>,
     pub tracked: Vec<EstimateCourse>,
 }
 
@@ -20,6 +26,9 @@ pub(crate) struct Figures {
 pub(crate) struct Course {
     pub run: usize,
     pub curves: Option<(Bands, Origin)>,
+    /// Where the curves are the true ones: their events, and the time and the volume at each sample.
+    pub firings: Vec<Firing>,
+    pub volumes: Vec<[f64; 2]>,
 }
 
 /// The values that curves were simulated with.

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::FitSummary;
 use super::diagnosis::{Diagnosis, Matrix};
 use super::events::Firings;
-use crate::assess::{Uncertainty, bootstrap};
+use crate::assess::{Bands, Uncertainty, bootstrap};
 use crate::identify::Estimate;
 use crate::identify::refine::{Fit, Route};
 use crate::observe::Criterion;
@@ -36,6 +36,9 @@ pub(crate) struct Refined {
     pub uncertainty: Uncertainty,
     #[serde(skip)]
     pub fit: Arc<Fit>,
+    /// Those of each run that can be simulated, if files are written.
+    #[serde(skip)]
+    pub curves: Vec<Option<Bands>>,
 }
 
 #[derive(Debug, Serialize)]

@@ -16,6 +16,7 @@ pub(crate) mod optimise;
 pub(crate) mod pqr;
 pub(crate) mod predict;
 pub(crate) mod provenance;
+pub(crate) mod rates;
 pub(crate) mod sample;
 pub(crate) mod scheme;
 mod stage;

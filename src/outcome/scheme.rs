@@ -46,6 +46,8 @@ pub(crate) type Recoveries = IndexMap<&'static str, Option<Recovery>>;
 pub(crate) struct Elements {
     pub experiments: IndexMap<String, Recoveries>,
     pub reactions: IndexMap<String, Recoveries>,
+    /// The gases that are counted from the off-gas.
+    pub off_gas: Vec<&'static str>,
     /// The species that lack a formula or readings.
     pub not_counted: Vec<String>,
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::warning::Warning;
 use super::{
-    compare, design, fit, kinetics, pqr, predict, sample, scheme, synthetic, track, validate, yields,
+    compare, design, fit, kinetics, pqr, predict, rates, sample, scheme, synthetic, track, validate, yields,
 };
 use crate::identify::Estimate;
 use crate::identify::refine::Fit;
@@ -45,6 +45,7 @@ outcomes! {
     Measured(synthetic::Measured),
     Identifiability(yields::Identifiability),
     Yields(yields::Yields),
+    Rates(rates::Rates),
     Kinetics(kinetics::Kinetics),
     Evaluated(fit::Evaluated),
     Refined(fit::Refined),
@@ -92,6 +93,7 @@ pub(crate) enum Skip {
     YieldsKnown,
     StaticLawHasNoYields,
     StaticLawHasNoScheme,
+    NoTimeCourse,
     TooFewSpecies,
     OperationNotKnown,
     NoUsableFit,

@@ -3,6 +3,7 @@
 use super::diagnosis::{Correlation, Suspect, Trend};
 use super::optimise::Departure;
 use super::predict::Coverage;
+use super::rates::LeftOut;
 use super::scheme::{BalanceTest, ReactionCount};
 use crate::assess::scheme::Recovery;
 use crate::identify::lsrat::Method;
@@ -71,6 +72,9 @@ warnings! {
     "missing_reaction" => MissingReaction(ReactionCount),
     "scheme_contradicted" => SchemeContradicted(BalanceTest),
     "element_balance_open" => ElementBalanceOpen { experiment: String, balance: &'static str, recovery: Recovery },
+
+    "rates_left_out" => RatesLeftOut(LeftOut),
+    "phase_without_data" => PhaseWithoutData { phase: String },
 
     "candidate_failed" => CandidateFailed { candidate: String, cause: String },
     "candidates_tied" => CandidatesTied { best: String, others: Vec<String> },

@@ -7,6 +7,7 @@ pub(crate) mod html;
 pub(crate) mod operation;
 pub(crate) mod plan;
 pub(crate) mod plot;
+pub(crate) mod rates;
 pub(crate) mod remarks;
 mod result;
 pub(crate) mod terminal;

@@ -49,6 +49,7 @@ fn findings(stage: &Finished) -> Vec<String> {
         }
         Outcome::Identifiability(found) => identifiability(&found.assessment),
         Outcome::Yields(found) => vec![yields(found)],
+        Outcome::Rates(found) => super::rates::remarks(found),
         Outcome::Kinetics(found) => found.fit.laws.iter().map(|one| law(one, &found.fit)).collect(),
         Outcome::Evaluated(found) => vec![evaluated(found)],
         Outcome::Refined(found) => refined(found),
@@ -209,7 +210,7 @@ fn scheme(found: &SchemeTests) -> Vec<String> {
             if is_short { "; the others are lost in the noise, or run in step with these" } else { "" };
         reactions_found(count) + others
     });
-    let untested = "its balances cannot be tested: that takes stated noise, and samples with more species than reactions";
+    let untested = "its balances cannot be tested: that takes reactions, stated noise, and samples with more species than reactions";
     let balances = found.balances.map_or(Some(untested.into()), |test| {
         test.consistent.then(|| format!("its balances close within the noise ({})", balance_figures(&test)))
     });
@@ -232,7 +233,7 @@ pub(super) fn balance_figures(test: &BalanceTest) -> String {
     format!("χ² = {:.1} where about {} is expected", test.chi_squared, test.degrees_of_freedom)
 }
 
-fn elements(Elements { experiments, reactions, not_counted }: &Elements) -> Vec<String> {
+fn elements(Elements { experiments, reactions, off_gas, not_counted }: &Elements) -> Vec<String> {
     let mut table = Table::new(["recovered in"].into_iter().chain(BALANCES));
     for (kind, rows) in [("experiment", experiments), ("reaction", reactions)] {
         for (name, recoveries) in rows {
@@ -246,7 +247,8 @@ fn elements(Elements { experiments, reactions, not_counted }: &Elements) -> Vec<
             not_counted.join(", ")
         )
     });
-    [table.to_string()].into_iter().chain(left).collect()
+    let gases = (!off_gas.is_empty()).then(|| format!("counted from the off-gas: {}", off_gas.join(", ")));
+    [table.to_string()].into_iter().chain(gases).chain(left).collect()
 }
 
 pub(super) fn recovered(Recovery { recovery, std_error }: Recovery) -> String {
@@ -384,6 +386,7 @@ impl fmt::Display for Skip {
             Self::YieldsKnown => "all yields are known",
             Self::StaticLawHasNoYields => "a static law has no yields",
             Self::StaticLawHasNoScheme => "a static law has no scheme",
+            Self::NoTimeCourse => "no experiment is a time course",
             Self::TooFewSpecies => "too few species are measured to tell yields without kinetics",
             Self::OperationNotKnown => {
                 "what is fed and taken out depends on the fit, so the balances alone tell no yield"

@@ -117,10 +117,13 @@ fn in_words(warning: &Warning) -> String {
             "the {balance} balance of `{experiment}` does not close: {} is recovered, so {}",
             recovered(*recovery),
             match recovery.recovery < 1.0 {
-                true => "a product or a gas is not counted",
+                true => "a product or a gas is not counted; `model.off_gas` names the readings of a gas",
                 false => "a source is not counted, or a unit or a formula is wrong",
             }
         ),
+
+        RatesLeftOut(left_out) => super::rates::left_out(left_out),
+        PhaseWithoutData { phase } => format!("the phase `{phase}` lies outside the data, so it has no figures"),
 
         CandidateFailed { candidate, cause } => format!("the candidate `{candidate}` could not be fitted: {cause}"),
         CandidatesTied { best, others } => {

@@ -22,6 +22,7 @@ mod papers;
 mod posterior;
 mod pqr;
 mod processes;
+mod rates;
 mod references;
 mod report;
 mod run;

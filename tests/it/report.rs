@@ -52,6 +52,7 @@ fn the_assessing_stages_bring_their_sections() {
     for section in ["Ranking of laws", "The next experiment", "Intervals", "Predictions", "Data and fit"] {
         assert!(page.contains(&format!("<h2>{section}</h2>")), "{section}");
     }
+    assert!(page.contains(" close to a parabola, as the standard errors assume</summary>"));
     for part in
         ["<title>Profile of Ks</title>", ">bootstrap</th>", "</svg>sample</span>", "<li>sample at t = "]
     {
@@ -65,17 +66,23 @@ fn a_fit_has_its_sections_in_order_and_each_figure_can_be_saved() {
     let project = started("fed-batch");
     let page = page(&project, &[]);
     let sections = [
-        "Parameters",
         "Data and fit",
-        "Residuals",
-        "Yields",
         "Rates",
-        "From stage to stage",
+        "Figures of the run",
+        "Parameters",
+        "Residuals",
+        "Reactions",
         "Correlations",
+        "Yields",
+        "From stage to stage",
         "Stages",
         "To repeat this",
     ];
     assert_eq!(between(&page, "<h2>", "</h2>"), sections);
+    assert_eq!(between(&page, "<summary><h2>", "</h2>"), sections[6..]);
+    for plot in ["Volume (L)", "Feed flow (L/h)", "Growth rate of X (1/h)", "S per X (g/g/h)"] {
+        assert!(page.contains(&format!("<title>{plot}</title>")), "{plot}");
+    }
     assert_eq!(verdict(&page), "The fit converged, and the data determine all 7 unknowns.");
     for key in ["feed", "bolus", "measured", "band of the curve", "band of a new reading"] {
         assert!(page.contains(&format!("</svg>{key}</span>")), "{key}");
@@ -90,6 +97,59 @@ fn a_fit_has_its_sections_in_order_and_each_figure_can_be_saved() {
             .all(|link| link.starts_with('#') || link.starts_with("data:"))
     );
     assert!(!page.contains("NaN") && !page.contains("<script") && !page.contains(" src="));
+}
+
+#[test]
+fn the_fitted_curves_are_written_with_their_bands() {
+    let project = started("batch");
+    project.fit(&["--set", "stages=[yields, kinetics, refine, predict: {times: [0]}]"]);
+    let (fitted, predicted) = (project.rows("out/fitted.csv"), project.rows("out/predictions.csv"));
+    assert!(fitted.len() > 200 && predicted.len() == 2);
+    for (fitted, predicted) in fitted.iter().zip(&predicted) {
+        assert_eq!(fitted, predicted);
+    }
+}
+
+#[test]
+fn readings_over_decades_get_a_logarithmic_axis() {
+    let pipeline = "
+model: {species: [X], parameters: {mu: unknown}, reactions: {growth: {scheme: -> X, rate: mu * X}}}
+experiments: {run: {initial: {X: 0.002}}}
+noise: {X: {relative: 0.05}}
+stages: [simulate: {parameters: {mu: 0.5}, times: {to: 18, step: 1}}, measure, kinetics, refine, report]";
+    let has_decades = |flags: &[&str]| {
+        let page = page(&Project::new(pipeline), flags);
+        let plot = between(&page, "<title>X</title>", "</figure>")[0];
+        [">0.01<", ">0.1<", ">1<", ">10<"].iter().all(|tick| plot.contains(tick))
+    };
+    assert!(has_decades(&[]));
+    // The small readings are then all noise.
+    assert!(!has_decades(&["--set", "noise.X=0.2"]));
+}
+
+#[test]
+fn steady_states_are_drawn_over_the_input_that_varies() {
+    let pipeline = "
+model:
+  species: [X, S]
+  inputs: [S_in, D]
+  parameters: {mu_max: unknown, Ks: unknown}
+  reactions: {growth: {scheme: 2 S -> X, rate: 'mu_max * monod(S, Ks) * X'}}
+experiments:
+  run: {data: d.csv, steady: true, initial: {X: 1, S: 20}, feeds: {flow: D, composition: {S: S_in}}, outflow: balanced}
+noise: {X: 0.05, S: 0.02}";
+    let data = "S_in,D,X,S\n20,0.1,9.9,0.26\n20,0.2,9.7,0.65\n20,0.3,9.2,1.51\n20,0.4,8.0,4.0\n";
+    let project = Project::new(pipeline).with("d.csv", data);
+    let one = page(&project, &[]);
+    assert!(
+        between(&one, "<title>S</title>", "</figure>")[0].contains(">D</text>")
+            && one.contains("band of the curve")
+    );
+    assert!(project.column("out/fitted.csv", "D").len() > 100 && !one.contains(">time</text>"));
+    let two = page(&project.with("d.csv", format!("{data}10,0.2,4.7,0.67\n")), &[]);
+    assert!(
+        two.contains("<title>X against S_in</title>") && two.contains("<title>X against the fit</title>")
+    );
 }
 
 #[test]
@@ -121,7 +181,7 @@ fn tracking_hides_nothing_of_the_fit() {
 fn the_verdict_names_a_wide_interval() {
     let page = page(&started("batch"), &["--set", "noise={X: 0.08, S: 0.22}"]);
     assert!(verdict(&page).contains("but Ks only roughly ("), "{}", verdict(&page));
-    assert!(page.contains("rate (g/L/h)") && page.contains("the law's mean"));
+    assert!(page.contains("rate (g/L/h)") && page.contains("<title>Law of growth</title>"));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use super::net_samples;
 use crate::error::Result;
 use crate::identify::{Curves, DataSummary};
+use crate::numeric::between;
 use crate::source::Text;
 
 /// The symbol, the atomic mass, and the electrons that it gives up on the way to CO₂, H₂O, NH₃,
@@ -21,6 +22,9 @@ const ELEMENTS: [(&str, f64, f64); 11] = [
     ("Cl", 35.45, -1.0),
 ];
 
+/// The first and the last reading of a gas stand in for this share of its log beyond them.
+const GAS_REACH: f64 = 0.02;
+
 /// Moles of carbon, of nitrogen and of available electrons.
 pub(crate) type Content = [f64; 3];
 
@@ -38,6 +42,9 @@ pub(crate) struct Recovery {
     pub recovery: f64,
     pub std_error: Option<f64>,
 }
+
+/// A gas that the broth gives off: what one unit of it holds, and the time and the rate of each reading.
+pub(crate) type GasLog = (Content, Vec<[f64; 2]>);
 
 impl Composition {
     /// Reads `C6H12O6`, `CH1.8O0.5N0.2` or `CH3COOH`.
@@ -96,17 +103,23 @@ impl Recovery {
     }
 }
 
-/// Between a run's first and last samples, over its measured species. `contents` are per unit of
-/// each species' concentration.
+/// Between a run's first and last samples, over its measured species and its gases, as far as the logs of
+/// those reach. `contents` are per unit of each species' concentration.
 pub(crate) fn recovery_in_run(
     curves: &Curves,
     summary: &DataSummary,
     run: usize,
     contents: &[(usize, Content)],
+    gases: &[GasLog],
 ) -> Result<[Option<Recovery>; 3]> {
     let (species, contents): (Vec<usize>, Vec<Content>) =
         contents.iter().copied().filter(|(i, _)| curves.is_balanced(*i)).unzip();
-    let samples = net_samples(curves, summary, run, &species, true)?;
+    let mut samples = net_samples(curves, summary, run, &species, true)?;
+    for (_, log) in gases {
+        let (from, to) = (log[0][0], log[log.len() - 1][0]);
+        let slack = (to - from) * GAS_REACH;
+        samples.retain(|sample| (from - slack..=to + slack).contains(&sample.time));
+    }
     let [first, .., last] = samples.as_slice() else { return Ok([None; 3]) };
     let remaining = (first.log_dilution - last.log_dilution).exp();
     let change = |k: usize, share: f64| {
@@ -115,7 +128,34 @@ pub(crate) fn recovery_in_run(
             share.abs() * last.sd[k].hypot(remaining * first.sd[k]),
         )
     };
-    Ok([0, 1, 2].map(|element| Recovery::of((0..species.len()).map(|k| change(k, contents[k][element])))))
+    let given_off =
+        |(content, log): &GasLog| Ok((*content, given_off(curves, log, [first.time, last.time])?));
+    let gases: Vec<(Content, [f64; 2])> = gases.iter().map(given_off).collect::<Result<_>>()?;
+    Ok([0, 1, 2].map(|element| {
+        let gases = gases
+            .iter()
+            .map(|(content, [amount, sd])| (content[element] * amount, content[element].abs() * sd));
+        Recovery::of((0..species.len()).map(|k| change(k, contents[k][element])).chain(gases))
+    }))
+}
+
+/// What would be in the broth at the end if the gas had stayed and been diluted with it, by the trapezoidal rule.
+/// The σ of each reading is taken from its distance to the line through its neighbours, so a sharp bend counts too.
+fn given_off(curves: &Curves, log: &[[f64; 2]], [from, to]: [f64; 2]) -> Result<[f64; 2]> {
+    let inner = log.iter().copied().filter(|point| from < point[0] && point[0] < to);
+    let end = |time: f64| [time, between(log, time)];
+    let points: Vec<[f64; 2]> = [end(from)].into_iter().chain(inner).chain([end(to)]).collect();
+    let times: Vec<f64> = points.iter().map(|point| point[0]).collect();
+    let (transport, last) = (curves.experiment.transport(&times, None)?, times.len() - 1);
+    let (mut amount, mut variance) = (0.0, 0.0);
+    for (k, &[time, rate]) in points.iter().enumerate() {
+        let neighbours = [points[k.saturating_sub(1)], points[last.min(k + 1)]];
+        let weight =
+            0.5 * (neighbours[1][0] - neighbours[0][0]) * transport[last].remaining_since(&transport[k]);
+        amount += weight * rate;
+        variance += (weight * (rate - between(&neighbours, time))).powi(2) / 1.5;
+    }
+    Ok([amount, variance.sqrt()])
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 mod elements;
 mod rank;
 
-pub(crate) use elements::{Composition, Content, Recovery, recovery_in_run};
+pub(crate) use elements::{Composition, Content, GasLog, Recovery, recovery_in_run};
 pub(crate) use rank::{RankTest, Support, support};
 
 use crate::error::Result;
@@ -12,6 +12,7 @@ use crate::identify::{Curves, DataSummary};
 /// The chosen species at one sample, less what was fed or exchanged.
 #[derive(Debug, Clone)]
 struct Net {
+    time: f64,
     /// ln a, the total dilution so far.
     log_dilution: f64,
     /// ξ − u.
@@ -44,7 +45,7 @@ fn net_samples(
             Some((value - transport.fed[i], sd.hypot(drift[i])))
         };
         if let Some((values, sd)) = species.iter().map(cell).collect() {
-            samples.push(Net { log_dilution: transport.log_dilution, values, sd });
+            samples.push(Net { time, log_dilution: transport.log_dilution, values, sd });
         }
     }
     Ok(samples)

@@ -13,7 +13,6 @@ use course::Course;
 use laws::Law;
 pub(crate) use laws::LawResult;
 use matching::Matching;
-pub(crate) use rates::RatePoint;
 
 use super::curves::Curves;
 use super::estimate::{Estimate, Status};
@@ -34,8 +33,6 @@ pub(crate) struct KineticsFit {
     pub laws: Vec<LawResult>,
     /// The name of the step that followed the laws' own fits, and the values that it gave.
     pub follow_up: Option<(&'static str, Vec<Option<f64>>)>,
-    /// For each reaction, its rates as rebuilt from the time courses, where they could be.
-    pub rates: Vec<Vec<RatePoint>>,
 }
 
 const MATCHING: &str = "integral-matching";
@@ -98,7 +95,6 @@ fn fit_courses(
         let points = rebuilt.as_ref().map(|rates| rates[reaction].as_slice()).map_err(String::clone);
         fit.laws.push(law.fit(plan.regression, points, false, &typical, &mut found)?);
     }
-    fit.rates = rebuilt.unwrap_or_default();
 
     if plan.complete {
         let held: Vec<Option<f64>> =

@@ -12,8 +12,6 @@ pub(crate) struct RatePoint {
     pub run: usize,
     /// The values of the slots before the parameters: time, volume, species, inputs.
     pub conditions: Vec<f64>,
-    /// The times between which `rate` is the mean.
-    pub span: [f64; 2],
     pub rate: f64,
     pub sd: f64,
 }
@@ -27,7 +25,6 @@ pub(super) fn measured(problem: &Problem, summary: &DataSummary, output: usize) 
             run,
             conditions: [&[data.times[reading.sample], experiment.volume], data.inputs_at(reading.sample)]
                 .concat(),
-            span: [data.times[reading.sample]; 2],
             rate: reading.value,
             sd: if law.is_stated() || law.log { summary.levels.rough_sd(reading) } else { 1.0 },
         };
@@ -63,19 +60,9 @@ pub(super) fn rebuild(
                 weights().map(|(node, weight)| weight * node.conditions[slot]).sum::<f64>() / length
             };
             let conditions: Vec<f64> = (0..course.nodes[0].conditions.len()).map(mean).collect();
-            let nodes = &course.nodes[window.nodes.clone()];
-            let width: f64 = nodes.iter().map(|node| node.width).sum();
-            let middle = nodes.iter().map(|node| node.width * node.time()).sum::<f64>() / width;
-            let span = [middle - 0.5 * width, middle + 0.5 * width];
             for (j, points) in rates.iter_mut().enumerate() {
                 let sd = std::f64::consts::SQRT_2 * course.extents.inverse.row(j).norm() / length;
-                points.push(RatePoint {
-                    run,
-                    conditions: conditions.clone(),
-                    span,
-                    rate: extents[j] / length,
-                    sd,
-                });
+                points.push(RatePoint { run, conditions: conditions.clone(), rate: extents[j] / length, sd });
             }
         }
     }

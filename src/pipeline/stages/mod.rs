@@ -10,10 +10,12 @@ mod figures;
 mod identifiability;
 mod kinetics;
 mod measure;
+mod off_gas;
 mod planning;
 mod pqr;
 mod predict;
 mod profile;
+mod rates;
 mod refine;
 mod report;
 mod sample;
@@ -34,6 +36,7 @@ pub(super) const REGISTRY: &[Registered] = &[
     stage::<simulate::Simulate>("simulate"),
     stage::<measure::Measure>("measure"),
     stage::<identifiability::Identifiability>("identifiability"),
+    stage::<rates::Rates>("rates"),
     stage::<yields::Yields>("yields"),
     stage::<kinetics::Kinetics>("kinetics"),
     stage::<evaluate::Evaluate>("evaluate"),

@@ -3,9 +3,9 @@
 use indexmap::IndexMap;
 
 use super::basis::uncertainty;
-use super::samples::sample_columns;
+use super::samples::band_table;
 use crate::assess::posterior::{Draw, posterior_bands};
-use crate::assess::{Band, Bands, Extremes, Forecast, bands_at};
+use crate::assess::{Bands, Extremes, Forecast, bands_at};
 use crate::config::{FilePath, Grid, Named, Placed, section};
 use crate::error::{Error, Result};
 use crate::experiment::{Data, Experiment};
@@ -15,7 +15,6 @@ use crate::outcome::predict::{Agreement, Coverage, Predicted, Prediction, Score}
 use crate::outcome::{Outcome, Warning, current_draws, current_fit};
 use crate::pipeline::{Job, Stage};
 use crate::source::Text;
-use crate::table::Frame;
 
 /// The samples of a curve where none are stated.
 const POINTS: usize = 101;
@@ -103,7 +102,12 @@ impl Stage for Predict {
             experiments.insert(name, Prediction { samples, from_draws, score, experiment: run, bands });
         }
         let found = Predicted { experiments };
-        job.write_table("predictions.csv", || table(&problem.model, &found));
+        job.write_table("predictions.csv", || {
+            band_table(
+                &problem.model,
+                found.experiments.iter().map(|(name, run)| (name.as_str(), &run.bands)),
+            )
+        });
         Ok(found.into())
     }
 }
@@ -219,24 +223,4 @@ fn score(job: &mut Job, forecast: &Forecast, draws: Option<&[Draw]>) -> Result<O
         forecast.own.iter().map(|&j| (problem.unknowns[j].name.clone(), forecast.values[j])).collect();
     let Agreement { points, chi_squared, inside, .. } = agreement(None);
     Ok(Some(Score { points, chi_squared, inside, variables, fitted }))
-}
-
-/// A row for each variable at each sample.
-fn table(model: &Model, predicted: &Predicted) -> Frame {
-    let samples =
-        predicted.experiments.values().flat_map(|run| (0..run.samples).map(move |sample| (run, sample)));
-    let rows = samples.flat_map(|(run, sample)| (0..model.variable_count()).map(move |v| (run, sample, v)));
-    let head = rows.clone().map(|(Prediction { experiment, bands, .. }, sample, _)| {
-        (experiment.name.as_str(), bands.samples.times[sample], bands.samples.inputs_at(sample))
-    });
-    let cells = |cell: fn(&Band, usize) -> Option<f64>| {
-        rows.clone().map(move |(run, sample, v)| cell(&run.bands.variables[v], sample))
-    };
-    sample_columns(model, head)
-        .column("variable", rows.clone().map(|(.., v)| model.variable(v).name.as_str()))
-        .column("value", cells(|band, sample| Some(band.values[sample])))
-        .column("confidence_low", cells(|band, sample| Some(band.confidence[sample]?[0])))
-        .column("confidence_high", cells(|band, sample| Some(band.confidence[sample]?[1])))
-        .column("prediction_low", cells(|band, sample| Some(band.prediction[sample]?[0])))
-        .column("prediction_high", cells(|band, sample| Some(band.prediction[sample]?[1])))
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::figures::fitted_curves;
+use super::samples::band_table;
 use crate::assess::Uncertainty;
 use crate::assess::refinement::{self, Refinement};
 use crate::config::{section, words};
@@ -27,7 +29,7 @@ words!(impl Criterion {
 });
 
 section! {
-    /// Fits all unknowns by maximum likelihood, and gives their standard errors and intervals.
+    /// Fits all unknowns by maximum likelihood, gives their standard errors and intervals, and writes `fitted.csv`.
     pub(crate) struct Refine {
         criterion: Criterion = Criterion::Gaussian,
         /// The most further starts to try while the fit is in doubt. By default 40, or about a second's worth.
@@ -78,7 +80,19 @@ impl Stage for Refine {
             job.warn(Warning::MovedByDrift { unknown, with: fit.values[j], without });
         }
         let fired = problem.experiments.iter().zip(&fit.firings).filter(|(_, firings)| !firings.is_empty());
+        let curves = if context.keeps_files {
+            fitted_curves(&problem, &fit, problem.experiments.len())
+        } else {
+            Vec::new()
+        };
+        let named = problem
+            .experiments
+            .iter()
+            .zip(&curves)
+            .filter_map(|(run, bands)| Some((run.name.as_str(), bands.as_ref()?)));
+        job.write_table("fitted.csv", || band_table(&problem.model, named));
         let refined = Refined {
+            curves,
             criterion: self.criterion,
             route: found.route,
             starts: found.starts,

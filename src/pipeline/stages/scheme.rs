@@ -2,7 +2,8 @@
 
 use indexmap::IndexMap;
 
-use crate::assess::scheme::{Composition, Content, Recovery, Support, recovery_in_run, support};
+use super::off_gas::{gases, moles_in};
+use crate::assess::scheme::{Composition, Content, GasLog, Recovery, Support, recovery_in_run, support};
 use crate::config::section;
 use crate::error::Result;
 use crate::identify::yields::{self, Method, YieldFit};
@@ -13,7 +14,6 @@ use crate::outcome::scheme::{BALANCES, BalanceTest, Elements, ReactionCount, Rec
 use crate::outcome::{Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
 use crate::source::Text;
-use crate::table::Conversion;
 
 /// The chance of refusing a right scheme.
 const LEVEL: f64 = 0.005;
@@ -33,7 +33,7 @@ impl Stage for Scheme {
     }
 
     fn check(&self, problem: &Problem) -> Result<()> {
-        contents(&problem.model).map(drop)
+        contents(&problem.model).and(gases(&problem.model)).map(drop)
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
@@ -45,6 +45,11 @@ impl Stage for Scheme {
         let summary = DataSummary::new(&problem);
         let curves = (0..problem.experiments.len()).map(|run| Curves::new(&problem, &summary, run));
         let curves: Vec<Curves> = curves.collect::<Result<_>>()?;
+        // With no scheme there are only the elements to balance.
+        if problem.model.reactions.is_empty() {
+            let elements = elements(job, &summary, &curves, None)?;
+            return Ok(SchemeTests { reactions: None, balances: None, elements }.into());
+        }
         let fit = yields::fit(&problem, Method::Ml)?;
         let reactions =
             support(&problem, &summary, &curves)?.map(|support| reactions(job, support, fit.as_ref()));
@@ -93,16 +98,12 @@ fn contents(model: &Model) -> Result<Vec<(usize, Content)>> {
     let content = |(name, formula): &(Text, Text)| {
         let (species, compound) = (model.find_species(name)?, Composition::parse(formula)?);
         let unit = model.species()[species].unit.as_ref();
-        let kinds = [("g/L", compound.mass), ("mol/L", 1.0), ("Cmol/L", compound.content[0])];
-        let in_moles =
-            |(kind, per_mole): (&str, f64)| Some(Conversion::between(unit?, kind)?.factor / per_mole);
-        let moles =
-            kinds.into_iter().find_map(in_moles).filter(|moles| moles.is_finite()).ok_or_else(|| {
-                let error = unit.unwrap_or(formula).error(format!(
-                    "to count its elements, `{name}` needs a unit of mass or moles per volume"
-                ));
-                error.remedy("state one, as in `unit: g/L`, `unit: mmol/L` or `unit: Cmol/L`")
-            })?;
+        let moles = unit.and_then(|unit| moles_in(unit, "/L", compound)).ok_or_else(|| {
+            let error = unit
+                .unwrap_or(formula)
+                .error(format!("to count its elements, `{name}` needs a unit of mass or moles per volume"));
+            error.remedy("state one, as in `unit: g/L`, `unit: mmol/L` or `unit: Cmol/L`")
+        })?;
         Ok((species, compound.content.map(|part| part * moles)))
     };
     model.definition.formulas.iter().map(content).collect()
@@ -120,10 +121,25 @@ fn elements(
         return Ok(None);
     }
     let named = |found: [Option<Recovery>; 3]| -> Recoveries { BALANCES.into_iter().zip(found).collect() };
-    let mut experiments = IndexMap::new();
+    let (mut experiments, gases) = (IndexMap::new(), gases(&problem.model)?);
+    let mut is_logged = vec![false; gases.len()];
     for (run, curves) in curves.iter().enumerate() {
+        let mut logs: Vec<GasLog> = Vec::new();
+        // The balance of a measured species holds its gas already.
+        for (at, gas) in gases
+            .iter()
+            .enumerate()
+            .filter(|(_, gas)| gas.species.is_none_or(|(i, _)| !curves.is_balanced(i)))
+        {
+            let (rates, per_mole) =
+                (gas.rates(&problem, curves, run)?, Composition::parse(&gas.formula.into())?.content);
+            if rates.len() > 1 {
+                logs.push((per_mole.map(|part| 1e-3 * part), rates));
+                is_logged[at] = true;
+            }
+        }
         let (name, found) =
-            (&curves.experiment.name, named(recovery_in_run(curves, summary, run, &contents)?));
+            (&curves.experiment.name, named(recovery_in_run(curves, summary, run, &contents, &logs)?));
         for (&balance, recovery) in &found {
             let Some(recovery) = recovery.filter(is_open) else { continue };
             job.warn(Warning::ElementBalanceOpen { experiment: name.to_string(), balance, recovery });
@@ -133,10 +149,14 @@ fn elements(
     let reactions = problem.model.definition.reactions.iter().enumerate().map(|(reaction, written)| {
         (written.name.to_string(), named(recovery_in_reaction(&problem, fit, reaction, &contents)))
     });
-    let is_counted =
-        |&i: &usize| contents.iter().any(|c| c.0 == i) && curves.iter().any(|run| run.is_balanced(i));
+    let logged = || gases.iter().zip(&is_logged).filter(|(_, is_logged)| **is_logged).map(|(gas, _)| gas);
+    let is_counted = |&i: &usize| {
+        contents.iter().any(|c| c.0 == i) && curves.iter().any(|run| run.is_balanced(i))
+            || logged().any(|gas| gas.species.is_some_and(|(species, _)| species == i))
+    };
+    let off_gas = logged().map(|gas| gas.formula).collect();
     let not_counted = names(&problem.model, (0..problem.model.slots.species).filter(|i| !is_counted(i)));
-    Ok(Some(Elements { experiments, reactions: reactions.collect(), not_counted }))
+    Ok(Some(Elements { experiments, reactions: reactions.collect(), off_gas, not_counted }))
 }
 
 fn is_open(found: &Recovery) -> bool {

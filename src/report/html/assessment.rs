@@ -3,11 +3,11 @@
 use indexmap::IndexMap;
 use maud::html;
 
-use super::parts::{Cell, Section, gallery, table};
+use super::parts::{Cell, Section, counted, folded, gallery, table};
 use super::run::Report;
 use super::{courses, estimates};
 use crate::assess::compare::TIE;
-use crate::identify::Estimate;
+use crate::identify::{Estimate, Status};
 use crate::outcome::Kind;
 use crate::outcome::compare::{Candidate, Ranking};
 use crate::outcome::design::{Designed, ExpectedErrors};
@@ -20,6 +20,9 @@ use crate::report::terminal::{interval, significant};
 const MOST_CANDIDATES: usize = 30;
 /// Beyond this ΔAICc the best is e⁵ ≈ 150 times as likely (Burnham and Anderson, 2002).
 const RULED_OUT: f64 = 10.0;
+
+/// A profile has a shape of its own once one side of its interval is this many times the other.
+const UNEVEN: f64 = 1.3;
 
 /// What the last stage of this kind has found.
 fn estimates_by<'a, T: Kind>(report: &Report<'a>) -> Option<&'a IndexMap<String, Estimate>> {
@@ -36,19 +39,22 @@ pub(super) fn intervals(report: &Report) -> Option<Section> {
         found[1].or(found[2]).map(|_| [Cell::text(name)].into_iter().chain(cells).collect())
     };
     let rows: Vec<Vec<Cell>> = report.result.parameters.keys().filter_map(row).collect();
-    let plots = report.latest().map(|profiled| profiles(report, profiled)).unwrap_or_default();
-    let reading = if plots.is_empty() {
+    let [usual, telling] = report.latest().map(|profiled| profiles(report, profiled)).unwrap_or_default();
+    let reading = if usual.is_empty() && telling.is_empty() {
         "The 95 % interval by each method. Where they differ, that of `refine` is the roughest."
     } else {
         "The 95 % interval by each method. A profile shows how much worse the best fit is with one unknown held at each \
          value. The interval ends where it crosses the dashed line; a side that stays below it is open."
     };
     let header = ["unknown", "refine", "profile", "bootstrap"];
-    (!rows.is_empty())
-        .then(|| Section::new("Intervals", reading, html! { (table(header, rows)) (gallery(plots)) }))
+    let summary =
+        format!("{} close to a parabola, as the standard errors assume", counted(usual.len(), "profile"));
+    let plots = html! { @if !telling.is_empty() { (gallery(telling)) } @if !usual.is_empty() { (folded(&summary, &gallery(usual))) } };
+    (!rows.is_empty()).then(|| Section::new("Intervals", reading, html! { (table(header, rows)) (plots) }))
 }
 
-fn profiles(report: &Report, &Profiled { threshold, ref profiles, .. }: &Profiled) -> Vec<Plot> {
+/// Those that are close to a parabola, and the others.
+fn profiles(report: &Report, &Profiled { threshold, ref profiles, .. }: &Profiled) -> [Vec<Plot>; 2] {
     let plot = |(name, curve): (&String, &Profile)| {
         let values = curve.values.iter().copied();
         // An infinite rise would be drawn at the edge of the frame, as if it had been measured there.
@@ -62,7 +68,18 @@ fn profiles(report: &Report, &Profiled { threshold, ref profiles, .. }: &Profile
             .with(Layer::line(rounded(&points, log)).passive())
             .with(Layer::dots(points).colour(INK).passive().label("a fit"))
     };
-    profiles.iter().map(plot).collect()
+    let is_usual =
+        |name: &str| estimates_by::<Profiled>(report).and_then(|all| all.get(name)).is_some_and(is_even);
+    [true, false].map(|usual| profiles.iter().filter(|(name, _)| is_usual(name) == usual).map(plot).collect())
+}
+
+/// Whether an interval reaches about as far to both sides, in the value or in its logarithm.
+fn is_even(found: &Estimate) -> bool {
+    let (value, [Some(low), Some(high)], Status::Ok) = (found.estimate, found.ci95, found.status) else {
+        return false;
+    };
+    let ratios = [(high - value) / (value - low), (high / value).ln() / (value / low).ln()];
+    ratios.iter().any(|ratio| (UNEVEN.recip()..UNEVEN).contains(ratio))
 }
 
 /// Joins the points of a profile by lines in √rise, which is straight on each side for a linear model.

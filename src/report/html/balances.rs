@@ -19,7 +19,7 @@ pub(super) fn section(report: &Report) -> Option<Section> {
             .iter()
             .enumerate()
             .filter_map(|(row, samples)| plot(report, fit, row, samples)),
-    )
+    ).map(Section::folded)
 }
 
 /// Against the one species that it follows, or else against the sum that the scheme predicts.

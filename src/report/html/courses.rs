@@ -2,26 +2,27 @@
 
 use maud::{Markup, html};
 
-use super::parts::{Section, counted, gallery, titled, with_unit};
+use super::operation::Operation;
+use super::parts::{Section, counted, gallery, titled};
+use super::rates;
 use super::run::Report;
-use crate::assess::Bands;
-use crate::experiment::{Data, Experiment, Flow, Limit, Reading, Stream};
-use crate::model::{Amount, Formula};
+use crate::assess::{Band, Bands};
+use crate::experiment::{Data, Experiment, Limit, Reading};
 use crate::model::{Symbol, Variable};
 use crate::outcome::figures::{Course, Origin};
 use crate::outcome::predict::Predicted;
-use crate::report::plot::{
-    AMBER, Axis, CURVE_POINTS, GREY, Layer, Marker, Plot, Point, VERMILION, extent, spaced, spans_decades,
-};
+use crate::report::plot::{Axis, Layer, Marker, Plot, Point, VERMILION, extent, spans_decades};
 
-const PALE: &str = "#8ccbf0";
+const PALE: &str = "#56b4e9";
+/// A linear axis shows no detail below this share of its height.
+const FLAT: f64 = 0.03;
 
 pub(super) fn section(report: &Report) -> Option<Section> {
     let count = report.problem.experiments.len();
     let runs = &report.figures.courses;
-    let figures = |Course { run, curves }: &Course| {
+    let figures = |Course { run, curves, .. }: &Course| {
         let curves = curves.as_ref().map(|(bands, origin)| (bands, *origin));
-        Run { report, experiment: &report.problem.experiments[*run], curves }.figures()
+        Run { report, index: Some(*run), experiment: &report.problem.experiments[*run], curves }.figures()
     };
     let body = html! {
         @for course in runs { @if count > 1 { h3 { (report.problem.experiments[course.run].name) } } (figures(course)) }
@@ -33,9 +34,9 @@ pub(super) fn section(report: &Report) -> Option<Section> {
         }
     };
     let (title, reading) = match runs.first()?.curves {
-        Some(_) if report.problem.model.is_static() && report.problem.model.inputs().len() > 1 => (
+        Some(_) if report.problem.experiments.iter().all(|run| run.data.varying_inputs().len() > 1) => (
             "Data and fit",
-            "The law has several inputs, so it is shown by its value at each row of the data.",
+            "Several inputs vary, so the model is shown by its value at each row of the data.",
         ),
         Some(_) if report.fit().is_some() => (
             "Data and fit",
@@ -55,7 +56,7 @@ pub(super) fn predictions(report: &Report) -> Option<Section> {
     let body = html! {
         @for (name, run) in experiments.iter().take(report.most_runs) {
             h3 { (name) }
-            (Run { report, experiment: &run.experiment, curves: Some((&run.bands, Origin::Prediction)) }.figures())
+            (Run { report, index: None, experiment: &run.experiment, curves: Some((&run.bands, Origin::Prediction)) }.figures())
         }
     };
     let reading = "Runs simulated from the fit, with 95 % bands. Readings that the fit has not seen should fall within the pale band.";
@@ -64,11 +65,13 @@ pub(super) fn predictions(report: &Report) -> Option<Section> {
 
 /// The expected curves of a designed experiment, whose data hold only its samples.
 pub(super) fn planned(report: &Report, experiment: &Experiment, curves: &Bands) -> Markup {
-    Run { report, experiment, curves: Some((curves, Origin::Design)) }.figures()
+    Run { report, index: None, experiment, curves: Some((curves, Origin::Design)) }.figures()
 }
 
 struct Run<'a> {
     report: &'a Report<'a>,
+    /// Where it is one of the problem's runs.
+    index: Option<usize>,
     experiment: &'a Experiment,
     curves: Option<(&'a Bands, Origin)>,
 }
@@ -79,10 +82,19 @@ impl<'a> Run<'a> {
         let is_measured = |variable: &usize| self.experiment.data.measures(*variable);
         let (measured, others): (Vec<usize>, Vec<usize>) = (0..model.variable_count()).partition(is_measured);
         let variables = measured.into_iter().chain(others.into_iter().filter(|_| self.curves.is_some()));
-        if model.is_static() && model.inputs().len() > 1 {
+        if self.samples().varying_inputs().len() > 1 {
             return gallery(variables.flat_map(|variable| self.against_each_input(variable)));
         }
-        gallery(variables.map(|variable| self.course(variable)).chain(self.feed_flow()).chain(self.inputs()))
+        let operation = self.operation();
+        let plots = variables
+            .map(|variable| self.course(variable))
+            .chain(operation.iter().flat_map(Operation::plots));
+        html! { (gallery(plots)) @if let Some(operation) = &operation { (operation.table()) } }
+    }
+
+    /// Those of the curves, or else of the data.
+    fn samples(&self) -> &'a Data {
+        self.curves.map_or(&self.experiment.data, |(bands, _)| &bands.samples)
     }
 
     /// It names the run too, for a figure that is saved.
@@ -97,12 +109,16 @@ impl<'a> Run<'a> {
 
     fn course(&self, variable: usize) -> Plot {
         let (y, data) = (self.report.problem.model.variable(variable), &self.experiment.data);
-        let (axis, places) = abscissa(self.report, data);
+        let along = |data: &Data| abscissa_of(self.report, self.samples(), data);
+        let (axis, places) = along(data);
+        let axis = if places.is_empty() { along(self.samples()).0 } else { axis };
         let unseen = if data.readings.is_empty() || data.measures(variable) { "" } else { ", not measured" };
-        let mut plot = Plot::new(self.title(y, unseen), axis, Axis::linear("")).with_all(self.operation());
+        let is_log = self.is_over_decades(variable);
+        let marks = self.operation().map(|operation| operation.marks()).unwrap_or_default();
+        let mut plot = Plot::new(self.title(y, unseen), axis, Axis::new("", is_log)).with_all(marks);
         let mut curve = None;
         if let Some((bands, origin)) = self.curves {
-            let (band, xs) = (&bands.variables[variable], abscissa(self.report, &bands.samples).1);
+            let (band, xs) = (&bands.variables[variable], along(&bands.samples).1);
             let area = |ends: &[Option<[f64; 2]>]| {
                 let item = |(&x, ends): (&f64, &Option<[f64; 2]>)| {
                     ends.map_or([f64::NAN; 3], |[low, high]| [x, low, high])
@@ -119,9 +135,36 @@ impl<'a> Run<'a> {
             plot = plot
                 .with(Layer::band(prediction).colour(PALE).label("band of a new reading"))
                 .with(Layer::band(area(&band.confidence)).label("band of the curve"));
-            curve = Some(Layer::line(line).label(label(origin)));
+            let line = Layer::line(line).label(label(origin));
+            // A curve that dies away would take up the whole axis.
+            curve = Some(if is_log && data.measures(variable) { line.passive() } else { line });
         }
-        plot.with_all(self.readings(variable, &places)).with_all(curve)
+        let smoothed = self
+            .report
+            .rates()
+            .filter(|_| self.curves.is_none())
+            .map(|rates| rates::smoothed(rates, &self.experiment.name, variable));
+        plot.with_all(smoothed.into_iter().flatten())
+            .with_all(self.readings(variable, &places))
+            .with_all(curve)
+    }
+
+    /// Whether a linear axis would flatten much of what is known of a variable: readings that stand clear of their noise,
+    /// or else a curve that grows.
+    fn is_over_decades(&self, variable: usize) -> bool {
+        let mut values: Vec<f64> = self.experiment.data.of(variable).map(|reading| reading.value).collect();
+        let band = self.curves.map(|(bands, _)| &bands.variables[variable]);
+        if let Some(Band { values: curve, .. }) = band.filter(|_| values.is_empty()) {
+            values.extend(curve.iter().filter(|_| curve.iter().all(|&value| value > 0.1 * curve[0])));
+        }
+        let Some([least, most]) = extent(values.iter().copied()) else { return false };
+        let flattened = values.iter().filter(|&&value| value < FLAT * most).count();
+        let noise = self.report.fit().map_or(&self.report.problem.noise, |fit| &fit.noise).variables
+            [variable]
+            .sd(least);
+        spans_decades([least, most])
+            && 5 * flattened >= values.len()
+            && noise.is_none_or(|sd| least > 2.0 * sd)
     }
 
     /// `places` holds the x of each sample.
@@ -184,86 +227,20 @@ impl<'a> Run<'a> {
             .with(Layer::line(diagonal))
             .with_all(self.readings(variable, values))
         });
-        let used = model.symbols_of(&model.outputs[variable..=variable]);
+        let used = model.is_static().then(|| model.symbols_of(&model.outputs[variable..=variable]));
+        let is_used = |&input: &usize| used.as_ref().is_none_or(|used| used.contains(&Symbol::Input(input)));
         parity
             .into_iter()
-            .chain((0..model.inputs().len()).filter(|&input| used.contains(&Symbol::Input(input))).map(plot))
+            .chain(self.samples().varying_inputs().into_iter().filter(is_used).map(plot))
             .collect()
     }
 
-    /// The times that the figures span.
-    fn span(&self) -> Option<[f64; 2]> {
-        let samples = self.curves.map_or(&self.experiment.data, |(bands, _)| &bands.samples);
-        let end = samples.times.last().filter(|_| !self.report.problem.model.is_static())?;
-        Some([self.experiment.start, *end])
-    }
-
-    /// The feeds, if their flows are known as functions of the time.
-    fn timetable(&self) -> impl Iterator<Item = &'a Stream> + Clone {
-        let feeds = self.experiment.feeds.iter().map(|feed| &feed.stream);
-        let is_known = |it: &Stream| {
-            it.start.known().and(it.end.known()).is_some()
-                && it.stated().and_then(Amount::formula).is_none_or(Formula::is_timetable)
-        };
-        let are_known = feeds.clone().all(is_known);
-        feeds.filter(move |_| are_known)
-    }
-
-    fn operation(&self) -> Vec<Layer> {
-        let Some([start, end]) = self.span() else { return Vec::new() };
-        let mut periods: Vec<[f64; 2]> =
-            self.timetable().filter_map(|feed| active(feed, [start, end])).collect();
-        periods.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        periods.dedup_by(|next, kept| {
-            let overlaps = next[0] < kept[1];
-            kept[1] = if overlaps { kept[1].max(next[1]) } else { kept[1] };
-            overlaps
-        });
-        let boluses = self.experiment.bolus_times().filter(|&time| time <= end);
-        let changes = self.experiment.change_times().filter(|&time| time <= end);
-        vec![
-            Layer::periods(periods).label("feed"),
-            Layer::uprights(boluses).colour(AMBER).label("bolus"),
-            Layer::uprights(changes).colour(GREY).label("a parameter changes"),
-        ]
-    }
-
-    /// A signal over the whole run, drawn on both sides of each of its knots.
-    fn signal(&self, title: String, knots: Vec<f64>, at: impl Fn(f64) -> f64) -> Option<Plot> {
-        let [start, end] = self.span()?;
-        let sides =
-            knots.into_iter().flat_map(|knot| [knot - 1e-9 * end, knot]).filter(|t| (start..end).contains(t));
-        let mut times: Vec<f64> =
-            spaced([start, end * (1.0 - 1e-9)], CURVE_POINTS, false).chain(sides).collect();
-        times.sort_unstable_by(f64::total_cmp);
-        let line = Layer::line(times.into_iter().map(|t| [t, at(t)])).colour(GREY);
-        Some(Plot::new(title, self.report.time_axis(), Axis::linear("")).with(line))
-    }
-
-    /// Left out where the tint behind the curves says it all.
-    fn feed_flow(&self) -> Option<Plot> {
-        let feeds = self.timetable();
-        if feeds.clone().count() <= 1
-            && feeds.clone().all(|feed| feed.stated().and_then(Amount::known).is_some())
-        {
-            return None;
-        }
-        let logged =
-            |feed: &'a Stream| if let Flow::Logged(signal) = &feed.flow { signal.knots() } else { &[] };
-        let knots =
-            feeds.clone().flat_map(|feed| feed.window().into_iter().chain(logged(feed).iter().copied()));
-        let runs = |feed: &Stream, t: f64| (feed.window()[0]..feed.window()[1]).contains(&t);
-        let total = |t: f64| feeds.clone().filter(|feed| runs(feed, t)).map(|feed| flow_at(feed, t)).sum();
-        let model = &self.report.problem.model;
-        let units = model.definition.volume_unit.as_ref().zip(crate::config::time_unit(model));
-        let title = with_unit("Feed flow", units.map(|(volume, time)| format!("{volume}/{time}")).as_deref());
-        Some(self.signal(title, knots.collect(), total)?.holding([[self.experiment.start, 0.0]]))
-    }
-
-    fn inputs(&self) -> impl Iterator<Item = Plot> {
-        let inputs = self.report.problem.model.inputs().iter().zip(&self.experiment.inputs);
-        inputs.filter_map(|(input, signal)| {
-            self.signal(format!("{}, an input", titled(input)), signal.knots().to_vec(), |t| signal.at(t))
+    /// Over the times that the figures span.
+    fn operation(&self) -> Option<Operation<'a>> {
+        let end = *self.samples().times.last().filter(|_| self.experiment.is_time_course())?;
+        Some(match self.index {
+            Some(run) => Operation::of_run(self.report, run, end),
+            None => Operation::new(self.report, self.experiment, end),
         })
     }
 }
@@ -278,33 +255,17 @@ fn label(origin: Origin) -> &'static str {
     }
 }
 
-fn flow_at(feed: &Stream, t: f64) -> f64 {
-    match &feed.flow {
-        Flow::Stated(flow) => flow.at(t, 1.0, |_| 0.0),
-        Flow::Balanced => 0.0,
-        Flow::Logged(signal) => signal.at(t),
-    }
-}
-
-/// From when a feed first flows to when it last does, within a span.
-fn active(feed: &Stream, [start, end]: [f64; 2]) -> Option<[f64; 2]> {
-    let (from, to) = (feed.window()[0].max(start), feed.window()[1].min(end));
-    let mut times: Vec<f64> = match &feed.flow {
-        Flow::Logged(signal) => signal.knots().iter().copied().filter(|t| (from..to).contains(t)).collect(),
-        _ => spaced([from, to], CURVE_POINTS, false).collect(),
-    };
-    times.extend([from, to]);
-    times.sort_unstable_by(f64::total_cmp);
-    let flowing = times.windows(2).filter(|pair| flow_at(feed, 0.5 * (pair[0] + pair[1])) > 0.0);
-    extent(flowing.flatten().copied()).filter(|_| from < to)
-}
-
-/// The x axis of a run's figures and each sample's place on it: the time, or a static law's first input.
+/// The x axis of a run's figures and each sample's place on it: the time or, in a table, the first input that varies.
 pub(super) fn abscissa(report: &Report, data: &Data) -> (Axis, Vec<f64>) {
-    let model = &report.problem.model;
-    let Some(input) = model.inputs().first().filter(|_| model.is_static()) else {
+    abscissa_of(report, data, data)
+}
+
+/// The same for `data`, on the axis that suits `samples`.
+fn abscissa_of(report: &Report, samples: &Data, data: &Data) -> (Axis, Vec<f64>) {
+    let at = samples.varying_inputs().first().copied().unwrap_or(0);
+    let Some(input) = report.problem.model.inputs().get(at).filter(|_| samples.input_count() > 0) else {
         return (report.time_axis(), data.times.clone());
     };
-    let places: Vec<f64> = (0..data.times.len()).map(|sample| data.inputs_at(sample)[0]).collect();
+    let places: Vec<f64> = data.inputs.iter().skip(at).step_by(samples.input_count()).copied().collect();
     (Axis::new(titled(input), spans_decades(places.iter().copied())), places)
 }

@@ -149,11 +149,13 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
     let range = |row: usize| {
         let end =
             |side: usize, open: f64| last[row].ci95[side].and_then(|end| ratio(row, end)).unwrap_or(open);
-        let ends = [[end(0, 0.0), row as f64 - 0.3], [end(1, f64::INFINITY), row as f64 + 0.3]];
+        let ends = [[end(0, 0.0), row as f64 - 0.42], [end(1, f64::INFINITY), row as f64 + 0.42]];
         (last[row].ci95 != [None; 2] && last[row].estimate > 0.0).then_some(ends)
     };
     let dots = |(n, step): (usize, &Step)| {
-        let point = |(row, value): (usize, &Option<f64>)| Some([ratio(row, (*value)?)?, row as f64]);
+        // Each step has its own lane in a row, since they often agree.
+        let lane = 0.7 * ((n as f64 + 0.5) / earlier.len() as f64 - 0.5);
+        let point = |(row, value): (usize, &Option<f64>)| Some([ratio(row, (*value)?)?, row as f64 + lane]);
         Layer::dots(step.values.iter().enumerate().filter_map(point)).series(n).label(&step.label)
     };
     let plot = Plot::new(
@@ -180,7 +182,7 @@ pub(super) fn moves(report: &Report) -> Option<Section> {
         "From stage to stage",
         "Each step starts from the one before, so the early ones need only come close.",
         html! { div.beside { div.wrapped { (table(header, names.iter().enumerate().map(row))) } div { (gallery([plot])) } } },
-    ))
+    ).folded())
 }
 
 pub(super) fn correlations(report: &Report) -> Option<Section> {
@@ -200,5 +202,5 @@ pub(super) fn correlations(report: &Report) -> Option<Section> {
     if shown.len() < all.len() {
         reading += &format!(" The first {} of {} unknowns with an error are shown.", shown.len(), all.len());
     }
-    Some(Section::new("Correlations", &reading, whole(&figure)))
+    Some(Section::new("Correlations", &reading, whole(&figure)).folded())
 }

@@ -4,6 +4,7 @@ mod assessment;
 mod balances;
 mod courses;
 mod estimates;
+mod operation;
 mod overview;
 mod parts;
 mod plan;
@@ -20,25 +21,28 @@ pub(crate) use overview::overview;
 use parts::Section;
 pub(crate) use run::Report;
 
-/// The sections, in their order.
+/// The sections, in their order: what was asked for, the evidence for it, and how the stages got there.
 const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
-    estimates::parameters,
     assessment::ranking,
     assessment::design,
     plan::section,
-    stages::identifiability,
     courses::section,
-    residuals::section,
-    balances::section,
     rates::section,
-    estimates::moves,
-    estimates::correlations,
+    rates::figures,
+    estimates::parameters,
+    stages::identifiability,
+    stages::scheme,
+    courses::predictions,
     assessment::intervals,
     posterior::section,
-    courses::predictions,
-    stages::sensitivities,
     stages::tracked,
+    stages::sensitivities,
     stages::pqr,
+    residuals::section,
+    rates::laws,
+    estimates::correlations,
+    balances::section,
+    estimates::moves,
     stages::remarks,
 ];
 

@@ -26,12 +26,22 @@ pub(super) enum Tone {
 pub(super) struct Section {
     title: &'static str,
     body: Markup,
+    is_folded: bool,
 }
 
 impl Section {
     /// `reading` says how to read it.
     pub fn new(title: &'static str, reading: &str, body: Markup) -> Self {
-        Self { title, body: html! { @if !reading.is_empty() { p.note { (prose(reading)) } } (body) } }
+        Self {
+            title,
+            body: html! { @if !reading.is_empty() { p.note { (prose(reading)) } } (body) },
+            is_folded: false,
+        }
+    }
+
+    /// Shows only its title until it is opened.
+    pub fn folded(self) -> Self {
+        Self { is_folded: true, ..self }
     }
 
     /// `None` if there are no plots.
@@ -73,8 +83,10 @@ pub(super) fn page(title: &str, verdict: &Verdict, sections: &[Section]) -> Stri
                     nav { @for section in sections { a href={ "#" (slug(section.title)) } { (section.title) } } }
                 }
                 main {
-                    @for section in sections {
-                        section id=(slug(section.title)) { h2 { (section.title) } (section.body) }
+                    @for Section { title, body, is_folded } in sections {
+                        section.folded[*is_folded] id=(slug(title)) {
+                            @if *is_folded { details { summary { h2 { (title) } } (body) } } @else { h2 { (title) } (body) }
+                        }
                     }
                 }
             }
@@ -128,7 +140,7 @@ pub(super) fn prose(text: &str) -> Markup {
 }
 
 /// A message as a sentence.
-fn sentence(message: &str) -> Markup {
+pub(super) fn sentence(message: &str) -> Markup {
     let (first, rest) = message.split_at(message.chars().next().map_or(0, char::len_utf8));
     let names_a_stage = message.split(' ').next().is_some_and(|word| word.ends_with(':'));
     let first = if names_a_stage { first.to_owned() } else { first.to_ascii_uppercase() };

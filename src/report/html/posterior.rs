@@ -2,10 +2,10 @@
 
 use maud::html;
 
-use super::parts::{Cell, Section, gallery, table};
+use super::parts::{Cell, Section, folded, gallery, table};
 use super::run::Report;
 use crate::outcome::sample::Sampled;
-use crate::report::plot::{Axis, Layer, Plot, VERMILION, spans_decades};
+use crate::report::plot::{Axis, BLUE, Layer, Plot, VERMILION, spans_decades};
 use crate::report::remarks::{MARGINAL, marginal};
 
 /// Six unknowns make fifteen pairs. `posterior.csv` has all.
@@ -36,17 +36,22 @@ pub(super) fn section(report: &Report) -> Option<Section> {
                 .with(Layer::uprights(ends).colour(VERMILION)),
         );
     }
+    let mut pairs = Vec::new();
     for (at, &(i, (first, _))) in shown.iter().enumerate() {
         for &(j, (second, _)) in &shown[at + 1..] {
             let axis = |name: &String, j: usize| Axis::new(name.as_str(), spans_decades(draws(j)));
             let dots = draws(i).zip(draws(j)).step_by(kept.len().div_ceil(MOST_DOTS)).map(Into::into);
-            plots.push(
+            pairs.push(
                 Plot::new(format!("{second} against {first}"), axis(first, i), axis(second, j))
-                    .with(Layer::dots(dots).series(0)),
+                    .with(Layer::dots(dots).colour(BLUE)),
             );
         }
     }
     let reading = "The values that the data and the priors allow, with dashed lines at the central 95 %. A slanted \
                    or bent cloud means that the two unknowns make up for each other. R̂ should be below 1.01.";
-    Some(Section::new("Posterior", reading, html! { (marginals) (gallery(plots)) }))
+    Some(Section::new(
+        "Posterior",
+        reading,
+        html! { (marginals) (gallery(plots)) @if !pairs.is_empty() { (folded("The unknowns in pairs", &gallery(pairs))) } },
+    ))
 }

@@ -31,7 +31,7 @@ pub(super) fn section(provenance: &Json, seed: Option<u64>) -> Section {
         "The same version, inputs and seed give the same numbers. The configuration is shown with its includes and \
          each `--set` applied; a path in it starts at the file that named it.",
         html! { @for pipeline in pipelines(provenance) { (record(&pipeline, seed)) } },
-    )
+    ).folded()
 }
 
 fn record(provenance: &Provenance, seed: Option<u64>) -> Markup {
@@ -42,14 +42,13 @@ fn record(provenance: &Provenance, seed: Option<u64>) -> Markup {
         }
     };
     let configuration = block(&provenance.configuration, 0);
-    let listing = html! { pre { (configuration.trim_start()) } };
     html! {
         dl.facts {
             div { dt { "version" } dd { "fermfit " (provenance.version) } }
             div { dt { "seed" } dd { (seed.unwrap_or(provenance.seed)) } }
         }
         @if inputs.len() > 12 { (folded("The input files", &files)) } @else { (files) }
-        @if configuration.lines().count() > 70 { (folded("The configuration", &listing)) } @else { (listing) }
+        pre { (configuration.trim_start()) }
     }
 }
 

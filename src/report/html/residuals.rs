@@ -4,6 +4,7 @@ use std::f64::consts::TAU;
 
 use super::parts::Section;
 use super::run::Report;
+use crate::experiment::Experiment;
 use crate::observe::Criterion;
 use crate::outcome::figures::Residual;
 use crate::report::plot::{Axis, INK, Layer, Plot, spaced};
@@ -15,10 +16,11 @@ const FEWEST_FOR_HISTOGRAM: usize = 20;
 pub(super) fn section(report: &Report) -> Option<Section> {
     let (fit, model, residuals) = (report.fit()?, &report.problem.model, &report.figures.residuals);
     let measured = |variable: &usize| residuals.iter().any(|residual| residual.variable == *variable);
-    let point = |one: &Residual| [if model.is_static() { one.predicted } else { one.time }, one.value];
+    let is_table = !report.problem.experiments.iter().all(Experiment::is_time_course);
+    let point = |one: &Residual| [if is_table { one.predicted } else { one.time }, one.value];
     let plot = |variable: usize| {
         let name = &model.variable(variable).name;
-        let x = if model.is_static() { Axis::linear(format!("fitted {name}")) } else { report.time_axis() };
+        let x = if is_table { Axis::linear(format!("fitted {name}")) } else { report.time_axis() };
         let of_run = |run: usize| {
             residuals.iter().filter(|one| (one.run, one.variable) == (run, variable)).map(point).collect()
         };

@@ -9,7 +9,7 @@ use crate::outcome::entrant::Entrant;
 use crate::outcome::figures::Figures;
 use crate::outcome::{self, Finished, Kind};
 use crate::report::RunResult;
-use crate::report::plot::{Axis, Layer, PALETTE};
+use crate::report::plot::{Axis, BLUE, Layer, PALETTE};
 
 /// What one run has found. A section is left out where its stage has not run.
 pub(crate) struct Report<'a> {
@@ -48,7 +48,7 @@ impl Report<'_> {
     ) -> Vec<Layer> {
         let runs = &self.problem.experiments;
         if runs.len() == 1 || runs.len() > PALETTE.len() {
-            return vec![layer((0..runs.len()).flat_map(of_run).collect()).series(0)];
+            return vec![layer((0..runs.len()).flat_map(of_run).collect()).colour(BLUE)];
         }
         (0..runs.len()).map(|run| layer(of_run(run)).series(run).label(runs[run].name.as_str())).collect()
     }

@@ -7,6 +7,7 @@ use super::run::Report;
 use crate::identify::identifiability::Verdict;
 use crate::outcome::figures::EstimateCourse;
 use crate::outcome::pqr::{Combination, Pqr, Solution};
+use crate::outcome::scheme::SchemeTests;
 use crate::outcome::synthetic::{Simulated, SimulatedRun};
 use crate::outcome::yields::Identifiability;
 use crate::outcome::{Finished, Outcome};
@@ -51,7 +52,7 @@ pub(super) fn sensitivities(report: &Report) -> Option<Section> {
             courses.truncate(PALETTE.len());
         }
         let y = model.variable(variable);
-        let layer = if model.inputs().len() > 1 && model.is_static() { Layer::dots } else { Layer::line };
+        let layer = if run.experiment.data.varying_inputs().len() > 1 { Layer::dots } else { Layer::line };
         let axis = Axis::linear(with_unit(&format!("|p| · ∂{}/∂p", y.name), y.unit.as_deref()));
         Plot::new(format!("{} in {}", titled(y), run.experiment.name), x, axis).with_all(
             courses.into_iter().enumerate().map(|(n, (name, points))| layer(points).series(n).label(name)),
@@ -111,6 +112,28 @@ fn solutions(solutions: &[Solution]) -> Markup {
     table(["solution"].into_iter().chain(names), solutions.iter().take(MOST_SOLUTIONS).map(row))
 }
 
+/// The tests of `scheme`.
+pub(super) fn scheme(report: &Report) -> Option<Section> {
+    let mut stages = report.history.iter().zip(report.result.remarks.values()).rev();
+    let (_, remarks) = stages.find(|(stage, _)| stage.current::<SchemeTests>().is_some())?;
+    Some(Section::new(
+        "Scheme",
+        "Whether the reactions can explain the data, whatever their rates are.",
+        said(remarks, true),
+    ))
+}
+
+fn said(remarks: &[String], with_tables: bool) -> Markup {
+    html! {
+        @for remark in remarks {
+            @match remark.trim_end() {
+                line if !line.contains('\n') => p { (prose(line)) },
+                lines => @if with_tables { pre { (lines) } },
+            }
+        }
+    }
+}
+
 /// What each stage has said, as the terminal shows it, but for the tables that have a section of their own.
 pub(super) fn remarks(report: &Report) -> Option<Section> {
     let row = |(stage, remarks): (&Finished, &Vec<String>)| {
@@ -121,18 +144,13 @@ pub(super) fn remarks(report: &Report) -> Option<Section> {
                 | Outcome::Ranking(_)
                 | Outcome::Designed(_)
                 | Outcome::Optimised(_)
+                | Outcome::Rates(_)
+                | Outcome::SchemeTests(_)
         );
-        let said = html! {
-            @for remark in remarks {
-                @match remark.trim_end() {
-                    line if !line.contains('\n') => p { (prose(line)) },
-                    lines => @if !is_set_out { pre { (lines) } },
-                }
-            }
-        };
+        let said = said(remarks, !is_set_out);
         (!said.0.is_empty()).then(|| vec![Cell::text(&stage.label), Cell("", said)])
     };
     let rows: Vec<Vec<Cell>> =
         report.history.iter().zip(report.result.remarks.values()).filter_map(row).collect();
-    (!rows.is_empty()).then(|| Section::new("Stages", "", table(["stage", "what it did"], rows)))
+    (!rows.is_empty()).then(|| Section::new("Stages", "", table(["stage", "what it did"], rows)).folded())
 }

@@ -10,6 +10,7 @@ use crate::outcome::fit::Refined;
 use crate::outcome::optimise::Optimised;
 use crate::outcome::pqr::Pqr;
 use crate::outcome::predict::Predicted;
+use crate::outcome::rates::Rates;
 use crate::outcome::synthetic::{Measured, Simulated};
 use crate::report::doubts::against_expected;
 use crate::report::terminal::{interval, noise_in_words, significant};
@@ -95,6 +96,10 @@ fn judge(report: &Report) -> (Tone, String) {
         None if report.latest::<Pqr>().is_some() => {
             (Tone::Doubtful, "The pqR fit gives combinations of the unknowns, but no estimates.".into())
         }
+        None if let Some(Rates { experiments, .. }) = report.latest() => (
+            Tone::Sound,
+            format!("The rates and figures of {}; no model was fitted.", counted(experiments.len(), "run")),
+        ),
         None if let Some(Simulated { experiments, .. }) = report.latest() => (
             Tone::Sound,
             format!("A simulation of {}; nothing was fitted.", counted(experiments.len(), "run")),

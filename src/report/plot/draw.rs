@@ -169,7 +169,7 @@ impl Shape {
                 for stretch in placed(points).split(|point| !is_known(point)) {
                     path.through(thin::line(stretch));
                 }
-                html! { path d=(path.0) fill="none" stroke=(colour) stroke-width="1.7" stroke-linejoin="round" {} }
+                html! { path d=(path.0) fill="none" stroke=(colour) stroke-width="1.3" stroke-linejoin="round" {} }
             }
             Self::Dots(points, marker) => {
                 dots(thin::dots(placed(points).into_iter().filter(is_known).collect()), *marker, colour)
@@ -185,7 +185,8 @@ impl Shape {
                     };
                     path.through(edge(1).into_iter().chain(edge(2).into_iter().rev())).then("z");
                 }
-                html! { path d=(path.0) fill=(colour) fill-opacity=".28" {} }
+                // The outline keeps a narrow band in sight beside its curve.
+                html! { path d=(path.0) fill=(colour) fill-opacity=".3" stroke=(colour) stroke-opacity=".6" stroke-width=".7" {} }
             }
             Self::Segments(ends, dashed) => {
                 for pair in pairs(ends) {
@@ -212,24 +213,28 @@ impl Shape {
     }
 }
 
-/// A dot is a stroke of next to no length, whose cap gives it its shape. That takes few bytes.
+/// A filled dot is a stroke of next to no length with a round cap, which takes few bytes. Where marks are too many for
+/// their shapes to show, all are such dots, and pale enough to show what lies below.
 fn dots(points: Vec<Point>, marker: Marker, colour: Colour) -> Markup {
-    let size = match points.len() {
-        ..=60 => 5.0,
-        61..=200 => 3.8,
-        _ => 2.4,
+    let (size, opacity) = match points.len() {
+        ..=60 => (4.4, ".85"),
+        61..=200 => (3.4, ".7"),
+        _ => (2.2, ".5"),
     };
-    let (stroke, cap, width) = match marker {
-        Marker::Circle => ("h.1", "round", size),
-        Marker::Square => ("h.1", "square", size - 0.4),
-        Marker::Diamond => ("l.1.1", "square", size - 0.2),
-        Marker::Triangle => ("m-3-2h6l-3 5z", "butt", 1.1),
-        Marker::Caret => ("m-3 2h6l-3-5z", "butt", 1.1),
+    let (stroke, width) = match marker {
+        Marker::Triangle => ("m-3-2h6l-3 5z", 1.1),
+        Marker::Caret => ("m-3 2h6l-3-5z", 1.1),
+        _ if points.len() > 200 => ("h.1", size),
+        Marker::Dot => ("h.1", size),
+        Marker::Circle => ("m0-2.6a2.6 2.6 0 1 0 .1 0z", 1.2),
+        Marker::Cross => ("m-2.4-2.4l4.8 4.8m0-4.8l-4.8 4.8", 1.2),
+        Marker::Square => ("m-2.8-2.8h5.6v5.6h-5.6z", 1.1),
+        Marker::Plus => ("m-3.2 0h6.4m-3.2-3.2v6.4", 1.2),
+        Marker::Diamond => ("m-3.6 0l3.6-3.6 3.6 3.6-3.6 3.6z", 1.1),
     };
     let mut path = Path::default();
     points.into_iter().for_each(|point| path.to('M', point).then(stroke));
     html! {
-        path d=(path.0) fill="none" stroke=(colour) stroke-width=(format!("{width:.1}")) stroke-linecap=(cap)
-            stroke-opacity=".85" {}
+        path d=(path.0) fill="none" stroke=(colour) stroke-width=(width) stroke-linecap="round" stroke-opacity=(opacity) {}
     }
 }

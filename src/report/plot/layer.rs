@@ -30,12 +30,16 @@ type Dashed = bool;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Marker {
+    /// Filled, for readings of one kind. All others are open, so that none hides another.
+    Dot,
     Circle,
+    Cross,
     Square,
+    Plus,
     Diamond,
-    /// Open, and pointing down.
+    /// Pointing down.
     Triangle,
-    /// Open, and pointing up.
+    /// Pointing up.
     Caret,
 }
 
@@ -49,7 +53,7 @@ impl Layer {
     }
 
     pub fn dots(points: impl IntoIterator<Item = Point>) -> Self {
-        Self::marks(points, Marker::Circle)
+        Self::marks(points, Marker::Dot)
     }
 
     pub fn marks(points: impl IntoIterator<Item = Point>, marker: Marker) -> Self {
@@ -106,7 +110,8 @@ impl Layer {
     /// Gives it the look of the n-th of several series. Dots differ in shape too, for print in grey.
     pub fn series(mut self, n: usize) -> Self {
         if let Shape::Dots(_, marker) = &mut self.shape {
-            *marker = [Marker::Circle, Marker::Square, Marker::Diamond][n % 3];
+            use Marker::{Caret, Circle, Cross, Diamond, Plus, Square, Triangle};
+            *marker = [Circle, Cross, Square, Plus, Diamond, Caret, Triangle][n % PALETTE.len()];
         }
         self.colour(PALETTE[n % PALETTE.len()])
     }

@@ -31,7 +31,7 @@ pub(crate) fn correlation_matrix(
                 text transform={ "translate(" (corner(1, column)[0] + 23.0) " " (bottom + 10.0) ")rotate(-45)" } { (name) }
             }
         }
-        g text-anchor="middle" font-size="10" fill=(INK) {
+        g text-anchor="middle" fill=(INK) {
             @for (row, column) in cells() {
                 @let ([x, y], value) = (corner(row, column), between(row, column));
                 rect x=(x) y=(y) width=(CELL[0] - 1.0) height=(CELL[1] - 1.0)

@@ -14,7 +14,7 @@ mod thin;
 pub(crate) use draw::Plot;
 pub(crate) use layer::{Layer, Marker};
 pub(crate) use matrix::correlation_matrix;
-pub(crate) use palette::{AMBER, GREY, INK, PALETTE, VERMILION};
+pub(crate) use palette::{AMBER, BLUE, GREEN, GREY, INK, PALETTE, VERMILION};
 pub(crate) use plate::{ShadedWell, plate_map, thumbnail};
 pub(crate) use scale::{Axis, CURVE_POINTS, Point, extent, spaced, spans_decades};
 pub(crate) use svg::{Figure, Key};

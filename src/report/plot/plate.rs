@@ -47,7 +47,7 @@ pub(crate) fn plate_map(title: &str, wells: &[ShadedWell], ends: [String; 2]) ->
         }
     };
     let body = html! {
-        g text-anchor="middle" font-size="10" {
+        g text-anchor="middle" {
             @for column in (0..columns).step_by(every) { text x=(corner([0, column])[0] + 0.5 * pitch - 1.0) y=(CORNER[1] - 5.0) { (column + 1) } }
             @for row in (0..rows).step_by(every) { text x="10" y=(corner([row, 0])[1] + 0.5 * pitch + 2.0) { (Well::row_name(row as u8)) } }
         }

@@ -1,0 +1,10 @@
+model:
+  time_unit: h
+  volume_unit: L
+  species: [X, S]
+  inputs: {CO2: {unit: "%"}}
+  off_gas: {co2: CO2, air: 30}
+experiments:
+  run: {data: parts/batch.csv, inputs: {CO2: 1.2}}
+stages:
+  - rates

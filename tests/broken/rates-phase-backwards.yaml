@@ -1,0 +1,8 @@
+model:
+  time_unit: h
+  volume_unit: L
+  species: [X, S]
+experiments:
+  run: {data: parts/batch.csv}
+stages:
+  - rates: {phases: {fed: {from: 8, to: 4}}}
