@@ -124,6 +124,16 @@ impl Stream {
         matches!(self.window(), [start, end] if start <= t && t < end)
     }
 
+    /// A known flow at a time and a volume. A balanced stream has none of its own while it runs.
+    pub fn flow_at(&self, t: f64, volume: f64, inputs: &[Signal]) -> Option<f64> {
+        match &self.flow {
+            _ if !self.runs_at(t) => Some(0.0),
+            Flow::Stated(flow) => Some(flow.at(t, volume, |i| inputs[i].at(t))),
+            Flow::Logged(signal) => Some(signal.at(t)),
+            Flow::Balanced => None,
+        }
+    }
+
     pub fn stated(&self) -> Option<&Amount> {
         if let Flow::Stated(amount) = &self.flow { Some(amount) } else { None }
     }

@@ -56,4 +56,5 @@ pub(crate) enum Obstacle {
     UnknownOperation,
     /// Not even a fit makes a timetable of what is added of them.
     SimulatedSupply,
+    UnreadUpstream,
 }

@@ -151,6 +151,7 @@ pub(super) fn left_out(LeftOut { experiment, species, cause }: &LeftOut) -> Stri
         Obstacle::SimulatedSupply => {
             "an event sets them, or they come with a feed whose composition follows the state"
         }
+        Obstacle::UnreadUpstream => "the vessel that feeds it has no readings of them over the same times",
         Obstacle::UnknownOperation => {
             "what flows in or out depends on unknowns or on the state; put `refine` before `rates`, or log the flows"
         }

@@ -247,6 +247,18 @@ fn a_filter_and_evaporation_are_taken_off() {
 }
 
 #[test]
+fn a_feed_from_another_vessel_follows_the_readings_there() {
+    let project = operated("feeds: {flow: 0.1, from: first}, outflow: balanced");
+    let first = "experiments.first={initial: {X: 2, S: 60, P: 3}, feeds: {flow: 0.1, composition: {S: 40}}, outflow: balanced}";
+    project.fit(&["--set", first]);
+    let rows = project.rows("out/rates.csv");
+    for (name, expected) in [("X", 0.2), ("S", -0.4), ("P", 1.0)] {
+        let own = Vec::from_iter(rows.iter().filter(|row| row["experiment"] == "fed" && row["name"] == name));
+        own[1..24].iter().for_each(|row| assert_close(row["rate"].parse().unwrap(), expected, 0.01));
+    }
+}
+
+#[test]
 fn an_operation_that_follows_the_state_is_taken_from_the_fit() {
     let operations = [
         "feeds: {flow: 0.002 * X + 0.001 * elapsed, start: S < 17, end: X > 7, composition: {S: strength}}",

@@ -2,7 +2,16 @@
 
 use super::series::{Carry, Node, mean_decay};
 use crate::error::Result;
+use crate::experiment::Stream;
 use crate::identify::Curves;
+
+/// A feed with the broth of another vessel, whose composition follows that vessel's readings.
+pub(crate) struct Import<'a> {
+    pub stream: &'a Stream,
+    pub source: Curves<'a>,
+    /// The run that it comes from.
+    pub run: usize,
+}
 
 /// The operation of a run on its nodes and at its samples.
 pub(super) struct Balance {
@@ -11,18 +20,26 @@ pub(super) struct Balance {
     ways: Vec<Vec<Carry>>,
     /// At each of `times`, and just after what is withdrawn or added then.
     volumes: Vec<[f64; 2]>,
-    /// For each species, the σ that the noise of the other species gives to its exchange.
+    /// For each species, the σ that the noise of other species and vessels gives to its supply.
     pub exchange_sd: Vec<f64>,
 }
 
 impl Balance {
-    /// `sd` is the usual σ of each species. An exchange is taken to first order in its own species, which is exact
+    /// `usual_sd` gives the σ of each species in a run. An exchange is taken to first order in its own species, which is exact
     /// for gas transfer and for a filter. The other species in it follow their `curves`.
-    pub fn new(curves: &Curves, nodes: &[Node], sampled: &[Vec<f64>], sd: &[f64]) -> Result<Self> {
+    pub fn new(
+        (run, curves): (usize, &Curves),
+        imports: &[Import],
+        nodes: &[Node],
+        sampled: &[Vec<f64>],
+        usual_sd: impl Fn(usize) -> Vec<f64>,
+    ) -> Result<Self> {
+        let (sd, imported_sd) =
+            (usual_sd(run), Vec::from_iter(imports.iter().map(|import| usual_sd(import.run))));
         let (experiment, count) = (curves.experiment, sd.len());
         let (first, last) = (nodes[0].time, nodes[nodes.len() - 1].time);
         let mut times: Vec<f64> = nodes.iter().map(|node| node.time).chain(sampled.concat()).collect();
-        if curves.has_exchange() {
+        if curves.has_exchange() || !imports.is_empty() {
             let instants = experiment.instants(last);
             times.extend(instants.iter().map(|instant| instant.time).filter(|&time| time > first));
         }
@@ -40,8 +57,15 @@ impl Balance {
             let (kept, felt) = ((-loss).exp(), mean_decay(loss));
             let step = |i: usize| Carry { loss, supply: (states[1].fed[i] - kept * states[0].fed[i]) / felt };
             let mut steps: Vec<Carry> = (0..count).map(step).collect();
+            let volume = 0.5 * (states[0].volume + states[1].volume);
+            for (Import { stream, source, .. }, sd) in imports.iter().zip(&imported_sd) {
+                let dilution = stream.flow_at(t, volume, &experiment.inputs).unwrap_or(0.0) / volume;
+                for (i, step) in steps.iter_mut().enumerate() {
+                    step.supply += dilution * source.at(i, t).unwrap_or(0.0) * span;
+                    variances[i] += (dilution * sd[i]).powi(2) * span / (last - first);
+                }
+            }
             if curves.has_exchange() {
-                let volume = 0.5 * (states[0].volume + states[1].volume);
                 let inputs: Vec<f64> = experiment.inputs.iter().map(|input| input.at(t)).collect();
                 curves.exchange(t, volume, &inputs, &[], &mut plain);
                 for (j, level) in

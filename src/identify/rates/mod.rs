@@ -19,6 +19,7 @@ mod smoother;
 use indexmap::IndexMap;
 
 use balance::Balance;
+pub(crate) use balance::Import;
 pub(crate) use course::{RateCourse, Subject, Uncertain, Values, value_at};
 use gas::Gas;
 pub(crate) use phases::{Figures, Phase};
@@ -41,6 +42,7 @@ pub(crate) struct Question<'a> {
     /// The species whose rates are wanted.
     pub species: &'a [usize],
     pub gases: &'a [Gas],
+    pub imports: &'a [Import<'a>],
     /// Each with its name. They are cut to the times of the data.
     pub phases: &'a [(String, [f64; 2])],
 }
@@ -78,10 +80,12 @@ pub(crate) fn of_run(
         return Ok(None);
     }
     let sampled: Vec<Vec<f64>> = read.iter().map(|(.., readings)| readings.times()).collect();
-    let sd: Vec<f64> =
-        (0..problem.model.slots.species).map(|i| summary.usual_sd(run, i).unwrap_or(0.0)).collect();
+    let usual_sd = |run: usize| {
+        Vec::from_iter((0..problem.model.slots.species).map(|i| summary.usual_sd(run, i).unwrap_or(0.0)))
+    };
+    let sd = usual_sd(run);
     let nodes = nodes::nodes(curves.experiment, &sampled);
-    let balance = Balance::new(curves, &nodes, &sampled, &sd)?;
+    let balance = Balance::new((run, curves), question.imports, &nodes, &sampled, usual_sd)?;
     let series: Vec<Series> = read.iter().map(|(.., readings)| readings.on(&nodes, &balance)).collect();
     // Rates are smoothest per biomass, so it carries them even where they are wanted per volume.
     let flat = Frame { nodes: &nodes, weights: vec![1.0; nodes.len()], paces: vec![1.0; nodes.len()] };

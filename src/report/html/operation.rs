@@ -164,19 +164,9 @@ impl<'a> Operation<'a> {
         times.extend([from, to]);
         times.sort_unstable_by(f64::total_cmp);
         let flows = |pair: &&[f64]| {
-            flow_at(self.stated, stream, [0.5 * (pair[0] + pair[1]), self.stated.volume]) > Some(0.0)
+            stream.flow_at(0.5 * (pair[0] + pair[1]), self.stated.volume, &self.stated.inputs) > Some(0.0)
         };
         extent(times.windows(2).filter(flows).flatten().copied())
-    }
-}
-
-/// At a time and a volume. A balanced stream has none of its own while it runs.
-fn flow_at(run: &Experiment, stream: &Stream, [t, volume]: Point) -> Option<f64> {
-    match &stream.flow {
-        _ if !(stream.window()[0]..stream.window()[1]).contains(&t) => Some(0.0),
-        Flow::Stated(flow) => Some(flow.at(t, volume, |i| run.inputs[i].at(t))),
-        Flow::Logged(signal) => Some(signal.at(t)),
-        Flow::Balanced => None,
     }
 }
 
@@ -184,7 +174,7 @@ fn flow_at(run: &Experiment, stream: &Stream, [t, volume]: Point) -> Option<f64>
 /// matches the feeds is left out.
 fn flows(run: &Experiment, volumes: &[Point]) -> Vec<(String, Vec<Point>)> {
     let sum = |streams: &[&Stream], at: Point| {
-        streams.iter().filter_map(|stream| flow_at(run, stream, at)).sum::<f64>()
+        streams.iter().filter_map(|stream| stream.flow_at(at[0], at[1], &run.inputs)).sum::<f64>()
     };
     let mut kinds: IndexMap<Vec<Option<u64>>, (usize, Vec<&Stream>)> = IndexMap::new();
     for (Feed { stream, composition, .. }, n) in run.feeds.iter().zip(1..) {
@@ -201,7 +191,10 @@ fn flows(run: &Experiment, volumes: &[Point]) -> Vec<(String, Vec<Point>)> {
         .filter(|(stream, _)| outflows.len() > 1 || !matches!(stream.flow, Flow::Balanced));
     let left = |at: Point| sum(feeds, at) - sum(outflows, at);
     fed.chain(drawn.map(|(stream, n)| {
-        (format!("outflow {n}"), course(&|at| flow_at(run, stream, at).unwrap_or_else(|| left(at))))
+        (
+            format!("outflow {n}"),
+            course(&|at| stream.flow_at(at[0], at[1], &run.inputs).unwrap_or_else(|| left(at))),
+        )
     }))
     .collect()
 }

@@ -27,7 +27,7 @@ for (const figure of document.querySelectorAll("figure")) {
 
 // A figure shrinks only where the window is narrower than it is.
 const sizes = [...document.querySelectorAll("figure > svg")].map(svg => svg.getBoundingClientRect().width / svg.viewBox.baseVal.width);
-if (Math.max(...sizes) > 1.05 * Math.min(...sizes)) faults.add("the text of the figures differs in size");
+if (innerWidth > 400 && Math.max(...sizes) > 1.05 * Math.min(...sizes)) faults.add("the text of the figures differs in size");
 
 for (const fault of faults) console.error(fault);
 console.log("checked");
