@@ -82,9 +82,7 @@ fn new_data_drop_all_that_was_derived_from_the_old() {
     assert_eq!(new["stages"]["refine"], old["stages"]["refine"]);
     assert!(!project.path("out/parameters.csv").exists());
     let page = project.read("out/report.html");
-    for section in
-        ["Parameters", "Data and fit", "Data and model", "Residuals", "Yields", "Rates", "Predictions"]
-    {
+    for section in ["Parameters", "Data and fit", "Data and model", "Residuals", "Yields", "Predictions"] {
         assert!(!page.contains(&format!("<h2>{section}</h2>")), "{section}");
     }
 }

@@ -8,7 +8,8 @@ use crate::identify::{Estimate, Problem, Status};
 /// A course that tells the rate of a species, after it is multiplied by the factor.
 pub(crate) type Witness<'a> = (usize, f64, &'a RateCourse);
 
-/// The reactions that the witnesses tell apart. There are none while a yield of theirs has no estimate with an error.
+/// The reactions that the witnesses tell apart. A species counts only if each of its yields is known, or has an
+/// estimate with an error.
 pub(crate) fn reaction_rates(
     problem: &Problem,
     run: usize,
