@@ -101,6 +101,18 @@ pub(super) enum Command {
         #[arg(long, value_name = "DIR", default_value = ".")]
         out: PathBuf,
     },
+    /// Run the stages of a pipeline, and write its model and estimates as SBML or as a PEtab problem
+    #[command(after_help = "Example:\n  fermfit export pipeline.yaml --to petab --out petab")]
+    Export {
+        #[command(flatten)]
+        input: Input,
+        /// SBML holds the model and the operation; PEtab also the data, the noise and the unknowns
+        #[arg(long, value_name = "FORMAT")]
+        to: Target,
+        /// The folder for model.xml, and for PEtab's problem.yaml and tables
+        #[arg(long, value_name = "DIR", default_value = "export")]
+        out: PathBuf,
+    },
     /// Write a pipeline.yaml that runs, with its data, into this folder
     #[command(after_help = "Example:\n  fermfit init fed-batch\n  fermfit run pipeline.yaml")]
     Init {
@@ -120,6 +132,12 @@ pub(super) enum Command {
 pub(super) enum Place {
     Local,
     Slurm,
+}
+
+#[derive(Debug, Clone, Copy, ValueEnum)]
+pub(super) enum Target {
+    Sbml,
+    Petab,
 }
 
 #[derive(Debug, Args)]

@@ -5,15 +5,17 @@ mod bar;
 mod console;
 mod init;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Output, Place};
+use arguments::{Arguments, Command, Output, Place, Target};
 use bar::Bar;
 use clap::{CommandFactory, Parser};
 use console::{is_unprintable, print, tell, warn};
 
 use crate::config::Contents;
 use crate::error::{ErrorKind, Result};
+use crate::exchange::export::Format;
 use crate::pipeline::{self, Executor, Findings, Request, Results, Settings};
 
 /// Runs the `fermfit` command with the arguments of this process.
@@ -49,9 +51,17 @@ fn execute(command: Command) -> Result<()> {
             warn(&contents.warnings);
             print(&contents.into_csv()?.replace(is_unprintable, " "))
         }
-        Command::Import { file, out } => {
-            let written = crate::exchange::import(&file, &out)?;
-            print(&written.iter().map(|path| format!("wrote  {}\n", path.display())).collect::<String>())
+        Command::Import { file, out } => list(&crate::exchange::import(&file, &out)?),
+        Command::Export { input, to, out } => {
+            let format = if matches!(to, Target::Sbml) { Format::Sbml } else { Format::Petab };
+            let threads = std::thread::available_parallelism().map_or(1, usize::from);
+            let (written, warnings) = Request::from(input).export(
+                format,
+                &out,
+                &Settings { threads, progress: &Bar::new(false, false) },
+            )?;
+            warn(&warnings);
+            list(&written)
         }
         Command::Init { template } => print(&template.write()?),
         Command::Schema => print(&format!("{:#}\n", pipeline::schema())),
@@ -66,6 +76,10 @@ fn execute(command: Command) -> Result<()> {
 /// Does the work behind a progress bar, which is gone before anything is printed.
 fn watched<T>(output: &Output, work: impl FnOnce(&Settings) -> T) -> T {
     work(&Settings { threads: output.threads(), progress: &Bar::new(output.quiet, output.json) })
+}
+
+fn list(written: &[PathBuf]) -> Result<()> {
+    print(&written.iter().map(|path| format!("wrote  {}\n", path.display())).collect::<String>())
 }
 
 fn check(request: &Request) -> Result<()> {

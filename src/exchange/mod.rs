@@ -3,6 +3,7 @@
 //! A file is translated into the tree that a pipeline file would give, with places that point into
 //! the XML or the table. So running it and importing it are one path, and no stage knows of either format.
 
+pub(crate) mod export;
 mod formula;
 mod import;
 mod names;

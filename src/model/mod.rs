@@ -159,6 +159,11 @@ impl Model {
         find(name, self.definition.reactions.iter().map(|reaction| &reaction.name), "a reaction")
     }
 
+    /// The expression that a name stands for.
+    pub fn named(&self, name: &str) -> Option<Id> {
+        self.scope.get(name).copied()
+    }
+
     /// What the expressions depend on, in the order of the slots.
     pub fn symbols_of(&self, roots: &[Id]) -> Vec<Symbol> {
         self.graph.slots_of(roots).into_iter().map(|slot| self.slots.symbol(slot)).collect()

@@ -10,7 +10,7 @@ use crate::numeric::{median, newton_by_batches};
 /// The σ of a thin group stays above this share of its readings' own scatter.
 const THIN_FLOOR: f64 = 0.1;
 /// The range of the exponent of `power` noise.
-const EXPONENTS: [f64; 2] = [0.0, 6.0];
+pub(crate) const EXPONENTS: [f64; 2] = [0.0, 6.0];
 /// Student's degrees of freedom range from Cauchy's distribution to one that no data tell from the normal.
 const FREEDOMS: [f64; 2] = [1.0, 200.0];
 /// A drift's time is at least this share of the usual gap between readings, or it would be white noise.

@@ -65,7 +65,7 @@ impl Levels {
     }
 
     /// The σ in a reading's column. One that is zero or missing gives way to the least of the others.
-    pub(super) fn own_sd(&self, reading: &Reading) -> f64 {
+    pub fn own_sd(&self, reading: &Reading) -> f64 {
         let variable = reading.variable;
         let least =
             || self.scatter[variable] / if self.laws[variable].log { self.size[variable] } else { 1.0 };

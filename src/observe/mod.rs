@@ -26,7 +26,7 @@ mod whiten;
 pub(crate) use distribution::Distribution;
 pub(crate) use draw::Resampling;
 pub(crate) use drift::Drift;
-pub(crate) use estimate::OpenLaw;
+pub(crate) use estimate::{EXPONENTS, OpenLaw};
 pub(crate) use law::{Law, Scale};
 pub(crate) use levels::Levels;
 pub(crate) use likelihood::{Criterion, Likelihood, Purpose, tempered};

@@ -3,6 +3,7 @@
 mod batch;
 mod check;
 mod entrants;
+mod export;
 mod job;
 mod load;
 mod memory;

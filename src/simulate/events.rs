@@ -111,6 +111,7 @@ impl Run<'_> {
         time.add_lanes(self.balance.pace_of(Symbol::Time), delay);
         let (mut jumps, mut memory, one) = (Vec::new(), Vec::new(), Dual::constant(1.0));
         let mut last = Vec::new();
+        let round = self.trajectory.firings.len();
         for trigger in fired.iter().map(|&index| &self.process.triggers[index]) {
             match &trigger.effect {
                 Effect::Acts(acts) if trigger.turn == Turn::Last => last.push((trigger.vessel, acts)),
@@ -126,7 +127,7 @@ impl Run<'_> {
                 Effect::Fails(_) => continue,
             }
             let own = trigger.name.clone().filter(|_| trigger.vessel == 0);
-            self.trajectory.firings.extend(own.map(|event| Firing { event, time: time.value }));
+            self.trajectory.firings.extend(own.map(|event| Firing { event, time: time.value, round }));
         }
         for &index in fired {
             let trigger = &self.process.triggers[index];

@@ -31,6 +31,8 @@ pub(crate) struct Trajectory {
 pub(crate) struct Firing {
     pub event: Arc<str>,
     pub time: f64,
+    /// The same for events that fire together, and another for those that they set off.
+    pub round: usize,
 }
 
 #[derive(Debug, Clone, Copy)]

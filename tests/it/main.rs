@@ -11,6 +11,7 @@ mod design;
 mod diagnosis;
 mod estimation;
 mod exchange;
+mod export;
 mod identifiability;
 mod init;
 mod library;
