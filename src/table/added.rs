@@ -47,6 +47,11 @@ impl Added {
         self.field.text(self.entries[row as usize])
     }
 
+    pub fn shown_unit(&self, row: u32) -> Option<&str> {
+        let (row, column) = self.field.cell(self.entries[row as usize])?;
+        self.field.grid.shown_unit(row, column)
+    }
+
     pub fn place(&self, row: u32) -> Place {
         self.field.place(self.entries[row as usize])
     }

@@ -7,11 +7,13 @@ use indexmap::IndexMap;
 
 use super::added::Added;
 use super::body::{Body, Remarks};
+use super::captions::{self, Caption};
 use super::cell::{Cell, Decimal, could_be_thousands, is_whole, label};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, loosely_named, named};
 use super::keys::group_by;
 use super::stamp::{DATE_FORMATS, Stamp};
+use super::stored::FRACTION;
 use super::well::Well;
 use crate::error::{Error, Result};
 use crate::source::Place;
@@ -38,17 +40,9 @@ pub(crate) struct Table {
     pub(super) is_plate: bool,
     /// Whether its own times are those at which an analyser took up the samples.
     pub(super) is_analysed: bool,
-    pub title_unit: Option<TitleUnit>,
+    pub(super) captions: Vec<Caption>,
     /// Where the file numbers its wells: each number, and the name that the well has here.
     pub(super) well_numbers: Vec<(u16, String)>,
-}
-
-/// A concentration in the title above a table whose columns are not wells.
-#[derive(Debug, Clone)]
-pub(crate) struct TitleUnit {
-    pub unit: String,
-    /// Whether the title speaks of all columns, as `All values in mg/L` does.
-    pub is_for_all: bool,
 }
 
 /// What is costly to find is found once, when first asked for, and shared by all jobs.
@@ -69,7 +63,15 @@ impl Table {
     pub(super) fn new(grid: Arc<Grid>, layout: &Layout) -> Result<Self> {
         let header = Header::find(&grid, &layout.header, &layout.wanted)?;
         let body = Body::find(&grid, &header, &layout.skip)?;
-        Self::of_parts(grid, header, body, layout)
+        let mut table = Self::of_parts(grid.clone(), header, body, layout)?;
+        let is_outside = |&row: &usize| {
+            table.body.rows.binary_search(&(row as u32)).is_err()
+                && !table.header.rows.contains(&row)
+                && !layout.skip.iter().any(|lines| lines.contains(&grid.line(row)))
+        };
+        let top = grid.line(table.names_row());
+        table.captions = captions::read(&grid, (0..grid.height()).filter(is_outside), top);
+        Ok(table)
     }
 
     /// For a grid whose first row has the names, and all others data. `remarks` are notes and warnings.
@@ -101,7 +103,7 @@ impl Table {
             own_time: None,
             is_plate: false,
             is_analysed: false,
-            title_unit: None,
+            captions: Vec::new(),
             well_numbers: Vec::new(),
         })
     }
@@ -224,7 +226,40 @@ impl Table {
     }
 
     pub fn cell(&self, row: u32, column: usize) -> Cell {
-        self.read(self.text(row, column), column)
+        match self.read(self.text(row, column), column) {
+            Cell::Number(share)
+                if self.format_unit(row, column) == Some(FRACTION) && self.says_percent(column) =>
+            {
+                Cell::Number(100.0 * share)
+            }
+            cell => cell,
+        }
+    }
+
+    /// The unit that the cell's number format shows. Under a header in per cent, `cell` has allowed for that.
+    pub fn shown_unit(&self, row: u32, column: usize) -> Option<&str> {
+        self.format_unit(row, column).filter(|&unit| unit != FRACTION || !self.says_percent(column))
+    }
+
+    pub fn format_unit(&self, row: u32, column: usize) -> Option<&str> {
+        let own = || self.grid.shown_unit(row as usize, column);
+        self.added(column).map_or_else(own, |added| added.shown_unit(row))
+    }
+
+    pub fn says_percent(&self, column: usize) -> bool {
+        let Heading { name, unit, .. } = self.heading(column);
+        // In `X 5% CO2` it names a condition.
+        let is_percent = |word: &str| word.starts_with('%') || ["percent", "pct"].contains(&word);
+        match unit {
+            Some(unit) => unit.contains('%') || is_percent(&unit.to_lowercase()),
+            None => name.to_lowercase().split([' ', '_', '(', '[']).any(is_percent),
+        }
+    }
+
+    /// Whether the text is like `1.000`, and the user has not said what the mark is.
+    pub fn could_be_thousands(&self, text: &str, column: usize) -> bool {
+        !matches!(self.columns[column].decimal, Decimal::Stated(_) | Decimal::StatedForText(_))
+            && ['.', ','].into_iter().any(|mark| could_be_thousands(text, mark))
     }
 
     /// Reads a text as if it stood in this column.

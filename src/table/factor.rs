@@ -48,7 +48,14 @@ pub(super) fn plain(text: &str) -> String {
     }
     let spellings =
         [("−", "-"), ("**", "^"), ("ˆ", "^"), ("<sup>", "^"), ("</sup>", ""), (" ^", "^"), ("^ ", "^")];
-    spellings.iter().fold(plain, |text, (from, to)| text.replace(from, to))
+    let plain = spellings.iter().fold(plain, |text, (from, to)| text.replace(from, to));
+    // Clinical analysers write `10*6/mL`.
+    match plain.split_once("10*") {
+        Some((before, power)) if power.starts_with(|c: char| c.is_ascii_digit()) => {
+            format!("{before}10^{power}")
+        }
+        _ => plain,
+    }
 }
 
 /// All that may be a factor in a `plain` text, from left to right.

@@ -84,6 +84,7 @@ impl Grid {
         let stored = super::stored::Stored {
             has_numbers: origin.stored.has_numbers,
             counts_from_1904: origin.stored.counts_from_1904,
+            hides_formats: origin.stored.hides_formats,
             ..Default::default()
         };
         Self { stored, separator: origin.separator, origin: Some((origin.clone(), Vec::new())), ..grid }
@@ -123,6 +124,21 @@ impl Grid {
     pub fn repeats_merged_cell(&self, row: usize, column: usize) -> bool {
         let file = self.origin.as_ref().map_or(self, |(origin, _)| origin);
         file.stored.repeated.contains(&self.address(row, column))
+    }
+
+    /// The unit that the cell's number format shows.
+    pub fn shown_unit(&self, row: usize, column: usize) -> Option<&str> {
+        let file = self.origin.as_ref().map_or(self, |(origin, _)| origin);
+        let shown = Some(&file.stored.shown_units).filter(|shown| !shown.is_empty())?;
+        shown.get(&self.address(row, column)).map(|unit| &**unit)
+    }
+
+    /// Whether a space follows each comma or semicolon between the cells, as in a sentence.
+    pub fn is_spaced(&self, row: usize) -> bool {
+        let spans = self.spans(row);
+        let mut gaps = spans.windows(2).filter(|pair| !pair[1].is_empty()).peekable();
+        gaps.peek().is_some()
+            && gaps.all(|pair| matches!(self.slice(&(pair[0].end..pair[1].start)), ", " | "; "))
     }
 
     pub fn is_arranged(&self) -> bool {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cell::{is_missing, is_value, label};
 use super::grid::Grid;
+use super::prose::is_prose;
 use super::title_words::unit_among_remarks;
 use super::unit::Unit;
 use crate::error::Result;
@@ -79,7 +80,7 @@ impl Header {
     fn by_shape(grid: &Grid, top: Range<usize>) -> Self {
         let widest = top.clone().map(|row| filled(grid, row)).max().unwrap_or(0);
         let is_wide = |row: &usize| 2 * filled(grid, *row) > widest;
-        let first = top.clone().filter(is_wide).find(|&row| !is_comment(grid, row));
+        let first = top.clone().filter(is_wide).find(|&row| !is_comment(grid, row) && !is_prose(grid, row));
         match first {
             Some(row) if !grid.cells(row).any(is_value) => Self::around(grid, row),
             _ => Self {
@@ -94,7 +95,8 @@ impl Header {
         let is_text = |row: usize| !grid.cells(row).any(|cell| is_value(cell) || is_quantity(cell));
         let above = names.checked_sub(1).filter(|&row| {
             let spans = filled(grid, row) > 1 || (filled(grid, row) == 1 && grid.cell(row, 0).is_empty());
-            grid.line(row) + 1 == grid.line(names) && spans && is_text(row) && !is_comment(grid, row)
+            let is_remark = is_comment(grid, row) || is_prose(grid, row);
+            grid.line(row) + 1 == grid.line(names) && spans && is_text(row) && !is_remark
         });
         let below = (names + 1..grid.height()).take_while(|&row| is_text(row)).take(MAX_ROWS_BELOW_NAMES);
         let end = names + 1 + below.clone().count();
@@ -203,8 +205,8 @@ fn best_row(grid: &Grid, rows: impl Iterator<Item = usize>, wanted: &[String]) -
         match best {
             Some((_, (2.., true))) if data_rows >= 3 => break,
             Some((_, best)) if best >= rank => {}
-            _ if matches > 0 && !is_labelled_data(grid, row) => (best, data_rows) = (Some((row, rank)), 0),
-            _ => {}
+            _ if matches == 0 || is_labelled_data(grid, row) || is_prose(grid, row) => {}
+            _ => (best, data_rows) = (Some((row, rank)), 0),
         }
     }
     best.map(|(row, (matches, _))| (row, matches))

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::factor::{self, Factor, Form};
 use super::header::Heading;
+use super::keys::in_yaml;
 use super::title_words::{bracketed, is_remark, is_unit, unclear_piece};
 use super::unit::{Conversion, Unit};
 use crate::error::Error;
@@ -25,10 +26,10 @@ impl fmt::Display for Doubt {
 impl Doubt {
     /// `key` names the column under `units`.
     pub fn error(&self, key: &str) -> Error {
-        let unit = &self.unit;
+        let (unit, multiple) = (in_yaml(&self.unit), in_yaml(&format!("1e6 {}", self.unit)));
         Error::input(self.to_string()).remedy(format!(
             "beside `file`, say what a 1 in this column stands for: `units: {{{key}: {unit}}}`, or with a factor \
-             as in `units: {{{key}: 1e6 {unit}}}`"
+             as in `units: {{{key}: {multiple}}}`"
         ))
     }
 }
@@ -58,6 +59,12 @@ impl Heading {
         let mut name = if self.name == role { String::new() } else { factor::plain(&self.name) };
         let other_rows = format!(" {}", factor::plain(&self.full_name.replacen(&self.name, "", 1)));
         let mut own = self.unit.clone();
+        if own.is_none() {
+            name = without_dots(&name);
+        }
+        if suits("s", like) {
+            (name, own) = (in_english(&name), own.as_deref().map(in_english));
+        }
         if let Some(number) = own.take_if(|own| !suits(own, like) && is_only_factors(own)) {
             name = format!("{name} ({})", factor::plain(&number));
         }
@@ -117,6 +124,35 @@ impl Heading {
             None => unit,
         })
     }
+}
+
+/// R writes a point for each space, bracket and slash of a header, as in `VCD..10.6.cells.mL.`.
+fn without_dots(name: &str) -> String {
+    if !name.chars().all(|c| c.is_alphanumeric() || "._".contains(c)) {
+        return name.into();
+    }
+    let is_decimal = |at: usize| {
+        let (before, after) = (&name[..at], &name[at + 1..]);
+        before.ends_with(char::is_numeric) && after.starts_with(char::is_numeric) && !before.ends_with("10")
+    };
+    name.char_indices().map(|(at, c)| if c == '.' && !is_decimal(at) { '_' } else { c }).collect()
+}
+
+/// With the units of time of other languages put into English. They count only where a time is expected.
+pub(super) fn in_english(text: &str) -> String {
+    const WORDS: [(&str, &str); 5] = [
+        ("seconds", "sek sekunde sekunden secondes segundos secondi seconden"),
+        ("minutes", "minuten minuto minutos minuti"),
+        ("hours", "std stunde stunden heure heures hora horas ore uur uren hpi"),
+        ("days", "tag tage tagen jour jours dia dias día días giorno giorni dag dagen dpi"),
+        ("weeks", "woche wochen semaines semanas"),
+    ];
+    let translate = |piece: &str| {
+        let word = piece.trim_end_matches(|c: char| !c.is_alphabetic());
+        let known = WORDS.iter().find(|(_, others)| others.split(' ').any(|it| it == word.to_lowercase()));
+        format!("{}{}", known.map_or(word, |it| it.0), &piece[word.len()..])
+    };
+    text.split_inclusive(|c: char| !c.is_alphabetic()).map(translate).collect()
 }
 
 /// The end of a word like `VCD106` or `VCDe6`. It may also be the number of a clone.
@@ -188,8 +224,16 @@ fn unit_in(name: &str, like: Option<&str>) -> Option<String> {
     if let Some(unit) = in_brackets {
         return Some(unit.to_owned());
     }
-    let name = name.replace([')', ']'], " | ").replace(['(', '[', ',', ';', ':'], " ").replace(" per ", "/");
-    Unit::in_name(&name, like).or_else(|| unit_among_words(&name, like?))
+    let name =
+        name.replace([')', ']', '>'], " | ").replace(['(', '[', '<', ',', ';', ':', '=', '"', '\''], " ");
+    let slashes = [(" per ", "/"), ("g_100_m", "g/100 m"), ("g_100m", "g/100 m")];
+    let name = slashes.iter().fold(name, |name, (from, to)| name.replace(from, to));
+    // In `VCD per uL` the name says what is counted.
+    let per_volume = || {
+        let (_, volume) = name.rsplit_once('/').or_else(|| name.rsplit_once("_per_"))?;
+        Some(format!("/{}", volume.trim_matches([' ', '_', '|']))).filter(|unit| suits(unit, like))
+    };
+    Unit::in_name(&name, like).or_else(|| unit_among_words(&name, like?)).or_else(per_volume)
 }
 
 /// Like `Glc mg/100 mL`, `Glc mM HPLC` or `Minutes after induction`.
@@ -209,7 +253,7 @@ fn unit_among_words(name: &str, like: &str) -> Option<String> {
             let is_label = is_number(at + 1) || ["day", "second", "d", "s"].contains(&&*word.to_lowercase());
             suits(word, Some(like)) && !is_label && (at > 0 || word.ends_with(['s', 'S']))
         } else {
-            let is_amount = ["M", "g", "mol", "%"].iter().any(|kind| suits(word, Some(kind)));
+            let is_amount = ["M", "g", "g/L", "mol", "%"].iter().any(|kind| suits(word, Some(kind)));
             at > 0
                 && (word.len() > 1 || word == "%")
                 && is_unit(word)

@@ -60,3 +60,10 @@ pub(crate) fn listed(names: &[String]) -> String {
     let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
     format!("{}{more}", first.join(", "))
 }
+
+/// A unit or a header as advice must write it between braces: in quotes, if YAML would take it for more than text.
+pub(crate) fn in_yaml(text: &str) -> String {
+    let is_plain = !text.starts_with(['%', '-', '*', '&', '!', '|', '>', '@', '?', '\'', '"', '`'])
+        && !text.contains([',', ':', '#', '[', ']', '{', '}']);
+    if is_plain { text.into() } else { format!("{text:?}") }
+}

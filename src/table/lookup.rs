@@ -8,6 +8,7 @@ use super::cell::{Decimal, is_missing, is_value, label};
 use super::columns::{self, Layout};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, is_comment, is_unit_row, loose, loosely_named};
+use super::keys::in_yaml;
 use super::well::Well;
 use crate::error::{Error, Result};
 use crate::source::{Place, Text};
@@ -34,7 +35,11 @@ impl Lookup {
                 for grid in sheets.iter().filter(|_| by.len() == 1) {
                     (0..grid.height()).try_for_each(|row| drawn.add_drawing(grid, row, layout, by[0]))?;
                 }
-                if drawn.fields.is_empty() { Err(no_key(sheets, by, file)) } else { Ok(drawn) }
+                if !drawn.fields.is_empty() {
+                    return Ok(drawn);
+                }
+                let in_two = Self::by_row_and_column(sheets, layout).filter(|_| is_well(by));
+                in_two.unwrap_or_else(|| Err(no_key(sheets, by, file)))
             }
             _ => Err(file
                 .error(format!("several sheets of `{file}` have a column `{}`", by[0]))
@@ -81,6 +86,31 @@ impl Lookup {
             fields: others.map(field).collect(),
             is_drawn: false,
         })
+    }
+
+    /// A list that gives each well in two columns.
+    fn by_row_and_column(sheets: &[Arc<Grid>], layout: &Layout) -> Option<Result<Self>> {
+        const HEADERS: [[&str; 2]; 5] = [
+            ["row", "col"],
+            ["row", "column"],
+            ["well row", "well col"],
+            ["well row", "well column"],
+            ["zeile", "spalte"],
+        ];
+        let list = HEADERS.iter().find_map(|headers| {
+            let [row, column] = headers.map(Text::from);
+            let by = [&row, &column];
+            sheets
+                .iter()
+                .find_map(|grid| Some(Self::list(grid, &find_header(grid, layout, &by)?, layout, &by)))
+        })?;
+        let well = |(row, column): (&String, &String)| {
+            format!("{}{column}", Well::column_named(row).map_or_else(|| row.clone(), Well::row_name))
+        };
+        Some(list.map(|list| Self {
+            keys: vec![list.keys[0].iter().zip(&list.keys[1]).map(well).collect()],
+            ..list
+        }))
     }
 
     /// Adds the grid that begins in this row, if one does: rising numbers, with lettered rows below.
@@ -172,19 +202,32 @@ fn find_header(grid: &Grid, layout: &Layout, by: &[&Text]) -> Option<Header> {
     })
 }
 
+fn is_well(by: &[&Text]) -> bool {
+    matches!(by, [only] if loose(only) == "well")
+}
+
 fn no_key(sheets: &[Arc<Grid>], by: &[&Text], file: &Text) -> Error {
     let names: Vec<&str> = by.iter().map(|name| name.as_str()).collect();
     let error = file.error(format!("`{file}` has no column `{}` to join by", names.join("` beside `")));
-    let first_cell = sheets.first().and_then(|grid| {
+    let header = sheets.first().and_then(|grid| {
         let row = (0..grid.height()).find(|&row| !is_comment(grid, row) && !grid.cell(row, 1).is_empty())?;
-        Some(grid.cell(row, 0))
+        let holds_key = |&column: &usize| {
+            !is_well(by) || (row + 1..grid.height()).any(|it| Well::parse(grid.cell(it, column)).is_some())
+        };
+        Some(grid.cell(row, (0..grid.cells(row).len()).find(holds_key)?)).filter(|cell| !cell.is_empty())
     });
-    error.remedy(format!(
-        "if the two files call the key differently, write both names, as in `by: {{{}: {}}}`; a \
-         plate map that is drawn needs its numbers on top and its letters on the left",
-        by[0],
-        first_cell.filter(|cell| !cell.is_empty()).unwrap_or("HEADER")
-    ))
+    error.remedy(match header {
+        None if is_well(by) => {
+            "give it a column `well` with names like `A1`; or draw it like the plate, with the \
+                                numbers on top and the letters on the left"
+                .into()
+        }
+        header => format!(
+            "if the two files call the key differently, write both names, as in `by: {{{}: {}}}`",
+            by[0],
+            in_yaml(header.unwrap_or("HEADER"))
+        ),
+    })
 }
 
 fn is_skipped(grid: &Grid, row: usize, layout: &Layout) -> bool {

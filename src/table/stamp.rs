@@ -86,17 +86,12 @@ impl Stamp {
 
 /// Reads `9:05`, `09:05:30.5`, `9:05 PM`, and any of these before `Z`, `UTC`, `+01`, `+0100` or `+01:00`.
 fn time_of_day(text: &str) -> Option<(Time, Option<Offset>)> {
-    let (clock, rest) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len()));
-    let mut seconds = clock_seconds(clock)?;
-    let mut rest = rest.trim_start();
-    if let Some(half) =
-        ["am", "pm"].iter().position(|half| rest.get(..2).is_some_and(|it| it.eq_ignore_ascii_case(half)))
-    {
-        const HALF_DAY: f64 = 43_200.0;
-        seconds = Some(seconds).filter(|&it| it < HALF_DAY + 3600.0)? % HALF_DAY + half as f64 * HALF_DAY;
-        rest = rest[2..].trim_start();
-    }
+    let end = text.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(text.len());
+    let (clock, rest) = (&text[..end], text[end..].trim_start());
+    let (seconds, rest) = match rest.split_at_checked(2).filter(|it| half_of_day(it.0).is_some()) {
+        Some((half, rest)) => (clock_seconds(&format!("{clock}{half}"))?, rest.trim_start()),
+        None => (clock_seconds(clock)?, rest),
+    };
     let time = Time::MIN.checked_add(jiff::SignedDuration::try_from_secs_f64(seconds).ok()?).ok()?;
     let offset = match rest {
         "" => None,
@@ -111,8 +106,27 @@ fn time_of_day(text: &str) -> Option<(Time, Option<Offset>)> {
     Some((time, offset))
 }
 
-/// The seconds in `h:mm` or `h:mm:ss`, with any number of hours and perhaps a sign.
+/// The seconds of the day at which `AM` or `PM` begins.
+fn half_of_day(word: &str) -> Option<f64> {
+    ["am", "pm"].iter().position(|half| half.eq_ignore_ascii_case(word)).map(|half| half as f64 * DAY / 2.0)
+}
+
+/// The seconds in `h:mm` or `h:mm:ss`, with any number of hours and perhaps a sign, or before `AM` or `PM`.
 pub(crate) fn clock_seconds(text: &str) -> Option<f64> {
+    let (clock, last) = text.split_at_checked(text.len().saturating_sub(2)).unwrap_or((text, ""));
+    let Some(begin) = half_of_day(last) else { return elapsed_seconds(text) };
+    let seconds = elapsed_seconds(clock.trim_end()).filter(|it| (0.0..13.0 * 3600.0).contains(it))?;
+    Some(begin + seconds % (DAY / 2.0))
+}
+
+/// The seconds in `15:00.0`. Only seconds have a fraction, so these are minutes and seconds.
+pub(crate) fn stopwatch_seconds(text: &str) -> Option<f64> {
+    let (minutes, seconds) = text.split_once(':').filter(|it| it.1.find(['.', ',']) == Some(2))?;
+    let seconds = seconds.replace(',', ".").parse::<f64>().ok().filter(|it| (0.0..60.0).contains(it))?;
+    Some(f64::from(minutes.parse::<u32>().ok()?) * 60.0 + seconds)
+}
+
+fn elapsed_seconds(text: &str) -> Option<f64> {
     let sign = if text.starts_with('-') { -1.0 } else { 1.0 };
     let mut parts = text.strip_prefix(['+', '-']).unwrap_or(text).splitn(3, ':');
     let hours = parts.next()?.parse::<u32>().ok()?;
@@ -125,7 +139,9 @@ pub(crate) fn clock_seconds(text: &str) -> Option<f64> {
 
 /// The seconds in a time since the start, written as a clock or with its units.
 pub(crate) fn duration_seconds(text: &str) -> Option<f64> {
-    clock_seconds(text).or_else(|| spelt_seconds(text, |number| Cell::read(number, Decimal::UNKNOWN)))
+    clock_seconds(text)
+        .or_else(|| stopwatch_seconds(text))
+        .or_else(|| spelt_seconds(text, |number| Cell::read(number, Decimal::UNKNOWN)))
 }
 
 /// The seconds in a duration that says what it counts: `1800s`, `1 h 24 min`, `1h30`, `Day 3`, `PT90M`, or days

@@ -1,6 +1,7 @@
 //! What a workbook or a Parquet file knows about its cells beyond their text.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
@@ -10,6 +11,9 @@ use super::cell::Decimal;
 /// error only where it is used.
 pub(super) const UNREADABLE: &str = "(unreadable Parquet type)";
 pub(super) const UNCOMPUTED: &str = "(formula with no value)";
+
+/// The unit of a number that is formatted as per cent: 0.95 is shown as 95 %.
+pub(crate) const FRACTION: &str = "100 %";
 
 /// The cause and the remedy, if the text stands for a value that cannot be had.
 pub(crate) fn no_value(text: &str) -> Option<(&'static str, &'static str)> {
@@ -31,6 +35,10 @@ pub(crate) struct Stored {
     pub(super) doubtful: BTreeSet<usize>,
     /// The line and the column of each cell that repeats the merged cell above it.
     pub(super) repeated: BTreeSet<(usize, usize)>,
+    /// By line and column, the unit that a cell's number format shows.
+    pub(super) shown_units: BTreeMap<(usize, usize), Arc<str>>,
+    /// Whether the cells have number formats that are not read.
+    pub hides_formats: bool,
     /// Whether day 0 of serial dates is 1 January 1904.
     pub counts_from_1904: bool,
     /// The local zone of each column of timestamps that names one.

@@ -24,6 +24,7 @@ type Powers = &'static [(&'static str, i32)];
 
 const SECOND: Powers = &[("s", 1)];
 const VOLUME: Powers = &[("m", 3)];
+const DENSITY: Powers = &[("g", 1), ("m", -3)];
 const PRESSURE: Powers = &[("Pa", 1)];
 
 /// Symbols that take a prefix, and whose letter case matters.
@@ -54,11 +55,14 @@ const PREFIXES: [(&str, f64); 10] = [
 ];
 
 /// Words, in any letter case.
-const WORDS: [(&[&str], f64, Powers); 12] = [
+const WORDS: [(&[&str], f64, Powers); 15] = [
     (&["sec", "secs", "second", "seconds"], 1.0, SECOND),
     (&["min", "mins", "minute", "minutes"], 60.0, SECOND),
     (&["h", "hr", "hrs", "hour", "hours"], 3600.0, SECOND),
     (&["d", "day", "days"], 86_400.0, SECOND),
+    (&["week", "weeks"], 604_800.0, SECOND),
+    (&["mg%"], 10.0, DENSITY),
+    (&["g%"], 1e4, DENSITY),
     (&["litre", "litres", "liter", "liters"], 1e-3, VOLUME),
     (&["lpm"], 1e-3 / 60.0, &[("m", 3), ("s", -1)]),
     (&["cell", "cells"], 1.0, &[("cell", 1)]),
@@ -79,7 +83,7 @@ impl Conversion {
         }
         let (from, to) = (Unit::parse(from)?, Unit::parse(to)?);
         let is = |unit: &Unit, base: &str| unit.scale == 1.0 && unit.powers == [(base.to_owned(), 1)].into();
-        if from.powers == to.powers {
+        if from.powers == to.powers || from.counts_like(&to) || to.counts_like(&from) {
             // Fifteen digits, so that mg/mL to g/L is exactly 1.
             let factor = format!("{:.14e}", from.scale / to.scale).parse().ok()?;
             return Some(Self { factor, offset: 0.0 }).filter(|_| f64::is_normal(factor));
@@ -142,10 +146,19 @@ impl Unit {
         counts.then_some(unit)
     }
 
+    /// Whether this is a bare number in a volume, as `10^6/mL` is, and the other says what is counted.
+    fn counts_like(&self, other: &Self) -> bool {
+        let uncounted = other.powers.iter().filter(|(base, power)| **power != 1 || !factor::is_count(base));
+        self.powers == [("m".to_owned(), -3)].into() && uncounted.eq(&self.powers)
+    }
+
     fn multiply(&mut self, word: &str, sign: i32) -> Option<()> {
         if let Ok(number) = word.parse::<f64>() {
             self.scale *= number.powi(sign);
             return Some(());
+        }
+        if let Some((amount, volume)) = run_together(word).filter(|_| word.len() > 2) {
+            return self.multiply(amount, sign).and_then(|()| self.multiply(volume, -sign));
         }
         let (base, power) = split_power(word)?;
         let power = sign * i32::from(power);
@@ -167,11 +180,18 @@ fn spelt_out(word: &str) -> Option<String> {
     if look_up(split_power(word)?.0).is_some() {
         return Some(word.to_owned());
     }
+    run_together(word).map(|(amount, volume)| format!("{amount}/{volume}"))
+}
+
+/// The amount and the volume in `mgL`, `mgL-1`, `mgperL` or `gpl`, where nobody means picolitres.
+fn run_together(word: &str) -> Option<(&str, &str)> {
+    let word = word.strip_suffix("-1").map_or(word, |word| word.trim_end_matches('^'));
     let is = |word: &str, powers: Powers| look_up(word).is_some_and(|found| found.1 == powers);
     word.char_indices().take(8).map(|(at, _)| word.split_at(at)).find_map(|(amount, volume)| {
-        let volume = volume.trim_start_matches("per");
-        ((is(amount, &[("g", 1)]) || is(amount, &[("mol", 1)])) && is(volume, VOLUME))
-            .then(|| format!("{amount}/{volume}"))
+        let volume = volume.strip_prefix("per").or(volume.strip_prefix(['p', 'P'])).unwrap_or(volume);
+        let is_amount = || is(amount, &[("g", 1)]) || is(amount, &[("mol", 1)]) || is(amount, &[("cell", 1)]);
+        (volume.ends_with(['l', 'L', 'e', 'r', 's']) && is(volume, VOLUME) && is_amount())
+            .then_some((amount, volume))
     })
 }
 

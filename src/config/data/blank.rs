@@ -86,7 +86,13 @@ impl Course {
     ) -> Result<Self> {
         let (table, selection) = (source.table.clone(), source.selection.clone());
         source.rows = [&selection.rows[..], &selection.blanks].concat();
-        source.rows.retain(|&row| kind.iter().all(|(column, text)| table.text(row, *column) == text));
+        // A long table's label is followed by its unit, which need not be written in every row.
+        let units = kind.get(1).map(|it| it.0);
+        let is_of_kind = |row: u32, (column, text): &(usize, String)| {
+            let own = table.text(row, *column);
+            own == text || (Some(*column) == units && (own.is_empty() || text.is_empty()))
+        };
+        source.rows.retain(|&row| kind.iter().all(|it| is_of_kind(row, it)));
         source.rows.sort_unstable();
         // The clock tells an unused row by the columns that have no role yet.
         source.used.clear();

@@ -384,6 +384,12 @@ fn numbers(source: &Source, column: usize, units: &Units) -> Result<Timed> {
             .remedy("to shift them, write `time_offset`; for Excel's serial dates, `time_format: excel`"));
     }
     let unit = source.unit_like(column, "time", Some("s"))?;
+    if let Some(whole) = unit.as_deref().and_then(dial::before_point) {
+        let converter = units.time(Some(whole))?;
+        let time = |&row: &u32| Ok(dial::pointed(source, row, column)?.map(|it| converter.apply(it)));
+        let words = format!("converted from {} to {}", unit.unwrap_or_default(), units.time_name());
+        return Ok((source.rows.iter().map(time).collect::<Result<_>>()?, words));
+    }
     let converter =
         units.time(unit.as_deref()).map_err(|error| error.at(source.table.header_place(Some(column))))?;
     let is_spelt = |&row: &u32| {

@@ -5,7 +5,7 @@ use indexmap::IndexMap;
 
 use super::source::Source;
 use crate::error::Result;
-use crate::table::{Cell, Unit, clock_seconds, duration_seconds};
+use crate::table::{Cell, Unit, clock_seconds, duration_seconds, stopwatch_seconds};
 
 /// The `time_format` of a clock that starts again after a day or, in minutes and seconds, after an hour.
 pub(super) const WRAPPED: &str = "wrapped";
@@ -47,7 +47,7 @@ impl Dial {
         let unit = source.unit_like(column, "time", Some("s"))?.unwrap_or_default().to_lowercase();
         let has_days =
             unit.split_once(':').is_some_and(|(first, _)| ["d", "dd", "day", "days"].contains(&first.trim()));
-        let mut is_duration = has_days;
+        let (mut is_duration, mut has_fractions) = (has_days, false);
         let read = |&row: &u32| {
             let Some(text) = text(source, row, &[column]) else { return Ok(None) };
             let seconds = duration_seconds(&text).or((text == "0").then_some(0.0)).ok_or_else(|| {
@@ -57,18 +57,51 @@ impl Dial {
             if let Some(seconds) = days_first(&text).filter(|_| has_days) {
                 return Ok(Some(Shown { row, seconds, is_short: false }));
             }
+            if stopwatch_seconds(&text).is_some() {
+                has_fractions = true;
+                return Ok(Some(Shown { row, seconds: 60.0 * seconds, is_short: true }));
+            }
             let is_clock = clock_seconds(&text).is_some();
             is_duration |= (!is_clock && text != "0") || text.starts_with(['+', '-']) || seconds >= DAY;
-            Ok(Some(Shown { row, seconds, is_short: is_clock && text.matches(':').count() == 1 }))
+            let is_short = is_clock && text.matches(':').count() == 1 && !text.ends_with(['m', 'M']);
+            Ok(Some(Shown { row, seconds, is_short }))
         };
         let mut cells: Vec<Option<Shown>> = source.rows.iter().map(read).collect::<Result<_>>()?;
         drop_unused_rows(source, &mut cells);
         let shown: Vec<Shown> = cells.iter().flatten().copied().collect();
-        let in_minutes = in_minutes(source, column, &unit, &shown)?;
+        if let ([first, _, ..], true) = (&shown[..], has_fractions)
+            && shown.iter().all(|it| it.seconds == first.seconds)
+        {
+            let error =
+                source.table.error(first.row, column, "all times are alike, as if their hours were cut off");
+            return Err(
+                error.remedy("in the spreadsheet, format the column as `[h]:mm:ss`, and save it again")
+            );
+        }
+        let is_below_sixty =
+            shown.iter().all(|it| it.seconds == 0.0 || (it.is_short && it.seconds(true) < HOUR));
+        // A clock that shows `40:00` and then starts again counts minutes.
+        let format = source.section.time_format.as_deref();
+        let may_be_minutes = is_below_sixty
+            && shown.iter().any(|it| it.seconds >= DAY)
+            && !unit.starts_with('h')
+            && format != Some("%H:%M");
+        let in_minutes = has_fractions
+            || (may_be_minutes && format == Some(WRAPPED) && first_fall(source, &shown).is_some())
+            || in_minutes(source, column, &unit, &shown)?;
         let turn = match in_minutes {
-            true => shown.iter().all(|it| it.is_short && it.seconds(true) < HOUR).then_some(HOUR),
+            true => is_below_sixty.then_some(HOUR),
+            false if may_be_minutes => Some(60.0 * HOUR),
             false => (!is_duration).then_some(DAY),
         };
+        if let (None, Some(WRAPPED)) = (turn, format)
+            && let Some(row) = first_fall(source, &shown).filter(|_| !in_minutes)
+        {
+            let cause = "the time goes back, but this is no clock that starts again after 24 h or 60 min";
+            return Err(source.table.error(row, column, cause).remedy(
+                "correct the times, or write `time_format: elapsed` if the rows are only out of order",
+            ));
+        }
         let seconds = cells.into_iter().map(|cell| Some(cell?.seconds(in_minutes))).collect();
         Ok(Self { seconds, in_minutes, is_elapsed: in_minutes || is_duration, turn })
     }
@@ -155,6 +188,28 @@ pub(super) fn text(source: &Source, row: u32, columns: &[usize]) -> Option<Strin
     Some(columns.iter().map(part).collect::<Option<Vec<_>>>()?.join(" "))
 }
 
+/// What stands before the point under a header such as `h.mm`, where 1.30 is one and a half.
+pub(super) fn before_point(unit: &str) -> Option<&'static str> {
+    match unit.to_lowercase().split_once(['.', ','])? {
+        ("h" | "hh" | "hr", "mm" | "min") => Some("h"),
+        ("m" | "mm" | "min", "ss" | "s" | "sec") => Some("min"),
+        _ => None,
+    }
+}
+
+/// A cell under such a header, in the unit before the point.
+pub(super) fn pointed(source: &Source, row: u32, column: usize) -> Result<Option<f64>> {
+    let Some(number) = source.number(row, column)? else { return Ok(None) };
+    let sixtieths = (number.fract() * 1e8).round() / 1e6;
+    if sixtieths.abs() >= 60.0 {
+        let error = source.table.error(row, column, "the header allows at most 59 after the point");
+        return Err(error.remedy(
+            "if these are decimal numbers, give their unit beside `file`, as in `units: {time: h}`",
+        ));
+    }
+    Ok(Some(number.trunc() + sixtieths / 60.0))
+}
+
 /// The seconds in `1:02` or `1:02:30` under a header such as `dd:hh:mm`.
 fn days_first(text: &str) -> Option<f64> {
     let parts: Vec<f64> = text.split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
@@ -169,6 +224,12 @@ fn by_well<T>(source: &Source, rows: impl IntoIterator<Item = (u32, T)>) -> Vec<
         wells.entry(names.map_or("", |names| source.table.text(row, names))).or_default().push((row, item));
     }
     wells.into_values().collect()
+}
+
+/// The first row whose time is before that of the row above.
+fn first_fall(source: &Source, cells: &[Shown]) -> Option<u32> {
+    let wells = by_well(source, cells.iter().map(|it| (it.row, it.seconds)));
+    wells.iter().flat_map(|well| well.windows(2)).find(|pair| pair[1].1 < pair[0].1).map(|pair| pair[1].0)
 }
 
 /// A reader that is stopped early fills its remaining rows with 0:00:00 and no readings.
@@ -189,7 +250,8 @@ fn drop_unused_rows(source: &Source, cells: &mut [Option<Shown>]) {
 fn in_minutes(source: &Source, column: usize, unit: &str, cells: &[Shown]) -> Result<bool> {
     let format = source.section.time_format.as_deref();
     let is_minutes = |unit: &str| Unit::seconds(unit) == Some(60.0) || ["m", "mm"].contains(&unit);
-    if unit.split(':').next().is_some_and(is_minutes) || format == Some("%M:%S") {
+    let is_seconds = Unit::seconds(unit) == Some(1.0);
+    if unit.split(':').next().is_some_and(is_minutes) || is_seconds || format == Some("%M:%S") {
         return Ok(true);
     }
     let of_kind =

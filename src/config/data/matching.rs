@@ -8,7 +8,7 @@ use super::units_outside::Stretch;
 use crate::error::{Error, Result};
 use crate::model::Variable;
 use crate::source::Text;
-use crate::table::{Cell, Conversion, listed, loose, unit_of_label};
+use crate::table::{Cell, Conversion, FRACTION, in_yaml, listed, loose};
 
 /// Cells of one column that all belong to one quantity, in one unit.
 pub(super) struct Series {
@@ -274,7 +274,7 @@ impl<'a> Matcher<'a> {
         let (labels, values) = (column(&self.file.variable, "variable")?, column(&self.file.value, "value")?);
         let units = match &self.file.unit {
             Some(key) => Some(source.column(key)?),
-            None => source.usual_column(&["unit", "units"])?,
+            None => source.units_of_values(values)?,
         };
         source.mark_used(&Vec::from_iter([labels].into_iter().chain(units)), "labels", "");
         let table = source.table.clone();
@@ -293,7 +293,7 @@ impl<'a> Matcher<'a> {
             parts.entry((table.label(row, labels), unit)).or_default().push(position);
         }
         let mut series = Vec::new();
-        for ((label, unit), rows) in parts {
+        for ((label, _), rows) in parts {
             let Some(quantity) = self.quantity_labelled(&label, |name| known.contains_key(name)) else {
                 let (remarks, remark) = match label.is_empty() {
                     true => (&mut source.warnings, "skipped, with no label".to_owned()),
@@ -302,22 +302,8 @@ impl<'a> Matcher<'a> {
                 rows.iter().for_each(|&position| remarks.add(&remark, table.line(source.rows[position])));
                 continue;
             };
-            let name = &self.quantities[quantity].name;
-            let stated =
-                source.section.units.iter().find(|(key, _)| key == name).map(|(_, unit)| unit.to_string());
-            let own = Some(unit.to_owned()).filter(|unit| !["", "-"].contains(&unit.as_str()));
-            let like = self.quantities[quantity].unit.as_deref();
-            let unit = match (stated, own) {
-                (Some(stated), _) => Some(stated),
-                (None, own) => {
-                    let by_header =
-                        if own.is_none() { source.header_unit(values, name, like)? } else { None };
-                    let place = || table.row_place(source.rows[rows[0]]);
-                    let unit = unit_of_label(&label, own.or(by_header), name, like)
-                        .map_err(|doubt| doubt.error(name).at(place()))?;
-                    if unit.is_some() { unit } else { source.title_unit(values, name, like)? }
-                }
-            };
+            let Variable { name, unit: like } = self.quantities[quantity];
+            let unit = source.unit_of_rows([labels, values], units, (name, like.as_deref()), &rows)?;
             let own = self.one_series(source, quantity, values, unit.as_deref(), Some(rows))?;
             series.push(Series { told_by: [labels].into_iter().chain(units).collect(), ..own });
         }
@@ -348,6 +334,10 @@ impl<'a> Matcher<'a> {
         let converter = self.sources.units.variable(variable, unit);
         let converter = converter.map_err(|error| error.at(source.table.header_place(Some(column))))?;
         source.mark_used(&[column], &variable.name, &converter.words);
+        source.warn_of_fractions(column, &variable.name, unit.or(variable.unit.as_deref()));
+        if self.file.dilution.is_none() {
+            source.warn_of_diluted_header(column, &variable.name, unit.or(variable.unit.as_deref()));
+        }
         let header = self.sources.rules.get(quantity).and_then(|rule| rule.sd_column.as_ref());
         let sd =
             header.map(|header| self.sd_column(source, header, variable, unit, &converter)).transpose()?;
@@ -370,6 +360,11 @@ impl<'a> Matcher<'a> {
             Ok(Some(unit)) if is_percent(&unit) => Some(unit),
             _ => source.header_unit(column, "", of_readings)?,
         };
+        // A σ that is formatted as per cent is relative, unless the readings are in per cent too.
+        let is_fraction =
+            source.rows.iter().any(|&row| source.table.shown_unit(row, column) == Some(FRACTION));
+        let own = if is_fraction { Some(FRACTION.to_owned()) } else { own };
+        let is_percent = |unit: &str| unit == FRACTION || is_percent(unit);
         let is_relative = own.as_deref().is_some_and(is_percent) && !of_readings.is_some_and(is_percent);
         let Converter { conversion, words } = match own {
             Some(_) if is_relative => Converter { words: "in % of each reading".into(), ..converter.clone() },
@@ -379,13 +374,13 @@ impl<'a> Matcher<'a> {
                 error.at(source.table.header_place(Some(column))).remedy(format!(
                     "give `{name}` a unit that it converts to; or beside `file`, say what the numbers mean, \
                      as in `units: {{{header}: {}}}`",
-                    of_readings.unwrap_or("\"%\"")
+                    in_yaml(of_readings.unwrap_or("%"))
                 ))
             })?,
             None => converter.clone(),
         };
         source.mark_used(&[column], &format!("σ of {name}"), &words);
-        let factor = if is_relative { conversion.factor / 100.0 } else { conversion.factor };
+        let factor = if is_relative && !is_fraction { conversion.factor / 100.0 } else { conversion.factor };
         Ok(SdColumn { column, factor, is_relative })
     }
 }

@@ -168,7 +168,7 @@ impl Part<'_> {
         correction: &Correction,
     ) -> Result<()> {
         let all = 0..if series.rows.is_none() { self.source.rows.len() } else { 0 };
-        let mut count = 0;
+        let (mut count, mut far_below_blank) = (0, 0);
         for position in all.chain(series.rows.iter().flatten().copied()) {
             let row = self.source.rows[position];
             let text = self.source.table.text(row, series.column);
@@ -192,6 +192,7 @@ impl Part<'_> {
             }
             self.times.required(&self.source, position)?;
             count += 1;
+            far_below_blank += usize::from(blank > 0.0 && written < 0.5 * blank);
             match input {
                 Some(input) => self.inputs[input].push((position, value)),
                 None => {
@@ -214,6 +215,13 @@ impl Part<'_> {
                     });
                 }
             }
+        }
+        if count > 0 && far_below_blank == count {
+            let remark = format!(
+                "every reading of `{name}` is less than half its blank, and so is negative; check that `blank` \
+                 names the right rows, or is a number in the file's unit"
+            );
+            self.source.warnings.add(&remark, self.source.table.header_place(None).line);
         }
         if count == 0 && !self.source.rows.is_empty() {
             let remark = format!("column {} holds no value of `{name}`", series.column + 1);

@@ -24,6 +24,7 @@ mod stated;
 mod stream;
 mod units;
 mod units_outside;
+mod units_shown;
 
 pub(crate) use contents::Contents;
 pub(crate) use exclude::Exclusion;

@@ -133,7 +133,7 @@ impl<'a> Source<'a> {
             let Some(&row) = rows.iter().find(|row| selection.rows.binary_search(row).is_ok()) else {
                 continue;
             };
-            let first = *seen.entry(loose(label.trim_end_matches('.'))).or_insert(label);
+            let first = *seen.entry(loose(narrow(label).trim_end_matches('.'))).or_insert(label);
             if !self.is_same(column, label, first) {
                 let remark = format!(
                     "`{label}` and `{first}` under `{}` are kept apart; if they mean the same, spell them alike",
@@ -187,7 +187,7 @@ impl<'a> Source<'a> {
         let mut labels = IndexSet::new();
         for value in values {
             let number = value.parse().ok().map(Cell::Number);
-            let is_same = |label: &str| self.is_same(column, label, value);
+            let is_same = |label: &str| self.is_same(column, &narrow(label), &narrow(value));
             let equal =
                 |label: &&String| is_same(label) || number.is_some_and(|it| it == table.read(label, column));
             let found: Vec<&String> = groups.keys().filter(equal).collect();
@@ -207,6 +207,7 @@ impl<'a> Source<'a> {
         }
         // Often only the blanks are marked, so there an empty cell is no slip.
         let is_near = |label: &str| {
+            let label = &narrow(label);
             (label.is_empty() && fate == LEFT_OUT)
                 || labels.iter().any(|kept| {
                     kept.eq_ignore_ascii_case(label.trim_end_matches('.')) || kept.eq_ignore_ascii_case(label)
@@ -276,3 +277,10 @@ pub(crate) struct Label {
 }
 
 const LEFT_OUT: &str = "left out by `where`";
+
+/// With ASCII for the full-width letters and digits that East Asian keyboards type.
+fn narrow(text: &str) -> String {
+    let narrow =
+        |c: char| if ('！'..='～').contains(&c) { char::from((u32::from(c) - 0xFEE0) as u8) } else { c };
+    text.chars().map(narrow).collect()
+}

@@ -38,6 +38,8 @@ pub(super) struct Source<'a> {
     /// The columns that choose rows or say what they are. These hold no readings, but may be inputs.
     pub describing: BTreeSet<usize>,
     pub record: TableRecord,
+    /// The model's.
+    pub time_unit: String,
 }
 
 impl<'a> Source<'a> {
@@ -63,6 +65,7 @@ impl<'a> Source<'a> {
             used,
             describing,
             record,
+            time_unit: sources.units.time_name(),
         };
         section.join.0.iter().try_for_each(|join| source.join(sources.files, join))?;
         Ok(source)
@@ -96,6 +99,9 @@ impl<'a> Source<'a> {
             ([], Err(_)) if !table.has_header() => {
                 Err(key.error(format!("`{file}` has no header")).remedy("name its columns by number, from 1"))
             }
+            ([], Err(_)) if table.is_plate() && loose(key) == "well" => Err(key
+                .error(format!("`{file}` has no column `{key}` while `columns` names its wells"))
+                .remedy("choose the wells by `where`, as in `columns: {X: value}, where: {well: [A1, B1]}`")),
             ([], Err(_)) => {
                 let keys = self.keys(0..table.width());
                 Err(key
@@ -159,6 +165,7 @@ impl<'a> Source<'a> {
             Cell::Text if let Some((cause, remedy)) = no_value(text) => {
                 Err(self.table.error(row, column, cause).remedy(remedy))
             }
+            Cell::Text if let Some(error) = self.unit_in_cell(row, column) => Err(error),
             Cell::Text => {
                 let text: String = text.chars().take(60).collect();
                 let error = self.table.error(row, column, format!("`{text}` is not a number"));

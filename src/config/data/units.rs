@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use crate::error::{Error, Result};
 use crate::model::{Model, Variable};
-use crate::table::{Conversion, Unit};
+use crate::table::{Conversion, Unit, in_yaml};
 
 /// A unit is converted where both the file and the model state one. Where only files do, they must agree.
 pub(super) struct Units {
@@ -112,10 +112,11 @@ impl Units {
                 ));
                 let factor = match by_molar_mass(stated, wanted) {
                     Some(unit) => format!("the molar mass of `{name}` in g/mol, as in `units: {{{name}: {unit}}}`"),
-                    None => format!("the {wanted} that a 1 in this column stands for, as in `units: {{{name}: FACTOR {wanted}}}`"),
+                    None => format!("the {wanted} that a 1 in this column stands for, as in `units: {{{name}: {}}}`", in_yaml(&format!("FACTOR {wanted}"))),
                 };
                 error.remedy(format!(
-                    "beside `file`, give {factor}; or `units: {{{name}: {wanted}}}` if the numbers are in {wanted} already"
+                    "beside `file`, give {factor}; or `units: {{{name}: {}}}` if the numbers are in {wanted} already",
+                    in_yaml(wanted)
                 ))
             });
         }

@@ -8,7 +8,9 @@ use maud::html;
 use super::parts::{Cell, Section, folded, gallery, table, whole};
 use crate::identify::Estimate;
 use crate::outcome::entrant::Entrant;
-use crate::report::plot::{Axis, Layer, Marker, Plot, ShadedWell, VERMILION, extent, plate_map, thumbnail};
+use crate::report::plot::{
+    Axis, GREY, Layer, Marker, Plot, ShadedWell, VERMILION, extent, plate_map, thumbnail,
+};
 use crate::report::terminal::{interval, significant};
 use crate::table::Well;
 
@@ -37,6 +39,18 @@ fn ranked<'a>(entrants: &'a [Entrant], unknown: &str) -> Vec<(&'a Entrant, &'a E
     ranked
 }
 
+/// The values at which intervals are cut off, so that a few wide ones cannot dwarf the differences.
+fn frame(estimates: &[&Estimate]) -> [f64; 2] {
+    let [low, high] = extent(estimates.iter().map(|it| it.estimate)).unwrap_or_default();
+    let arms =
+        estimates.iter().flat_map(|it| it.ci95.into_iter().flatten().map(|end| (end - it.estimate).abs()));
+    let mut arms = Vec::from_iter(arms.filter(|arm| arm.is_finite()));
+    arms.sort_by(f64::total_cmp);
+    let usual = arms.get(arms.len().saturating_sub(1) / 2).map_or(0.0, |arm| 2.0 * arm);
+    let reach = usual.max(0.2 * (high - low));
+    [low - reach, high + reach]
+}
+
 fn ranking(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String) -> Option<Section> {
     let plot = |&unknown: &&str| {
         let mut shown = ranked(entrants, unknown);
@@ -49,17 +63,23 @@ fn ranking(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> Stri
         if left_out > 0 {
             names.insert(NAMED[0], format!("{left_out} more"));
         }
+        let [least, most] = frame(&Vec::from_iter(shown.iter().map(|it| it.1)));
         let with_intervals = shown.iter().enumerate().filter(|(_, it)| it.1.ci95 != [None, None]);
-        let whiskers = with_intervals.map(|(at, (_, Estimate { ci95: [low, high], .. }))| {
+        let ends = with_intervals.map(|(at, (_, Estimate { ci95: [low, high], .. }))| {
             [[low.unwrap_or(f64::NEG_INFINITY), row(at)], [high.unwrap_or(f64::INFINITY), row(at)]]
         });
+        let inside = |[x, y]: [f64; 2]| [x.max(least).min(most), y];
+        let cut = ends.clone().flatten().filter(|&end| inside(end) != end).map(inside);
+        let reached = extent(ends.clone().flatten().map(|end| inside(end)[0]));
         let dots = |is_doubtful: bool| {
             let own =
                 shown.iter().enumerate().filter(move |(_, it)| it.0.is_doubtful(unknown) == is_doubtful);
             own.map(|(at, it)| [it.1.estimate, row(at)])
         };
         Plot::new(named(unknown), Axis::linear("estimate and 95 % interval"), Axis::names(names))
-            .with(Layer::whiskers(whiskers))
+            .with(Layer::whiskers(ends.map(|pair| pair.map(inside))))
+            .with(Layer::marks(cut, Marker::Caret).colour(GREY).label("interval cut off"))
+            .holding(reached.into_iter().flatten().map(|x| [x, 0.0]))
             .with(Layer::dots(dots(false)).series(0).label("sound"))
             .with(Layer::marks(dots(true), Marker::Diamond).colour(VERMILION).label("doubtful"))
     };
@@ -107,6 +127,16 @@ fn places(entrants: &[Entrant]) -> Option<Vec<[usize; 2]>> {
     })
 }
 
+/// The wells between those of the entrants, such as blanks.
+fn unfitted(places: &[[usize; 2]]) -> impl Iterator<Item = ShadedWell> {
+    let [rows, columns] = [0, 1].map(|axis| places.iter().map(|place| place[axis]).max().unwrap_or(0));
+    let all = (0..=rows).flat_map(move |row| (0..=columns).map(move |column| [row, column]));
+    all.filter(|place| !places.contains(place)).map(|place| {
+        let hint = format!("{}: not fitted", Well { row: place[0] as u8, column: place[1] as u8 });
+        ShadedWell { place, shade: None, is_doubtful: false, hint }
+    })
+}
+
 fn plate(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String) -> Option<Section> {
     let places = places(entrants)?;
     let map = |unknown: &str| {
@@ -129,7 +159,8 @@ fn plate(entrants: &[Entrant], unknowns: &[&str], named: &dyn Fn(&str) -> String
                 ),
             }
         };
-        let wells: Vec<ShadedWell> = entrants.iter().zip(&places).map(well).collect();
+        let wells: Vec<ShadedWell> =
+            entrants.iter().zip(&places).map(well).chain(unfitted(&places)).collect();
         whole(&plate_map(&named(unknown), &wells, [low, high].map(|end| significant(end, 3))))
     };
     let (first, others) = unknowns.split_first()?;
@@ -176,6 +207,12 @@ fn curves(entrants: &[Entrant]) -> Option<Section> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_well_with_no_job_is_drawn_grey() {
+        let wells = Vec::from_iter(unfitted(&[[0, 0], [0, 1], [1, 0]]).map(|well| (well.hint, well.shade)));
+        assert_eq!(wells, [("B2: not fitted".to_owned(), None)]);
+    }
 
     #[test]
     fn only_the_names_of_wells_have_a_place() {

@@ -7,29 +7,13 @@ use super::words::{heads_well, names_time};
 use super::{Block, Content, numbered};
 use crate::error::{Error, Result};
 use crate::source::Text;
-use crate::table::columns::{Layout, Table, TitleUnit};
+use crate::table::captions::{self, Caption};
+use crate::table::columns::{Layout, Table};
 use crate::table::files::Request;
 use crate::table::grid::Grid;
 use crate::table::header::{HeaderLines, loose};
 use crate::table::heading_unit::concentration_in;
 use crate::table::well::Well;
-
-/// A title that has only these words beside its unit is about every column.
-const FOR_ALL: [&str; 13] = [
-    "",
-    "all",
-    "concentration",
-    "concentrations",
-    "conc.",
-    "values",
-    "results",
-    "data",
-    "unit",
-    "units",
-    "are",
-    "given",
-    "in",
-];
 
 /// A table, and the sheet that it is on.
 pub(in crate::table) type Found<'a> = (&'a Arc<Grid>, &'a Block);
@@ -64,6 +48,9 @@ pub(in crate::table) fn choose(all: &[Found], request: &Request) -> Result<Optio
             None => return Err(undecided(&meant, &listed, request)),
         },
     };
+    if !table.is_analysed {
+        table.captions.extend(captions_around(meant[0], &listed, layout));
+    }
     let others = listed
         .iter()
         .filter(|it| Arc::ptr_eq(it.0, meant[0].0) && meant.iter().all(|own| own.1.is_apart_from(it.1)));
@@ -83,6 +70,23 @@ pub(in crate::table) fn choose(all: &[Found], request: &Request) -> Result<Optio
         }
     }
     Ok(Some(table))
+}
+
+/// Those since the table before. Those below belong to the next table, if there is one.
+fn captions_around((sheet, own): Found, listed: &[Found], layout: &Layout) -> Vec<Caption> {
+    let others = || listed.iter().filter(|it| Arc::ptr_eq(it.0, sheet)).map(|it| &it.1.lines);
+    let (top, bottom) = (*own.lines.start(), *own.lines.end());
+    let floor = others().map(|lines| *lines.end()).filter(|&end| end < top).max().unwrap_or(0);
+    let is_last = others().all(|lines| *lines.start() <= bottom);
+    let is_around = |&row: &usize| {
+        let line = sheet.line(row);
+        ((floor + 1..top).contains(&line) || (is_last && line > bottom))
+            && !layout.skip.iter().any(|lines| lines.contains(&line))
+    };
+    // An ordinary table has read those within its own lines.
+    let is_read =
+        |row: usize| matches!(&own.content, Content::Plain(plain) if plain.lines.contains(&sheet.line(row)));
+    captions::read(sheet, (0..sheet.height()).filter(is_around).filter(|&row| !is_read(row)), top)
 }
 
 impl Block {
@@ -179,20 +183,9 @@ fn wants_long(wells: &[&str], layout: &Layout) -> bool {
     !wells.is_empty() && (asks("value") || (asks("well") && !layout.wanted.iter().any(is_column)))
 }
 
-/// The unit in a plate's title is that of its wells. Above other columns it is kept for those who read them.
+/// The unit in a plate's title is that of its wells.
 fn apply_title(table: &mut Table, block: &Block) {
-    let Some(unit) = concentration_in(&block.title) else { return };
-    if block.wells().is_empty() {
-        let has_own =
-            |column| table.heading(column).unit.as_ref().is_some_and(|own| concentration_in(own).is_some());
-        let is_for_all = block.title.to_lowercase().split([' ', ':', ',']).all(|word| {
-            FOR_ALL.contains(&word) || word.trim_matches(['(', ')', '[', ']']) == unit.to_lowercase()
-        });
-        if is_for_all || !(0..table.width()).any(has_own) {
-            table.title_unit = Some(TitleUnit { unit, is_for_all });
-        }
-        return;
-    }
+    let Some(unit) = concentration_in(&block.title).filter(|_| !block.wells().is_empty()) else { return };
     for column in 0..table.width() {
         if heads_well(&table.heading(column).name) {
             table.heading_mut(column).unit.get_or_insert_with(|| unit.clone());
@@ -207,7 +200,12 @@ fn read((sheet, block): Found, layout: &Layout) -> Result<Table> {
             let mut table = plain.table(sheet, layout)?.0;
             apply_title(&mut table, block);
             let is_long_already = ["well", "value"].iter().any(|name| !table.loosely_named(name).is_empty());
-            if is_long && !is_long_already { Plate::of_columns(&table)?.long(layout) } else { Ok(table) }
+            if !is_long || is_long_already {
+                return Ok(table);
+            }
+            let mut long = Plate::of_columns(&table)?.long(layout)?;
+            long.captions = table.captions;
+            Ok(long)
         }
         Content::Plate(plate) if is_long => plate.long(layout),
         Content::Plate(plate) => plate.wide(layout),
@@ -242,12 +240,13 @@ fn as_one(parts: &[Found], request: &Request) -> Result<Option<Table>> {
         whole.lines = *top.lines.start()..=*bottom.lines.end();
         return repeats.then(|| Ok(whole.table(sheet, layout)?.0)).transpose();
     }
-    let mut whole: Option<Plate> = None;
+    let (mut whole, mut captions) = (None::<Plate>, Vec::new());
     for (_, block) in parts {
         let plate = match &block.content {
             Content::Plate(plate) => Plate::clone(plate),
             Content::Plain(plain) if !plain.wells.is_empty() => {
                 let (table, first) = plain.table(sheet, layout)?;
+                captions.extend_from_slice(&table.captions);
                 Plate::of_columns(&table)?.titled(&block.title).within(sheet, first)
             }
             _ => return Ok(None),
@@ -262,9 +261,10 @@ fn as_one(parts: &[Found], request: &Request) -> Result<Option<Table>> {
         }
     }
     let wells: Vec<&str> = parts.iter().flat_map(|it| it.1.wells()).collect();
-    whole
-        .map(|plate| if wants_long(&wells, layout) { plate.long(layout) } else { plate.wide(layout) })
-        .transpose()
+    let Some(plate) = whole else { return Ok(None) };
+    let mut table = if wants_long(&wells, layout) { plate.long(layout) } else { plate.wide(layout) }?;
+    table.captions = captions;
+    Ok(Some(table))
 }
 
 /// What to write after `table` for each: the title where that is its own, or else the number.

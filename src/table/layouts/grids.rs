@@ -6,7 +6,7 @@ use std::ops::Range;
 use indexmap::IndexMap;
 
 use super::plate::{Plate, PlateWell};
-use super::words::{could_be_time, names_condition, names_time, time_in_caption};
+use super::words::{after_word, could_be_time, names_condition, names_time, time_in_caption};
 use super::{Block, Page};
 use crate::error::{Error, Result};
 use crate::table::cell::is_number;
@@ -110,10 +110,10 @@ fn readings(page: &Page) -> Vec<Reading> {
         };
         let above =
             (floor.max(row.saturating_sub(MAX_CAPTION_ROWS))..row).rev().take_while(|&it| !page.taken[it]);
-        let corner = time_in_caption(page.cell(row, drawing.side))
-            .map(|it| (it.0, Field::new(it.1, (row, drawing.side))));
+        let corner =
+            caption(page.cell(row, drawing.side)).map(|it| (it.0, Field::new(it.1, (row, drawing.side))));
         let own = corner.or_else(|| above.clone().find_map(|row| time_in_row(page, row)));
-        let is_title = |text: &&str| time_in_caption(text).is_none() && !names_condition(text);
+        let is_title = |text: &&str| caption(text).is_none() && !names_condition(text);
         let lone = above.clone().find_map(|row| page.lone_text(row).filter(is_title));
         let before = readings.last();
         let title = own.as_ref().map(|it| it.0).filter(|it| !it.is_empty()).or(lone);
@@ -132,11 +132,22 @@ fn readings(page: &Page) -> Vec<Reading> {
     readings
 }
 
+/// A title and a time. Above a drawing `Day 2` is a time too, which elsewhere may name a replicate.
+fn caption(text: &str) -> Option<(&str, &str)> {
+    let day = || {
+        let text = text.trim_end_matches([':', ')']);
+        let (title, time) = text.split_at(text.to_ascii_lowercase().rfind("day")?);
+        let is_day = !title.ends_with(char::is_alphabetic) && is_number(after_word(time, "day")?.trim());
+        is_day.then(|| (title.trim_end_matches([' ', '-', ',', '(']), time))
+    };
+    time_in_caption(text).or_else(day)
+}
+
 /// A title, which may be empty, and a time: from `Time [s], 1800` or from a caption.
 fn time_in_row(page: &Page, row: usize) -> Option<(&str, Field)> {
     let (column, label) = page.first(row);
     let Some((column, time)) = page.filled(row).nth(1) else {
-        return time_in_caption(label).map(|(title, time)| (title, Field::new(time, (row, column))));
+        return caption(label).map(|(title, time)| (title, Field::new(time, (row, column))));
     };
     let unit = split_unit(label).1.unwrap_or(page.cell(row, column + 1));
     let text = if is_number(time) { format!("{time} {unit}") } else { time.into() };

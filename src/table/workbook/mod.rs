@@ -1,9 +1,11 @@
 //! The sheets of Excel and OpenDocument workbooks.
 
+mod format;
 mod ods;
 mod sheet;
 mod xls;
 
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::io::{Cursor, Read};
 use std::sync::Arc;
@@ -71,6 +73,7 @@ fn read_xlsx(book: &mut Book, bytes: &[u8], zeros_are_uncomputed: bool) -> Resul
     book.counts_from_1904 = reader.has_1904_epoch();
     Ok(each_sheet(book, reader.sheets_metadata().to_vec(), |sheet, name, _| {
         merge(sheet, reader.merge_cells_by_sheet_name(name).map_err(|cause| damaged(file, cause))?);
+        let mut units = shown_units(&mut reader, name).map_err(|cause| damaged(file, cause))?;
         let mut cells = reader.worksheet_cells_reader(name).map_err(|cause| damaged(file, cause))?;
         while let Some(cell) =
             cells.next_cell_with_formula_metadata().map_err(|cause| damaged(file, cause))?
@@ -80,13 +83,29 @@ fn read_xlsx(book: &mut Book, bytes: &[u8], zeros_are_uncomputed: bool) -> Resul
                 (Data::Float(0.0), Some(_)) if zeros_are_uncomputed => Data::String(UNCOMPUTED.into()),
                 (data, _) => data,
             };
-            push(sheet, cell.pos.0 as usize, cell.pos.1 as usize, &data)?;
+            push(sheet, cell.pos.0 as usize, cell.pos.1 as usize, &data, units.remove(&cell.pos))?;
         }
         Ok(())
     }))
 }
 
+/// By row and column, the unit that a cell's format shows.
+type ShownUnits = HashMap<(u32, u32), Arc<str>>;
+
+fn shown_units(reader: &mut Xlsx<Cursor<&[u8]>>, sheet: &str) -> Result<ShownUnits, calamine::XlsxError> {
+    let mut cells = reader.worksheet_cells_reader(sheet)?;
+    let unit = |style: &calamine::Style| format::unit_in_code(&style.number_format.as_ref()?.format_code);
+    let (of_style, mut units) = (Vec::from_iter(cells.styles().iter().map(unit)), HashMap::new());
+    if of_style.iter().any(Option::is_some) {
+        while let Some((row, column, style)) = cells.next_style_id()? {
+            units.extend(of_style.get(style).cloned().flatten().map(|unit| ((row, column), unit)));
+        }
+    }
+    Ok(units)
+}
+
 fn read_xlsb(book: &mut Book, bytes: &[u8]) -> Result<Sheets> {
+    book.hides_formats = true;
     let file = &book.file.clone();
     let mut reader = Xlsb::new(Cursor::new(bytes)).map_err(|cause| damaged(file, cause))?;
     book.counts_from_1904 = reader.has_1904_epoch();
@@ -95,13 +114,14 @@ fn read_xlsb(book: &mut Book, bytes: &[u8]) -> Result<Sheets> {
         let mut cells = reader.worksheet_cells_reader(name).map_err(|cause| damaged(file, cause))?;
         while let Some(cell) = cells.next_cell().map_err(|cause| damaged(file, cause))? {
             let (row, column) = cell.get_position();
-            push(sheet, row as usize, column as usize, &cell.get_value().clone().into())?;
+            push(sheet, row as usize, column as usize, &cell.get_value().clone().into(), None)?;
         }
         Ok(())
     }))
 }
 
 fn read_xls(book: &mut Book, bytes: &[u8]) -> Result<Sheets> {
+    book.hides_formats = true;
     let file = &book.file.clone();
     let broken = || damaged(file, "it is damaged or has a password");
     let (bytes, used) = xls::close_up(bytes).ok_or_else(broken)?;
@@ -120,7 +140,7 @@ fn read_xls(book: &mut Book, bytes: &[u8]) -> Result<Sheets> {
         };
         range.used_cells().try_for_each(|(row, column, data)| {
             let (row, column) = address(row, column).ok_or_else(broken)?;
-            push(sheet, row, column, data)
+            push(sheet, row, column, data, None)
         })
     }))
 }
@@ -131,11 +151,11 @@ fn merge(sheet: &mut Sheet, regions: Vec<Dimensions>) {
     }
 }
 
-fn push(sheet: &mut Sheet, row: usize, column: usize, data: &Data) -> Result<()> {
+fn push(sheet: &mut Sheet, row: usize, column: usize, data: &Data, unit: Option<Arc<str>>) -> Result<()> {
     let content = match data {
         Data::Empty => return Ok(()),
-        Data::Float(value) => Content::Number(*value),
-        Data::Int(value) => Content::Number(*value as f64),
+        Data::Float(value) => Content::Number(*value, unit),
+        Data::Int(value) => Content::Number(*value as f64, unit),
         Data::DateTime(moment) => Content::Text(spell_moment(moment)),
         other => Content::Text(other.to_string()),
     };

@@ -1,12 +1,13 @@
 //! The sheets in the `content.xml` of an OpenDocument file. calamine does not tell of its merged cells,
 //! and fills the whole rectangle up to a stray one.
 
+use super::format::unit_in_text;
 use super::sheet::{Book, Content, Sheet};
 use super::{Sheets, damaged};
 use crate::error::Result;
 use crate::table::grid::{MAX_ROWS, spell_duration};
 use crate::table::stamp::duration_seconds;
-use crate::table::stored::UNCOMPUTED;
+use crate::table::stored::{FRACTION, UNCOMPUTED};
 
 /// A tag without its angle brackets, and the text up to the next one.
 #[derive(Clone, Copy)]
@@ -84,7 +85,11 @@ fn content<'a>(cell: Tag, mut inside: impl Iterator<Item = Tag<'a>>) -> Option<C
     let is_error = cell.attribute("calcext:value-type") == Some("error");
     let stored = |name| cell.attribute(name).filter(|value| !value.is_empty() && !is_error);
     if let Some(value) = stored("office:value").and_then(|value| value.parse().ok()) {
-        return Some(Content::Number(value));
+        let unit = match cell.attribute("office:value-type") {
+            Some("percentage") => Some(FRACTION.into()),
+            _ => shown.as_deref().and_then(unit_in_text),
+        };
+        return Some(Content::Number(value, unit));
     }
     let duration = stored("office:time-value").and_then(|text| {
         text.parse::<jiff::SignedDuration>()

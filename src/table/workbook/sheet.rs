@@ -17,7 +17,8 @@ const SMALL: f64 = 10.0;
 
 #[derive(Clone)]
 pub(super) enum Content {
-    Number(f64),
+    /// With the unit that its format shows.
+    Number(f64, Option<Arc<str>>),
     Text(String),
 }
 
@@ -25,12 +26,13 @@ pub(super) enum Content {
 pub(super) struct Book {
     pub file: Arc<str>,
     pub counts_from_1904: bool,
+    pub hides_formats: bool,
     gaps_left: usize,
 }
 
 impl Book {
     pub fn new(file: Arc<str>) -> Self {
-        Self { file, counts_from_1904: false, gaps_left: FREE_GAPS }
+        Self { file, counts_from_1904: false, hides_formats: false, gaps_left: FREE_GAPS }
     }
 }
 
@@ -60,6 +62,7 @@ impl Sheet {
     pub fn new(book: &Book, name: &str) -> Self {
         let mut grid = Grid::new(format!("{}[{name}]", book.file).into(), "a sheet of a workbook".into());
         (grid.stored.has_numbers, grid.stored.counts_from_1904) = (true, book.counts_from_1904);
+        grid.stored.hides_formats = book.hides_formats;
         let (cells, merges, spanning, columns) = Default::default();
         Self { grid, gaps_left: book.gaps_left, row: 0, cells, merges, spanning, columns }
     }
@@ -80,7 +83,8 @@ impl Sheet {
         }
         let evidence = self.columns.entry(column).or_default();
         let text = match content {
-            Content::Number(value) => {
+            Content::Number(value, unit) => {
+                self.grid.stored.shown_units.extend(unit.map(|unit| ((row + 1, column), unit)));
                 evidence.largest_number = Some(value.abs().max(evidence.largest_number.unwrap_or(0.0)));
                 evidence.has_fraction |= value.fract() != 0.0;
                 spell_number(value)

@@ -44,15 +44,22 @@ pub(super) fn workbook_with(sheets: &[(&str, &str)], in_book: &str, in_sheet: &s
     );
     add("xl/workbook.xml", format!("<workbook>{in_book}<sheets>{names}</sheets></workbook>"));
     add("xl/_rels/workbook.xml.rels", format!("<Relationships>{links}</Relationships>"));
-    let formats = r#"<xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="46"/>"#;
-    add("xl/styles.xml", format!("<styleSheet><cellXfs>{formats}</cellXfs></styleSheet>"));
+    let formats = r#"<xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="46"/><xf numFmtId="9"/><xf numFmtId="164"/><xf numFmtId="165"/>"#;
+    let own = r#"<numFmt numFmtId="164" formatCode="0&quot; min&quot;"/><numFmt numFmtId="165" formatCode="0&quot; mg/L&quot;"/>"#;
+    add(
+        "xl/styles.xml",
+        format!("<styleSheet><numFmts>{own}</numFmts><cellXfs>{formats}</cellXfs></styleSheet>"),
+    );
     zip.finish().unwrap().into_inner()
 }
 
+/// Before a number, these give it the format of a date, a duration, per cent, `min` and `mg/L`.
+const STYLES: [char; 5] = ['@', '~', '%', '°', '§'];
+
 fn sheet_row((row, line): (usize, &str)) -> String {
-    let cell = |(column, text): (char, &str)| match text.trim_start_matches(['@', '~']).parse::<f64>() {
+    let cell = |(column, text): (char, &str)| match text.trim_start_matches(STYLES).parse::<f64>() {
         Ok(value) => {
-            let style = ["@", "~"].iter().position(|mark| text.starts_with(mark)).map_or(0, |it| it + 1);
+            let style = STYLES.iter().position(|&mark| text.starts_with(mark)).map_or(0, |it| it + 1);
             format!(r#"<c r="{column}{row}" s="{style}"><v>{value}</v></c>"#)
         }
         Err(_) if text.starts_with('=') => {

@@ -1,5 +1,6 @@
 //! Files on disk and a few lines of YAML, through to experiments.
 
+mod around;
 mod binary;
 mod layouts;
 mod logs;

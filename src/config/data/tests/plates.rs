@@ -264,3 +264,46 @@ fn a_column_that_chooses_rows_may_be_an_input() {
     let lab = Lab::new("inputs: [S], outputs: {rate: 2 * S}").with("d.csv", "S,rate\n1,2\n3,6\n9,1\n");
     assert_eq!(lab.run("data: {file: d.csv, where: {S: [1, 3]}}").data.inputs_at(1), [3.0]);
 }
+
+#[test]
+fn a_dilution_is_read_as_its_header_says() {
+    let diluted = |header: &str, cell: &str| lab(format!("time,X,{header}\n0,1,{cell}\n"));
+    let run = "data: {file: d.csv, dilution: 3}";
+    for (header, cell, factor) in [
+        ("Dilution (10^-x)", "2", 100.0),
+        ("Dilution (log10)", "-3", 1e3),
+        ("log2 dilution", "3", 8.0),
+        ("DF (1:x)", "2", 2.0),
+    ] {
+        assert_eq!(diluted(header, cell).values(run), [factor], "{header}");
+    }
+    assert_eq!(diluted("Dilution (%)", "10").advised("dilution: 3", "units:"), [(0.0, 0, 10.0)]);
+    assert_eq!(diluted("DF", "1:1.000").advised("dilution: 3", "decimal: comma"), [(0.0, 0, 1e3)]);
+    assert_eq!(diluted("DilFac", "10").advised("", "dilution: D"), [(0.0, 0, 10.0)]);
+    let headed = Lab::new(WITH_UNITS).with("d.csv", "time,X (g/L) diluted 1:10\n0,1\n");
+    assert_eq!(headed.advised("columns: {X: 2}", "units:"), [(0.0, 0, 10.0)]);
+}
+
+#[test]
+fn maps_and_blanks_as_people_write_them() {
+    let run = format!("data: {{{BLANKED}}}");
+    for map in [
+        "row,col,strain\nA,1,wt\nA,2,ko\nB,1,medium\nB,2,medium\n",
+        &LIST.replace("B2,medium", "B2,ｍｅｄｉｕｍ"),
+    ] {
+        assert_eq!(plate(map).values(&run), plate(LIST).values(&run), "{map}");
+    }
+    plate("strain,A,B\n1,wt,medium\n2,ko,medium\n").refuses(&run, &["numbers on top"]);
+    plate("strain,Position\nwt,A1\n").refuses(&run, &["`by: {well: Position}`"]);
+    let wide = lab("time,A1,B1,B3\n0,2,3,1\n");
+    let blank = "blank: {where: {well: B3}}";
+    assert_eq!(wide.advised(&format!("columns: {{X: [A1, B1]}}, {blank}"), "columns: {X: value").len(), 2);
+    assert!(lab(PLATE).warnings("data: {file: d.csv, blank: 40}").contains("less than half its blank"));
+    assert_eq!(lab(PLATE).warnings("data: {file: d.csv, blank: 1.5}"), "");
+}
+
+#[test]
+fn a_plate_may_be_drawn_for_each_day() {
+    let lab = lab("Day 1\n,1,2\nA,1,2\nB,4,5\n\nDay 2\n,1,2\nA,3,3\nB,5,6\n");
+    assert_eq!(lab.points("data: {file: d.csv, columns: {X: A1}}"), [(24.0, 0, 1.0), (48.0, 0, 3.0)]);
+}

@@ -161,7 +161,7 @@ fn units_convert_or_are_refused() {
 
 #[test]
 fn long_tables() {
-    let long = "time,variable,value,unit\n0,X,100,mg/L\n0,s,10,g/L\n0,pH,7,\n1.5,X,0.25,g/L\n1.5,s,9.5,g/L\n3,X,1.125,\n3,s,7,\n";
+    let long = "time,variable,value,unit\n0,X,100,mg/L\n0,s,10,g/L\n0,pH,7,\n1.5,X,0.25,g/L\n1.5,s,9.5,g/L\n3,X,1.125,g/L\n3,s,7,\n";
     assert_eq!(Lab::new(WITH_UNITS).with("d.csv", long).points(DATA), clean());
     let bare = "data: {file: d.csv, variable: 1, time: 2, value: 3}";
     assert_eq!(lab("X,0,1\nS,0,2\n").points(bare), [(0.0, 0, 1.0), (0.0, 1, 2.0)]);

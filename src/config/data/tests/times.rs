@@ -159,3 +159,23 @@ fn a_header_can_say_that_the_clock_begins_with_days() {
         assert_eq!(times_of(lab(table).points("data: d.csv")), [0.0, 6.0, 26.0], "{table}");
     }
 }
+
+#[test]
+fn a_clock_of_minutes_is_not_read_as_hours() {
+    let round = dated(&["0:00", "15:00", "30:00", "45:00", "00:00", "15:00"]);
+    assert_eq!(times_of(round.advised("", "time_format: w")), [0.0, 0.25, 0.5, 0.75, 1.0, 1.25]);
+    dated(&["0:00", "70:00", "1:00"]).refuses("data: {file: d.csv, time_format: wrapped}", &["goes back"]);
+    for table in
+        ["Time [s];X\n0:00;1\n15:00;1\n", "time;X\n00:00.0;1\n15:00.0;1\n", "Time (h.mm);X\n0.00;1\n0.15;1\n"]
+    {
+        assert_eq!(times_of(lab(table).points("data: d.csv")), [0.0, 0.25], "{table}");
+    }
+    dated(&["00:00.0", "00:00.0"]).refuses("data: d.csv", &["hours were cut off"]);
+    lab("Time (h.mm);X\n0.75;1\n").refuses("data: d.csv", &["at most 59"]);
+}
+
+#[test]
+fn a_time_of_day_may_have_am_and_pm() {
+    let lab = dated(&["11:00 AM", "12:00 PM", "1:30 pm"]);
+    assert_eq!(lab.run("data: d.csv, start: '10:00 AM'").data.times, [1.0, 2.0, 3.5]);
+}

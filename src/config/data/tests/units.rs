@@ -240,3 +240,55 @@ fn a_unit_in_the_title_of_a_table_is_used_or_asked_about() {
     assert_eq!(unclear.advised("", "units: {X: g/L")[0].2, 100.0);
     assert_eq!(with_units(&format!("Glucose (g/L)\n{rows}")).points("data: d.csv")[0].2, 100.0);
 }
+
+#[test]
+fn units_that_are_run_together_or_mangled() {
+    for header in ["X mgL-1", "X mgl⁻¹", "X (mgL-1)", "X <mg/L>", "X.mg.L.", "X..mg.L.1.", "X_mgpl"] {
+        assert_eq!(value(header, "g/L"), 0.002, "{header}");
+    }
+    for (header, expected) in [("X mg%", 0.02), ("X_gpl", 2.0), ("X..g.100.mL.", 20.0), ("X.1", 2.0)] {
+        assert_eq!(value(header, "g/L"), expected, "{header}");
+    }
+    for header in ["VCD..10.6.cells.mL.", "VCD (x10^6/mL)", "VCD x10^6/mL", "VCD (10*6/mL)", "VCD (Mio/mL)"] {
+        assert_eq!(value(header, "cells/mL"), 2e6, "{header}");
+    }
+    for header in ["VCD per uL", "VCD_per_uL", "cells/µL"] {
+        assert_eq!(value(header, "cells/mL"), 2e3, "{header}");
+    }
+    for (header, hours) in
+        [("Time..min.", 0.5), ("Tage", 720.0), ("Zeit in Minuten", 0.5), ("Zeit (Std.)", 30.0)]
+    {
+        let lab = with_units(&format!("{header},X\n30,1\n"));
+        assert_eq!(lab.run("data: {file: d.csv, time: 1}").data.times, [hours], "{header}");
+    }
+}
+
+#[test]
+fn a_long_table_finds_its_units_and_leaves_no_row_without() {
+    let long =
+        |header: &str, rows: &str| with_units(&format!("time,variable,value,{header}\n0,X,100,mg/L\n{rows}"));
+    for header in ["unit", "UoM", "Result Unit", "value_units"] {
+        assert_eq!(
+            long(header, "1,X,200,\n").points("data: d.csv"),
+            [(0.0, 0, 0.1), (1.0, 0, 0.2)],
+            "{header}"
+        );
+    }
+    assert_eq!(long("Dim", "").advised("", "unit:"), [(0.0, 0, 0.1)]);
+    long("unit", "1,X,1,g/L\n2,X,3,\n").refuses("data: d.csv", &["d.csv:4", "no unit"]);
+    assert_eq!(long("unit", "0,S,3,\n").advised("", "units:"), [(0.0, 0, 0.1), (0.0, 1, 3.0)]);
+    for table in [
+        "run,time,variable,value,unit\na,0,X,1,mg/L\nb,0,X,200,\n",
+        "run,time,X,unit\na,0,1,mg/L\nb,0,200,\n",
+    ] {
+        assert_eq!(with_units(table).points("data: {file: d.csv, where: {run: b}}"), [(0.0, 0, 0.2)]);
+    }
+}
+
+#[test]
+fn advice_about_a_unit_can_be_followed() {
+    assert_eq!(headed("DO [%DO]", "'%'").advised(KEYS, "units: {X: \""), [(0.0, 0, 2.0)]);
+    let cells = with_units("time,X\n0,100 mg/L\n1,200\n");
+    assert_eq!(cells.advised("", "units:"), [(0.0, 0, 0.1), (1.0, 0, 0.2)]);
+    with_units("time;X (g/L)\n0;1\n1;2\n2;100 mg/L\n").refuses("data: d.csv", &["write it in g/L"]);
+}

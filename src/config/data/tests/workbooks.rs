@@ -56,6 +56,27 @@ fn serial_dates_count_from_the_workbooks_own_day_zero() {
 }
 
 #[test]
+fn a_number_format_gives_its_unit() {
+    let sheet = |model: &str, cells: &str| Lab::new(model).with("d.csv", workbook(&[("A", cells)]));
+    let percent = "species: {X: {unit: '%'}, S: {}}";
+    for cells in [
+        "time,X (%)\n0,%0.5\n1,25",
+        "time,X\n0,%0.5\n1,%0.25",
+        "time,variable,value,unit\n0,X,%0.5,%\n1,X,%0.25,%",
+    ] {
+        assert_eq!(sheet(percent, cells).points("data: d.csv"), [(0.0, 0, 50.0), (1.0, 0, 25.0)], "{cells}");
+    }
+    sheet(percent, "time,X\n0,%0.5\n1,25").refuses("data: d.csv", &["d.csv[A]:3", "`(%)`"]);
+    let stated = "data: {file: d.csv, units: {X: 100 %}}";
+    assert_eq!(sheet(percent, "time,X (%)\n0,%0.5").points(stated), [(0.0, 0, 50.0)]);
+    assert_eq!(sheet(SPECIES, "time,X\n0,%0.5").points("data: d.csv"), [(0.0, 0, 0.5)]);
+    assert_eq!(sheet(WITH_UNITS, "time,X\n°30,§200").points("data: d.csv"), [(0.5, 0, 0.2)]);
+    for cells in ["time,X (g/L)\n0,§200", "time,X\n0,§200\n1,300"] {
+        assert_eq!(sheet(WITH_UNITS, cells).advised("", "units:")[0], (0.0, 0, 0.2), "{cells}");
+    }
+}
+
+#[test]
 fn opendocument() {
     let text = |text: &str| format!("<table:table-cell><text:p>{text}</text:p></table:table-cell>");
     let cell = |attributes: &str| format!("<table:table-cell {attributes}/>");
