@@ -5,7 +5,7 @@ use rand_distr::StandardNormal;
 use statrs::distribution::{ContinuousCDF, Normal};
 
 use crate::error::Result;
-use crate::identify::refine::{Fit, Fitter, search};
+use crate::identify::refine::{Conduct, Fit, Fitter, search};
 use crate::identify::{About, Estimate, Problem, Status};
 use crate::numeric::{Axis, mean_and_sd, percentile, quantile_95};
 use crate::observe::Resampling;
@@ -64,7 +64,7 @@ impl<'a> Resampler<'a> {
             (fitter.polish(&fit.axes, &truth)?, fit.axes.clone())
         } else {
             let warm: Vec<Option<f64>> = truth.iter().copied().map(Some).collect();
-            search(&fitter, &warm, Some(2), &|_, _| {}).map(|found| (found.minimum, found.axes)).ok()?
+            search(&fitter, &warm, Conduct::brief(Some(2))).map(|found| (found.minimum, found.axes)).ok()?
         };
         if !fitter.has_latent_values() {
             return minimum.converged.then_some(minimum.values);

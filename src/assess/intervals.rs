@@ -3,6 +3,8 @@
 //! The check holds an unknown at each end of its symmetric interval and fits the others again. Along a
 //! straight valley that takes one evaluation a side, and it is the first step of the profile if not.
 
+use std::cell::RefCell;
+
 use super::profile::{End, Pace, Profile, Profiler, Walk};
 use crate::error::{Error, Result};
 use crate::identify::refine::{Fit, Fitter};
@@ -20,6 +22,8 @@ const MOST_SHARED: usize = 40;
 /// Each check simulates all runs, so those of the runs' own unknowns stop when checks times runs
 /// reach this. The cost then stays in proportion to the size of the problem.
 const MOST_OWN: usize = 400;
+/// No further check begins after this much work, about a second's worth, or a quarter of that of the search.
+const WORK: usize = 1_000_000_000;
 /// The most times that the checks start again from a better optimum.
 const MOST_IMPROVEMENTS: usize = 4;
 /// A point that is no optimum replaces one only if −2 ln L is lower by this much, a standard error's worth.
@@ -38,9 +42,17 @@ pub(crate) type Walked = Result<Vec<Profile>, Vec<Vec<f64>>>;
 
 /// The fit with true intervals, or a better one that a profile came upon.
 pub(super) fn checked(fitter: &Fitter, fit: Fit) -> Result<Fit> {
-    let walk =
-        |fit: &Fit, watchful| Ok(if fit.withheld { Ok(Vec::new()) } else { check(fitter, fit, watchful) });
-    Ok(settle(fitter, fit, MOST_IMPROVEMENTS, walk)?.fit)
+    let (budget, unchecked) = (fitter.work() + WORK.max(fitter.work() / 4), RefCell::default());
+    let walk = |fit: &Fit, watchful| {
+        unchecked.take();
+        Ok(if fit.withheld {
+            Ok(Vec::new())
+        } else {
+            check(fitter, fit, watchful, budget, &mut unchecked.borrow_mut())
+        })
+    };
+    let fit = settle(fitter, fit, MOST_IMPROVEMENTS, walk)?.fit;
+    Ok(Fit { unchecked: unchecked.take(), ..fit })
 }
 
 /// Starts `walk` again from each better optimum that it finds. After `most` of those, or a false alarm,
@@ -101,8 +113,8 @@ pub(super) fn vagueness(fit: &Fit, j: usize) -> f64 {
     }
 }
 
-/// The profiles of the curved unknowns, or values that fit better.
-fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Walked {
+/// The profiles of the curved unknowns, or values that fit better. Those that were due after the `budget` go to `unchecked`.
+fn check(fitter: &Fitter, fit: &Fit, watchful: bool, budget: usize, unchecked: &mut Vec<usize>) -> Walked {
     let unknowns = &fitter.problem.unknowns;
     let can_be_checked = |&j: &usize| {
         fit.covariance.std_error(j).is_some() && !fit.axes[j].is_fixed() && unknowns[j].population.is_none()
@@ -121,6 +133,10 @@ fn check(fitter: &Fitter, fit: &Fit, watchful: bool) -> Walked {
                     || curved.iter().any(|other| is_tied(j, other)))
         };
         let Some(j) = waiting.iter().position(is_due).map(|at| waiting.remove(at)) else { return Ok(curved) };
+        if fitter.work() > budget {
+            unchecked.push(j);
+            continue;
+        }
         left[usize::from(rank(j).1)] -= 1;
         let Some(profiler) =
             profiler.get_or_insert_with(|| Profiler::new(fitter, fit, Pace::ToTheEnds, watchful))

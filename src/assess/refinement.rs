@@ -2,7 +2,7 @@
 
 use super::intervals;
 use crate::error::Result;
-use crate::identify::refine::{Doubt, Fit, Fitter, Found, search};
+use crate::identify::refine::{Conduct, Doubt, Ending, Fit, Fitter, Found, search};
 use crate::identify::{Problem, Role, Status};
 use crate::observe::{Criterion, Law};
 
@@ -12,17 +12,18 @@ const SPOILT: f64 = 20.0;
 const MOVED: f64 = 2.0;
 /// How often a fit is taken up again with closer integration.
 const MOST_TIGHTENED: i32 = 3;
+/// A search with more starts than this is a long one.
+const LONG: usize = 50;
 
 /// How to refine.
 #[derive(Clone, Copy)]
 pub(crate) struct Refinement<'a> {
     pub criterion: Criterion,
-    pub restarts: Option<usize>,
+    pub conduct: Conduct<'a>,
     /// Whether the experiments are simulated on the threads of the current pool.
     pub parallel: bool,
     /// Whether intervals are checked, and replaced by profiles where they need to be.
     pub checks_intervals: bool,
-    pub progress: &'a (dyn Fn(usize, usize) + Sync),
 }
 
 pub(crate) struct Refined {
@@ -43,13 +44,25 @@ impl Refinement<'_> {
         let mut problem = problem.clone();
         problem.noise.variables.iter_mut().filter(|law| law.left_out).for_each(|law| *law = Law::LEFT_OUT);
         let fitter = self.fitter(&problem)?;
-        let found = search(&fitter, warm, self.restarts, self.progress)?;
+        let found = search(&fitter, warm, self.conduct)?;
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values, found.minimum.converged)?;
         if problem.tightened < MOST_TIGHTENED && fitter.moves_when_tightened(&fit.values, &fit.predictions) {
             let (mut closer, warm) = (problem.clone(), Vec::from_iter(fit.values.iter().copied().map(Some)));
             closer.tightened += 1;
-            if let Ok(refined) = self.run(&closer, &warm) {
-                return Ok(Refined { evaluations: refined.evaluations + fitter.evaluations(), ..refined });
+            // A long search is not made again.
+            let is_long = found.costs.len() > LONG || found.ending == Ending::Interrupted;
+            let conduct = if is_long { Conduct::brief(Some(0)) } else { self.conduct };
+            if let Ok(refined) = (Self { conduct, ..self }).run(&closer, &warm) {
+                let found = if is_long {
+                    Found { minimum: refined.found.minimum, axes: refined.found.axes, ..found }
+                } else {
+                    refined.found
+                };
+                return Ok(Refined {
+                    evaluations: refined.evaluations + fitter.evaluations(),
+                    found,
+                    ..refined
+                });
             }
         }
         let drifting = if fit.withheld { None } else { fitter.likelihood.with_drifts(&fit.predictions) };

@@ -67,7 +67,19 @@ impl Progress for Bar {
         let (done, total) = (done as u64, total as u64);
         self.update(|state| match &state.bar {
             Some(bar) if bar.length() == Some(total) => bar.set_position(done.max(bar.position())),
+            // A search learns as it goes how long it will be.
+            Some(bar) if bar.length().is_some() && done > bar.position() => bar.update(|state| {
+                state.set_len(total);
+                state.set_pos(done);
+            }),
             _ => state.show(ProgressBar::new(total).with_position(done), COUNT),
+        });
+    }
+
+    fn best_so_far(&self, cost: f64) {
+        self.update(|state| {
+            let shown = state.bar.iter().filter(|_| cost.is_finite());
+            shown.for_each(|bar| bar.set_message(format!("{}, least cost {cost:.2}", state.name)));
         });
     }
 

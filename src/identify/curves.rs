@@ -10,8 +10,13 @@ use crate::expr::{Id, Tape};
 use crate::model::Symbol;
 use crate::numeric::Pchip;
 
-/// Denser series are averaged down to this many points, which smooths them.
-pub(super) const MOST_POINTS: usize = 40;
+/// Denser series are averaged down to this many points, as far as that loses nothing but noise.
+pub(super) const FEW_POINTS: usize = 40;
+/// They are averaged down to this many in any case.
+const MOST_POINTS: usize = 300;
+/// A curve keeps to its readings if it misses them by no more than this many σ, or by `SLIGHT` of their size.
+const KEPT: f64 = 1.2;
+const SLIGHT: f64 = 0.01;
 
 #[derive(Debug)]
 pub(crate) struct Curves<'a> {
@@ -19,6 +24,8 @@ pub(crate) struct Curves<'a> {
     pub experiment: &'a Experiment,
     /// Those of the samples.
     pub times: Vec<f64>,
+    /// How many points the most detailed of the curves has.
+    pub detail: usize,
     /// For each measured species, its course less the jumps that boluses cause.
     curves: Vec<Option<Pchip>>,
     /// The time of each bolus, and the sum of the jumps up to it.
@@ -70,6 +77,7 @@ impl<'a> Curves<'a> {
             times: (0..experiment.data.times.len()).map(place).collect(),
             open_transport: (0..model.slots.species).map(open_transport).collect(),
             has_known_flows,
+            detail: 0,
             problem,
             experiment,
             curves: Vec::new(),
@@ -85,10 +93,13 @@ impl<'a> Curves<'a> {
         let curve = |(i, points): (usize, &Vec<(f64, f64)>)| {
             let smooth: Vec<(f64, f64)> =
                 points.iter().map(|&(t, value)| (t, value - this.jumped(i, t))).collect();
-            (!smooth.is_empty())
-                .then(|| Pchip::new(if experiment.steady { smooth.clone() } else { averaged(&smooth) }))
+            let miss = (KEPT * summary.usual_sd(run, i).unwrap_or(0.0)).max(SLIGHT * summary.levels.size[i]);
+            if experiment.steady { smooth } else { thinned(&smooth, miss) }
         };
-        this.curves = points.iter().enumerate().map(curve).collect();
+        let points: Vec<Vec<(f64, f64)>> = points.iter().enumerate().map(curve).collect();
+        this.detail = points.iter().map(Vec::len).max().unwrap_or(0);
+        this.curves =
+            points.into_iter().map(|points| (!points.is_empty()).then(|| Pchip::new(points))).collect();
         Ok(this)
     }
 
@@ -218,13 +229,31 @@ fn jumps(experiment: &Experiment, points: &[Vec<(f64, f64)>]) -> Result<Vec<(f64
     Ok(jumps)
 }
 
-/// Means of neighbours, at most about `MOST_POINTS` of them. The two ends stay as they are.
-fn averaged(points: &[(f64, f64)]) -> Vec<(f64, f64)> {
+/// The fewest means of neighbours whose curve keeps to the points, with a root mean square of at most `miss`.
+fn thinned(points: &[(f64, f64)], miss: f64) -> Vec<(f64, f64)> {
+    let mut count = FEW_POINTS;
+    loop {
+        let means = averaged(points, count);
+        if means.len() == points.len() || count >= MOST_POINTS {
+            return means;
+        }
+        let curve = Pchip::new(means.iter().copied());
+        if points.iter().map(|&(t, value)| (curve.at(t) - value).powi(2)).sum::<f64>()
+            <= points.len() as f64 * miss * miss
+        {
+            return means;
+        }
+        count = (2 * count).min(MOST_POINTS);
+    }
+}
+
+/// Means of neighbours, at most about `count` of them. The two ends stay as they are.
+fn averaged(points: &[(f64, f64)], count: usize) -> Vec<(f64, f64)> {
     let [first, inner @ .., last] = points else { return points.to_vec() };
     let mean = |bin: &[(f64, f64)]| {
         let (time, value) = bin.iter().fold((0.0, 0.0), |sum, point| (sum.0 + point.0, sum.1 + point.1));
         (time / bin.len() as f64, value / bin.len() as f64)
     };
-    let means = inner.chunks(inner.len().div_ceil(MOST_POINTS).max(1)).map(mean);
+    let means = inner.chunks(inner.len().div_ceil(count).max(1)).map(mean);
     [*first].into_iter().chain(means).chain([*last]).collect()
 }

@@ -6,7 +6,7 @@ use super::binder::Binder;
 use super::penalties::Penalty;
 use crate::error::Result;
 use crate::experiment::{Experiment, Reading};
-use crate::model::{Freedom, Model, Variation};
+use crate::model::{Amount, Event, Formula, Freedom, Model, Symbol, Variation};
 use crate::numeric::Axis;
 use crate::observe::{Criterion, Likelihood, Noise, Scale};
 use crate::simulate::{Binding, Bindings, Kernels, Simulator};
@@ -140,6 +140,27 @@ impl Problem {
         let wanted =
             |j: &usize| matches!(self.unknowns[*j].role, Role::Parameter(p) if parameters.contains(&p));
         (0..self.unknowns.len()).filter(wanted).collect()
+    }
+
+    /// The unknowns that occur in formulas for σ, and in nothing that makes a prediction.
+    pub fn unknowns_of_noise_alone(&self) -> Vec<usize> {
+        let model = &self.model;
+        let rates = model.reactions.iter().filter_map(|reaction| reaction.rate);
+        let roots = Vec::from_iter(
+            rates.chain([&model.yield_entries()[..], &model.exchange, &model.outputs].concat()),
+        );
+        let mut predicting = self.unknowns_behind(&model.parameters_of(&roots));
+        for (run, bindings) in self.experiments.iter().zip(&self.bindings) {
+            bindings.initial.iter().for_each(|binding| binding.list_unknowns(&mut predicting));
+            let events = model.events.iter().flat_map(Event::amounts);
+            for symbol in run.amounts().chain(events).filter_map(Amount::formula).flat_map(Formula::symbols) {
+                let Symbol::Parameter(p) = *symbol else { continue };
+                bindings.parameters[p].list_unknowns(&mut predicting);
+            }
+        }
+        let mut unknowns = self.unknowns_behind(&model.parameters_of(&model.noise_formulas));
+        unknowns.retain(|j| !predicting.contains(j));
+        unknowns
     }
 
     /// The unknowns that occur in K, in rising order.

@@ -10,7 +10,7 @@ use super::diagnosis::{Diagnosis, Matrix};
 use super::events::Firings;
 use crate::assess::{Bands, Uncertainty, bootstrap};
 use crate::identify::Estimate;
-use crate::identify::refine::{Fit, Route};
+use crate::identify::refine::{Ending, Fit, Route};
 use crate::observe::Criterion;
 
 #[derive(Debug, Serialize)]
@@ -25,6 +25,11 @@ pub(crate) struct Refined {
     pub criterion: Criterion,
     pub route: Route,
     pub starts: usize,
+    /// How many of them ended in the best minimum.
+    pub hits: usize,
+    pub ending: Ending,
+    /// How far −2 ln L at the end of each lay above the best.
+    pub above_best: Vec<f64>,
     pub evaluations: usize,
     /// Of the measured variables, where the criterion estimates it.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -45,6 +45,8 @@ warnings! {
     "noisy_inputs" => NoisyInputs,
 
     "not_converged" => NotConverged,
+    "search_unsettled" => SearchUnsettled { starts: usize },
+    "search_interrupted" => SearchInterrupted { starts: usize },
     /// `worse_by` is in −2 ln L.
     "second_optimum" => SecondOptimum { unknown: String, value: f64, worse_by: f64 },
     "moved_by_drift" => MovedByDrift { unknown: String, with: f64, without: f64 },
@@ -116,6 +118,7 @@ warnings! {
     "only_upper_limit" => OnlyUpperLimit,
     "held_at_zero" => HeldAtZero,
     "not_profiled" => NotProfiled,
+    "intervals_unchecked" => Unchecked,
     "profile_lost" => ProfileLost,
     "prior_conflict" => PriorConflict,
     "mostly_prior" => MostlyPrior,

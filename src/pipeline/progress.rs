@@ -27,13 +27,16 @@ pub(crate) trait Progress: Sync {
     /// It has done this many of its parts.
     fn advance(&self, _done: usize, _total: usize) {}
 
+    /// The least −2 ln L that a search has found.
+    fn best_so_far(&self, _cost: f64) {}
+
     /// Something that the user should hear now, and not only at the end.
     fn note(&self, _text: &str) {}
 
     /// The same, but also for a user who has asked for quiet.
     fn warn(&self, _text: &str) {}
 
-    /// Whether the user has asked a batch to stop.
+    /// Whether the user has asked a batch or a long search to stop.
     fn should_stop(&self) -> bool {
         false
     }

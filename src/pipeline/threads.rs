@@ -15,7 +15,7 @@ impl Threads {
     /// The results of `task(0)` to `task(count − 1)`.
     pub fn map<T: Send>(&self, count: usize, task: impl Fn(usize) -> T + Sync) -> Vec<T> {
         match &self.0 {
-            Some(pool) => pool.install(|| (0..count).into_par_iter().map(&task).collect()),
+            Some(pool) => pool.install(|| (0..count).into_par_iter().with_max_len(1).map(&task).collect()),
             None => (0..count).map(task).collect(),
         }
     }

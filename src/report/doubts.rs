@@ -73,6 +73,11 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
              here; the stage `profile` does that",
             some_of(names)
         ),
+        Unchecked { names } => format!(
+            "the budget of work ran out before the intervals of {} were checked, so they may be too narrow on one \
+             side; the stage `profile` finds the true ones",
+            some_of(names)
+        ),
         ProfileLost { name, beyond } => format!(
             "the profile of `{name}` could not be followed beyond {}, so that end of its interval is not known",
             rounded(*beyond)

@@ -114,14 +114,15 @@ fn law(law: &LawResult, fit: &KineticsFit) -> String {
     format!("{}: {}{}", law.name, law.method.unwrap_or("not fitted"), then.chain(notes).collect::<String>())
 }
 
-fn refined(Refined { route, starts, events, diagnosis, .. }: &Refined) -> Vec<String> {
+fn refined(Refined { route, starts, hits, events, diagnosis, .. }: &Refined) -> Vec<String> {
     let origin = match route {
         Route::WarmStart => "the earlier stages' values",
         Route::StatedStart => "the stated start",
         Route::Scales => "the scales of the data",
+        Route::Shooting => "multiple shooting",
         Route::Restart => "a further start",
     };
-    let others = if *starts > 1 { format!(", the best of {starts} starts") } else { String::new() };
+    let others = if *starts > 1 { format!("; {hits} of {starts} starts ended there") } else { String::new() };
     let notable = diagnosis.notable.iter().map(correlated);
     [format!("from {origin}{others}")].into_iter().chain(firings_by_run(events)).chain(notable).collect()
 }

@@ -38,6 +38,13 @@ fn in_words(warning: &Warning) -> String {
         NotConverged => "the fit did not converge: its values are only the best that were found, and have no \
                          errors. The model may be right all the same: try `refine: {restarts: 200}`, or a `start`"
             .into(),
+        SearchUnsettled { starts } => format!(
+            "the search used up its budget, and only one of its {starts} starts found the best value, so there may \
+             be a better one; raise `restarts` in `refine`, or give bounds or a `start`"
+        ),
+        SearchInterrupted { starts } => {
+            format!("the search was interrupted after {starts} starts; this is the best that it had found")
+        }
         SecondOptimum { unknown, value, worse_by } => format!(
             "a second optimum fits about as well (−2 ln L is higher by {worse_by:.2}), with `{unknown}` = {}; the \
              errors hold only around the one shown. If you know which is right, say so with `min` or `max`",

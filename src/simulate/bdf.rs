@@ -38,7 +38,7 @@ struct Bdf {
 #[multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
 pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     let mut method = Bdf::new(run, end);
-    for _ in 0..run.stiff_budget() {
+    for _ in 0..run.steps_left() {
         let last = run.t + 1.001 * method.h >= end;
         method.resize(if last { end - run.t } else { method.h.min(run.longest) });
         if !last && method.h <= 1e-15 * run.t.max(1e-9 * end) {

@@ -53,6 +53,8 @@ pub(super) struct Run<'a> {
     pub shares: Vec<f64>,
     /// The longest step.
     pub longest: f64,
+    /// The most steps.
+    pub budget: usize,
     pub times: &'a [f64],
     pub trajectory: Trajectory,
     /// One for each trigger.
@@ -162,9 +164,12 @@ impl Run<'_> {
             .fold(0.0, |fastest, (_, decay)| decay.max(fastest))
     }
 
-    /// The most steps that BDF may take in one stretch. A rough trial is not worth many.
-    pub fn stiff_budget(&self) -> usize {
-        if self.tolerance > 1e-5 { 5_000 } else { 200_000 }
+    pub fn steps(&self) -> usize {
+        self.trajectory.effort.explicit_steps + self.trajectory.effort.bdf_steps
+    }
+
+    pub fn steps_left(&self) -> usize {
+        self.budget.saturating_sub(self.steps())
     }
 
     /// Takes note of a step that led from the species `before` at `start` to the present state.
@@ -243,7 +248,7 @@ impl Run<'_> {
 }
 
 /// Tells when an explicit method should hand over to BDF: once its steps are held down by the
-/// fastest decay and many are left, or once they are hopelessly short for any reason.
+/// fastest decay and many are left, or once they are too short for its budget for any reason.
 pub(super) struct Pace {
     since: f64,
     steps: usize,
@@ -254,7 +259,6 @@ impl Pace {
     const WINDOW: usize = 24;
     /// About what BDF needs to start and cross a quiet stretch, in explicit steps.
     const BREAK_EVEN: f64 = 200.0;
-    const HOPELESS: f64 = 1e6;
 
     pub fn new(t: f64) -> Self {
         Self { since: t, steps: 0 }
@@ -273,6 +277,8 @@ impl Pace {
         let left = (end - run.t) / step;
         // The closer the tolerance, the further below its limit of stability the method stays.
         let stiff = step * run.fastest_decay() > 10.0 * run.tolerance.powf(0.2).min(0.1);
-        (stiff && left > Self::BREAK_EVEN) || (left > Self::HOPELESS && !gains)
+        (stiff && left > Self::BREAK_EVEN)
+            || (left > run.steps_left() as f64 && !gains)
+            || run.steps_left() == 0
     }
 }

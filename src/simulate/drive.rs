@@ -19,6 +19,9 @@ impl Driver {
     /// Integrates to `until`, and records the samples on the way.
     pub fn reach(&mut self, run: &mut Run, until: f64) -> Result<()> {
         while run.t < until {
+            if run.steps_left() == 0 {
+                return Err(stall(run));
+            }
             let stop = run.next_landmark().map_or(until, |landmark| landmark.min(until));
             // BDF cannot start on a span that the clock hardly resolves.
             let stiff = self.stiff && stop - run.t > 1e-10 * stop;
@@ -68,6 +71,9 @@ fn stall(run: &mut Run) -> Error {
     derivative_at(run, run.t);
     match run.balance.broken_term() {
         Some(term) => run.failure(&format!("{term}, or its derivative, is not finite")),
+        None if run.steps_left() == 0 => {
+            run.failure(&format!("the solution changes too fast for the budget of {} steps", run.budget))
+        }
         None => run.failure("the solution changes too fast, or grows without bound"),
     }
 }

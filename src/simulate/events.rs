@@ -47,7 +47,7 @@ impl Run<'_> {
         let Flips { all, in_a_row, last } = self.flips;
         let in_a_row = if (self.t - last).abs() <= AT_ONCE * end { in_a_row + 1 } else { 0 };
         self.flips = Flips { all: all + 1, in_a_row, last: self.t };
-        if in_a_row > CHATTER || all > self.stiff_budget() {
+        if in_a_row > CHATTER || (self.steps_left() == 0 && 20 * all > self.steps()) {
             return Err(self.chatter(switch));
         }
         let before = self.slope();

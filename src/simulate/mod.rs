@@ -6,6 +6,7 @@ mod bindings;
 mod chain;
 mod control;
 mod crossing;
+mod cut;
 mod dopri5;
 mod drive;
 mod equations;
@@ -26,9 +27,10 @@ mod tsit5;
 pub(crate) use balance::Balance;
 pub(crate) use bindings::{Binding, Bindings};
 pub(crate) use control::Accuracy;
+pub(crate) use cut::Cut;
 pub(crate) use kernels::Kernels;
 pub(crate) use simulator::Simulator;
-pub(crate) use trajectory::{Effort, Firing, Overdrawn, Trajectory};
+pub(crate) use trajectory::{Firing, Overdrawn, Trajectory};
 
 #[cfg(test)]
 mod tests;

@@ -18,7 +18,7 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     let floors: Vec<f64> = run.floors.iter().chain([&first[layout.species]]).map(|f| tolerance * f).collect();
     let mut sensitivity_floors = floors.clone();
     (0..layout.species).for_each(|i| sensitivity_floors[i] = tolerance * run.sensitivity_floor(i));
-    let budget = run.stiff_budget();
+    let budget = run.steps_left();
     let stiff = RefCell::new(Stiff::new(run));
     let size = layout.species + 1;
     let derivative = |x: &[f64], _: &[f64], t: f64, out: &mut [f64]| stiff.borrow_mut().derivative(t, x, out);
@@ -93,6 +93,8 @@ where
         }
         if last {
             return Some(Halt::Reached);
+        } else if run.steps_left() == 0 {
+            return None;
         }
     }
 }

@@ -3,15 +3,16 @@
 use super::balance::{Balance, Point};
 use super::bindings::{Binding, Bindings};
 use super::control::{Accuracy, Run, first_floors};
+use super::cut::Cut;
 use super::drive::Driver;
 use super::events::Watch;
 use super::jump::{Dual, Moment};
 use super::kernels::Kernels;
-use super::lanes::Aligned;
+use super::lanes::{Aligned, LANES};
 use super::process::{Effect, Process};
-use super::trajectory::Trajectory;
+use super::trajectory::{Effort, Trajectory};
 use crate::error::Result;
-use crate::experiment::{Acts, Experiment, Line};
+use crate::experiment::{Acts, Experiment, Line, not_after};
 use crate::expr::WIDE;
 use crate::model::Symbol;
 
@@ -30,6 +31,7 @@ pub(crate) struct Simulator<'a> {
     times: &'a [f64],
     /// For each species, the share of its peak below which its error is absolute.
     floors: Vec<f64>,
+    patience: usize,
     /// The unknowns that the experiment depends on: its sensitivity columns.
     pub columns: Vec<usize>,
 }
@@ -55,7 +57,7 @@ impl<'a> Simulator<'a> {
         }
         let process = Process::new(kernels, experiment, times.last().copied().unwrap_or(0.0))?;
         let floors = kernels.floors.iter().map(|floor| floor.min(FLOOR)).collect();
-        Ok(Self { kernels, process, bindings, times, floors, columns: bindings.unknowns() })
+        Ok(Self { kernels, process, bindings, times, floors, patience: 1, columns: bindings.unknowns() })
     }
 
     /// Asks for a species down to this share of its peak, or further if an output needs it.
@@ -87,12 +89,82 @@ impl<'a> Simulator<'a> {
                     self.steady_state(run.trajectory.samples(), &point, accuracy, run.trajectory)?;
             }
         } else {
-            self.follow(&mut run, accuracy)?;
+            self.follow(&mut run, accuracy, &mut |_, _, _| Ok(()))?;
         }
         Ok(run.trajectory)
     }
 
-    fn follow(&self, run: &mut Run, accuracy: Accuracy) -> Result<()> {
+    /// A time course that starts afresh at each cut, and its state at the end of each piece. The sensitivities are
+    /// those within a piece: by the unknowns, and then by each species at its start.
+    pub fn run_in_pieces(
+        &self,
+        [values, units]: [&[f64]; 2],
+        accuracy: Accuracy,
+        cuts: &mut [Cut],
+    ) -> Result<(Trajectory, Trajectory)> {
+        let species = self.kernels.model.slots.species;
+        let columns =
+            Vec::from_iter(self.columns.iter().copied().chain(values.len()..values.len() + species));
+        let mut run = self.start(self.bindings, &Point { values, columns: &columns, units }, accuracy);
+        let (mut ends, mut cuts) = (run.trajectory.clone(), cuts.iter_mut().peekable());
+        if !self.process.vessels[0].is_time_course() {
+            let whole = self.run(values, Some(units), accuracy)?;
+            return Ok((whole.widened(columns.len()), ends));
+        }
+        self.follow(&mut run, accuracy, &mut |run, driver, until| {
+            while let Some(cut) = cuts.next_if(|cut| not_after(self.times[cut.sample], until)) {
+                driver.reach(run, self.times[cut.sample].min(until))?;
+                run.cut(cut, &mut ends)?;
+            }
+            Ok(())
+        })?;
+        Ok((run.trajectory, ends))
+    }
+
+    /// About how many nanoseconds a trajectory took.
+    pub fn work(&self, trajectory: &Trajectory) -> usize {
+        let (columns, samples) = (trajectory.columns, trajectory.samples());
+        self.work_of(trajectory.effort, columns) + 1000 + samples * trajectory.variables * (40 + 2 * columns)
+    }
+
+    pub fn work_of_a_failure(&self, accuracy: Accuracy) -> usize {
+        let steps = if self.kernels.is_exact() { 0 } else { self.budget(accuracy) / 4 };
+        self.work_of(
+            Effort { explicit_steps: 0, bdf_steps: steps, evaluations: 3 * steps },
+            self.columns.len(),
+        )
+    }
+
+    fn work_of(&self, effort: Effort, columns: usize) -> usize {
+        let (system, groups) = (&self.process.system, columns.div_ceil(LANES));
+        let (n, results) = (system.vessels.system.species, system.terms.kernel.results());
+        let (plain, lanes) = (30 + 3 * results, groups * (6 * n + 2 * (results + system.entries.len())));
+        let stiff = 300 + n * n * (12 + n / 2) + groups * n * (30 + 2 * n) + lanes;
+        effort.evaluations * plain + 6 * effort.explicit_steps * lanes + effort.bdf_steps * stiff
+    }
+
+    /// The most steps of one simulation. A rough trial is not worth many.
+    fn budget(&self, accuracy: Accuracy) -> usize {
+        let (base, for_each) = match accuracy {
+            Accuracy::Fitting(tolerance) if tolerance > 1e-5 => (4_000, 60),
+            Accuracy::Fitting(_) => (40_000, 300),
+            Accuracy::Reference(_) => (1_000_000, 1000),
+        };
+        self.patience * (base + for_each * self.process.schedule.len() + self.times.len())
+    }
+
+    /// Allows this many times the usual number of steps.
+    pub fn set_patience(&mut self, patience: usize) {
+        self.patience = patience;
+    }
+
+    /// `before_end` may stop within each stretch, whose end it is told.
+    fn follow(
+        &self,
+        run: &mut Run,
+        accuracy: Accuracy,
+        before_end: &mut dyn FnMut(&mut Run, &mut Driver, f64) -> Result<()>,
+    ) -> Result<()> {
         let experiment = self.process.vessels[0];
         run.enter(experiment.start);
         if experiment.equilibrate.is_some() {
@@ -109,6 +181,7 @@ impl<'a> Simulator<'a> {
             let timed = run.balance.system.timed || run.balance.stretch.has_formulas();
             run.longest = if timed { self.times.last().map_or(0.0, |end| WIDE * end) } else { f64::INFINITY };
             driver.stiff = false;
+            before_end(run, &mut driver, instant.until)?;
             driver.reach(run, instant.until)?;
         }
         let own =
@@ -160,6 +233,7 @@ impl<'a> Simulator<'a> {
         let mut bindings = self.bindings.clone();
         bindings.derive(model.slots, vessels[0], row);
         let mut run = Run { trajectory: so_far, ..self.start(&bindings, point, accuracy) };
+        run.budget += run.steps();
         run.check_start()?;
         run.enter(0.0);
         run.balance.stretch.inputs.splice(..0, inputs.into_iter().map(Line::flat));
@@ -263,6 +337,7 @@ impl<'a> Simulator<'a> {
             tolerance: accuracy.tolerance(),
             shares,
             longest: f64::INFINITY,
+            budget: self.budget(accuracy),
             times: self.times,
             trajectory,
             watches: process

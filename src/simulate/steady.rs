@@ -25,7 +25,7 @@ const GROWS: f64 = 1e-8;
 impl Run<'_> {
     /// Takes the state to its steady state, with the clock standing still. Returns the highest level of each species.
     pub fn settle(&mut self, driver: &mut Driver) -> Result<Vec<f64>> {
-        let (n, began) = (self.floors.len(), self.steps());
+        let (n, allowed) = (self.floors.len(), self.steps_left());
         let (mut peaks, mut earlier) = (vec![0.0f64; n], self.y[..=n].to_vec());
         let (mut slope, mut lu) = (vec![0.0; self.y.len()], Lu::new(n));
         for _ in 0..SPANS {
@@ -44,17 +44,15 @@ impl Run<'_> {
                 self.polish(polish, &peaks, &mut lu, &mut slope);
                 return Ok(peaks);
             }
-            if self.steps() - began > 2 * self.stiff_budget() {
+            // The next span may take as many times the steps as it is longer.
+            if (allowed - self.steps_left()) as f64 * (LONGER + 1.0) > allowed as f64 {
                 break;
             }
             earlier.copy_from_slice(&self.y[..=n]);
             driver.reach(self, (LONGER * self.t).max(self.t + LONGER * unit))?;
         }
+        self.budget += allowed;
         Err(self.unsettled(&earlier, &peaks, driver))
-    }
-
-    fn steps(&self) -> usize {
-        self.trajectory.effort.explicit_steps + self.trajectory.effort.bdf_steps
     }
 
     /// Writes Δ of the species to `step`, and returns its largest share of them.

@@ -81,6 +81,22 @@ impl Trajectory {
             [..self.columns]
     }
 
+    pub(super) fn move_last_to(&mut self, other: &mut Self) {
+        other.volumes.extend(self.volumes.pop());
+        let kept = self.samples() * self.variables;
+        other.values.extend(self.values.drain(kept..));
+        other.sensitivities.extend(self.sensitivities.drain(kept * self.columns.div_ceil(LANES)..));
+    }
+
+    /// With further columns, which are zero.
+    pub(super) fn widened(self, columns: usize) -> Self {
+        let [old, new] = [self.columns, columns].map(|columns| columns.div_ceil(LANES));
+        let lanes = |at: usize| {
+            if at % new < old { self.sensitivities[at / new * old + at % new] } else { [0.0; LANES] }
+        };
+        Self { sensitivities: (0..self.values.len() * new).map(lanes).collect(), columns, ..self }
+    }
+
     /// Each species that a reaction drove well below zero.
     pub fn overdrawn(&self, model: &Model, experiment: &str) -> Vec<Overdrawn> {
         let named = |overdraft: &Overdraft| {

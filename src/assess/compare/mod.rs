@@ -13,7 +13,7 @@ use super::refinement::{Refined, Refinement};
 use super::{Forecast, Uncertainty};
 use crate::error::Result;
 use crate::experiment::Experiment;
-use crate::identify::refine::{Fit, Fitter, search};
+use crate::identify::refine::{Conduct, Fit, Fitter, search};
 use crate::identify::{Problem, kinetics, lsrat, yields};
 use crate::observe::{Criterion, Residual};
 
@@ -40,13 +40,8 @@ pub(crate) struct Trial {
 
 impl Trial {
     pub fn new(candidate: &mut Candidate, criterion: Criterion, cross_validate: bool) -> Result<Self> {
-        let refinement = Refinement {
-            criterion,
-            restarts: None,
-            parallel: false,
-            checks_intervals: false,
-            progress: &|_, _| {},
-        };
+        let refinement =
+            Refinement { criterion, conduct: Conduct::brief(None), parallel: false, checks_intervals: false };
         let Refined { problem, found, fit, .. } =
             refinement.run(&candidate.problem, &warm_start(&candidate.problem))?;
         // Under `minimax` a reading may lie where the stated noise cannot reach.
@@ -117,7 +112,7 @@ fn leave_runs_out(problem: &Problem, fit: &Fit) -> Option<Vec<Residual>> {
         let rest = problem.with_experiments(runs(false));
         let warm = rest.unknowns.iter().map(|unknown| Some(fit.values[problem.find_unknown(&unknown.name)?]));
         let fitter = Fitter::new(&rest, fit.criterion).ok()?;
-        let found = search(&fitter, &warm.collect::<Vec<_>>(), Some(2), &|_, _| {}).ok()?;
+        let found = search(&fitter, &warm.collect::<Vec<_>>(), Conduct::brief(Some(2))).ok()?;
         residuals(&rest, &Fit::at(&fitter, &found.axes, &found.minimum.values, true).ok()?, &runs(true))
     };
     Some((0..problem.experiments.len().min(FOLDS)).map(fold).collect::<Option<Vec<_>>>()?.concat())

@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::error::{Error, Result};
 use crate::experiment::Transport;
-use crate::identify::curves::{Curves, MOST_POINTS};
+use crate::identify::curves::{Curves, FEW_POINTS};
 use crate::identify::problem::Problem;
 use crate::identify::summary::{DataSummary, Point};
 use crate::model::Symbol;
@@ -18,6 +18,9 @@ pub(super) struct Course {
     pub knots: Vec<Node>,
     /// Two Gauss nodes in each interval, or in each part of it between jumps.
     pub nodes: Vec<Node>,
+    /// From each knot to the next.
+    pub intervals: Vec<Window>,
+    /// Each overlaps the next by about half.
     pub windows: Vec<Window>,
     /// The species whose change the reactions alone explain, each with its σ.
     pub balanced: Vec<(usize, f64)>,
@@ -36,11 +39,12 @@ pub(super) struct Node {
     pub exchange: Vec<f64>,
 }
 
-/// Two sampling intervals: one would be mostly noise.
+/// A span between two knots. Over less than two intervals the change would be mostly noise.
 #[derive(Debug, Clone)]
 pub(super) struct Window {
     pub nodes: ops::Range<usize>,
-    /// The knot at its end.
+    /// The knots at its ends.
+    pub start: usize,
     pub end: usize,
     /// Δ(a·ξ − U)/a for each species that was measured around both ends.
     pub change: Vec<Option<f64>>,
@@ -83,15 +87,21 @@ impl Course {
         let is_usable = |i: usize| is_followed && curves.has_transport(i);
         if experiment.steady {
             let (nodes, windows) = states.of_rows(&summary.series[run], is_usable);
-            return Ok(Self { knots: nodes.clone(), nodes, windows, balanced, extents });
+            return Ok(Self {
+                knots: nodes.clone(),
+                nodes,
+                intervals: Vec::new(),
+                windows,
+                balanced,
+                extents,
+            });
         }
 
-        let knot_times = knot_times(&curves.experiment.data.times);
+        let knot_times = knot_times(&curves.times, curves.detail);
         let quadrature = quadrature(curves, &knot_times);
         let node_times: Vec<f64> = quadrature.iter().map(|node| node.0).collect();
         let (at_knots, at_nodes) = (curves.transport(&knot_times)?, curves.transport(&node_times)?);
-        let window = |end: usize| {
-            let start = end.saturating_sub(2);
+        let window = |start: usize, end: usize| {
             let net = |i: usize, k: usize| {
                 Some(
                     curves
@@ -104,9 +114,13 @@ impl Course {
                 Some(net(i, end)? - at_knots[end].remaining_since(&at_knots[start]) * net(i, start)?)
             };
             let [first, last] = [start, end].map(|k| node_times.partition_point(|&t| t < knot_times[k]));
-            Window { nodes: first..last, end, change: (0..count).map(change).collect() }
+            Window { nodes: first..last, start, end, change: (0..count).map(change).collect() }
         };
+        let half = (knot_times.len() / (2 * FEW_POINTS)).max(1);
+        let ends =
+            (if knot_times.len() > 4 { 2 * half } else { 1 }..knot_times.len()).rev().step_by(half).rev();
         Ok(Self {
+            intervals: (1..knot_times.len()).map(|end| window(end - 1, end)).collect(),
             knots: knot_times
                 .iter()
                 .zip(&at_knots)
@@ -117,7 +131,7 @@ impl Course {
                 .zip(&at_nodes)
                 .map(|(&(t, width), transport)| states.node(t, width, transport))
                 .collect(),
-            windows: (if knot_times.len() > 4 { 2 } else { 1 }..knot_times.len()).map(window).collect(),
+            windows: ends.map(|end| window(end.saturating_sub(2 * half), end)).collect(),
             balanced,
             extents,
         })
@@ -153,7 +167,12 @@ impl States<'_> {
             };
             if dilution > 0.0 {
                 let change = (0..self.initial.len()).map(change).collect();
-                windows.push(Window { nodes: nodes.len()..nodes.len() + 1, end: nodes.len(), change });
+                windows.push(Window {
+                    nodes: nodes.len()..nodes.len() + 1,
+                    start: nodes.len(),
+                    end: nodes.len(),
+                    change,
+                });
                 nodes.push(self.node(row, 1.0 / dilution, &transport));
             }
         }
@@ -178,8 +197,8 @@ impl States<'_> {
     }
 }
 
-fn knot_times(samples: &[f64]) -> Vec<f64> {
-    let every = samples.len().div_ceil(MOST_POINTS + 2).max(1);
+fn knot_times(samples: &[f64], detail: usize) -> Vec<f64> {
+    let every = samples.len().div_ceil(detail.max(FEW_POINTS + 2)).max(1);
     let mut times: Vec<f64> =
         [0.0].iter().chain(samples.iter().step_by(every)).chain(samples.last()).copied().collect();
     times.dedup();

@@ -131,6 +131,7 @@ impl Law<'_> {
                 .flat_map(|point| point.conditions.iter().chain(&parameters[point.run]))
                 .copied()
                 .collect(),
+            parts: points.iter().map(|point| point.parts.clone()).collect(),
             width: slots.count(),
             rates: points.iter().map(|point| point.rate).collect(),
             sd: points.iter().map(|point| point.sd).collect(),

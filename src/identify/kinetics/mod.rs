@@ -18,7 +18,7 @@ use super::curves::Curves;
 use super::estimate::{Estimate, Status};
 use super::lsrat::Method;
 use super::problem::Problem;
-use super::refine::{Fit, Fitter, search};
+use super::refine::{Conduct, Fit, Fitter, search};
 use super::summary::DataSummary;
 use super::typical::typical_values;
 use super::yields::YieldFit;
@@ -157,7 +157,7 @@ fn fit_static(problem: &Problem, summary: &DataSummary, plan: Plan) -> Result<Ki
 /// Where no law can be fitted on its own: the whole model, from a few starts at the data's scales.
 fn least_squares(problem: &Problem, hints: &[Option<f64>]) -> Result<Vec<f64>> {
     let independent = Problem { noise: problem.noise.without_correlations(), ..problem.clone() };
-    let found = search(&Fitter::new(&independent, Criterion::Gaussian)?, hints, Some(3), &|_, _| {});
+    let found = search(&Fitter::new(&independent, Criterion::Gaussian)?, hints, Conduct::brief(Some(3)));
     Ok(found?.minimum.values)
 }
 

@@ -25,7 +25,7 @@ pub(super) fn fit(
         );
     }
     let law = polynomial_in(law, &noisy)?;
-    let regression = Regression::new(&law, data)?;
+    let regression = Regression::new(&law, data, false)?;
     regression.check_separable()?;
     if regression.points() < regression.columns() {
         return Err(format!("the regression needs at least {} points", regression.columns()));

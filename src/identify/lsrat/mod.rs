@@ -4,6 +4,9 @@
 //! A law v = N(c, ρ)/D(c, ρ) is multiplied out to Σⱼ mⱼ(ρ)·zⱼ = 0. Each mⱼ is a product of powers of the
 //! unknowns ρ, with m₀ = 1, and zⱼ = dⱼ(c)·v − nⱼ(c) is data. In the paper's terms y = z₀, φⱼ = −zⱼ,
 //! θⱼ = mⱼ and g = d. Noise e on v leaves the equation error D·e.
+//!
+//! A rate from a time course is a mean over a window. The law at the window's mean conditions is not its mean,
+//! but the equation is linear in z, so it holds exactly for the means of z: ∫ D dx = ∫ N dt, with x the extent.
 
 mod baselines;
 mod ctls;
@@ -56,6 +59,17 @@ pub(crate) struct RateData {
     pub sd_known: bool,
     /// σ of each slot, 0 if it is exact. Only `ctls` reads it.
     pub slot_sd: Vec<f64>,
+    /// For each rate that is a mean over a window, the moments within that. Only `ls-rat` reads them.
+    pub parts: Vec<Vec<Part>>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Part {
+    /// The slots before the parameters.
+    pub conditions: Vec<f64>,
+    /// Its weight in the mean.
+    pub share: f64,
+    pub rate: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -136,7 +150,7 @@ impl RationalLaw {
     ) -> Result<LawFit, String> {
         let typical: Vec<f64> = typical.iter().map(|x| if x.is_normal() { x.abs() } else { 1.0 }).collect();
         let scales = Scales { typical: &typical, signed };
-        let regression = Regression::new(self, data)?;
+        let regression = Regression::new(self, data, method == Method::LsRat)?;
         let mut notes = regression.notes();
         let values = match method {
             _ if typical.is_empty() => Vec::new(),

@@ -39,13 +39,33 @@ pub(super) struct Moments {
 }
 
 impl Regression {
-    pub fn new(law: &RationalLaw, data: &RateData) -> Result<Self, String> {
+    /// In `integral` form, a rate with parts gets their mean of d, and an n that makes d·v − n their mean of that.
+    pub fn new(law: &RationalLaw, data: &RateData, integral: bool) -> Result<Self, String> {
         let (mut below, mut above, mut kept_points) = (Vec::new(), Vec::new(), Vec::new());
         let (terms, unknowns) = (law.terms.len(), law.unknown_slots.len());
         for (point, slots) in data.slots.chunks_exact(data.width.max(1)).enumerate() {
-            let (symbols, start) = (law.form.symbols_at(slots), below.len());
-            below.extend(law.terms.iter().map(|term| term.denominator.at(&symbols)));
-            above.extend(law.terms.iter().map(|term| term.numerator.at(&symbols)));
+            let (start, parts) =
+                (below.len(), data.parts.get(point).filter(|parts| integral && !parts.is_empty()));
+            let mut add = |slots: &[f64], share: f64, excess: f64| {
+                let symbols = law.form.symbols_at(slots);
+                below.resize(start + terms, 0.0);
+                above.resize(start + terms, 0.0);
+                for (k, term) in law.terms.iter().enumerate() {
+                    let d = term.denominator.at(&symbols);
+                    below[start + k] += share * d;
+                    above[start + k] += share * (term.numerator.at(&symbols) - d * excess);
+                }
+            };
+            match parts {
+                None => add(slots, 1.0, 0.0),
+                Some(parts) => parts.iter().for_each(|part| {
+                    add(
+                        &[&part.conditions, &slots[part.conditions.len()..]].concat(),
+                        part.share,
+                        part.rate - data.rates[point],
+                    );
+                }),
+            }
             let finite = below[start..].iter().chain(&above[start..]).all(|x| x.is_finite());
             let defined = finite && below[start..].iter().any(|&d| d != 0.0);
             if defined && data.rates[point].is_finite() && data.sd[point] > 0.0 && data.sd[point].is_finite()

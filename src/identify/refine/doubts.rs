@@ -80,6 +80,10 @@ pub(crate) enum Doubt {
     NotProfiled {
         names: Vec<String>,
     },
+    /// The budget ran out before the intervals of these were checked.
+    Unchecked {
+        names: Vec<String>,
+    },
     /// Its profile could not be followed beyond this value.
     ProfileLost {
         name: String,
@@ -209,6 +213,9 @@ impl Doubt {
             };
             doubts.extend(fit.lost.iter().map(lost));
             doubts.extend(not_profiled(problem, fit));
+            let unchecked = fit.unchecked.iter().filter(|&&j| fit.estimates[j].status == Status::Ok);
+            let names = Vec::from_iter(unchecked.map(|&j| problem.unknowns[j].name.clone()));
+            doubts.extend((!names.is_empty()).then_some(Self::Unchecked { names }));
             doubts.extend(mostly_prior(problem, fit));
             doubts
                 .extend(fitter.likelihood.measured().into_iter().filter_map(|v| noise_floor(fitter, fit, v)));

@@ -47,6 +47,8 @@ pub(crate) struct Fit {
     pub extremes: Vec<(usize, Vec<f64>)>,
     /// The unknowns whose profile could not be followed beyond a value. That end is unknown, not open.
     pub lost: Vec<(usize, f64)>,
+    /// The unknowns whose interval was due for a check when the budget of work had run out.
+    pub unchecked: Vec<usize>,
     pub test: Option<TestOfFit>,
     /// What is odd about the runs as they are simulated.
     pub oddities: Vec<Doubt>,
@@ -136,6 +138,7 @@ impl Fit {
             withheld: false,
             extremes: Vec::new(),
             lost: Vec::new(),
+            unchecked: Vec::new(),
             values: optimum.values,
             axes: optimum.axes,
             held: Held { is_renewed, ..optimum.held },

@@ -13,7 +13,7 @@ use crate::identify::summary::DataSummary;
 use crate::model::Symbol;
 use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
 use crate::observe::{Criterion, Law, Likelihood, Noise, Predictions, Purpose, Residuals};
-use crate::simulate::{Accuracy, Effort, Simulator, Trajectory};
+use crate::simulate::{Accuracy, Cut, Simulator, Trajectory};
 
 /// Fits one problem from any number of starts.
 #[derive(Debug)]
@@ -30,8 +30,8 @@ pub(crate) struct Fitter<'a> {
     work: AtomicUsize,
 }
 
-/// The integrator's tolerance far from the optimum.
-const LOOSE: f64 = 1e-3;
+/// Far from the optimum the integrator's tolerance is about this many times as large.
+const LOOSER: f64 = 100.0;
 /// The width in σ over which the corners of a cost are rounded at first.
 const FIRST_ROUNDING: f64 = 0.3;
 /// The integrator's error is absolute below this share of the least value that the noise resolves.
@@ -39,6 +39,8 @@ const BELOW_THE_NOISE: f64 = 0.2;
 /// A result is verified with the tolerance and the floors lowered by these factors.
 const TIGHTER: f64 = 0.03;
 const DEEPER: f64 = 1e-4;
+/// Closer integration may take this many times the steps.
+const PATIENCE: usize = 3;
 const TIGHTEST: f64 = 1e-11;
 /// It stands if its predictions then move by less than this, as a sum of squares in units of σ.
 const UNMOVED: f64 = 0.01;
@@ -84,7 +86,7 @@ struct RoughCost<'f, 'a>(&'f Fitter<'a>);
 impl Objective for RoughCost<'_, '_> {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
         let Self(fitter) = self;
-        let trajectories = fitter.simulate(values, Some(units), LOOSE).ok()?;
+        let trajectories = fitter.simulate(values, Some(units), fitter.loose()).ok()?;
         let residuals = fitter.likelihood.rough_residuals(&fitter.likelihood.predictions(&trajectories));
         fitter.assemble(&trajectories, &residuals, &[], [values, units])
     }
@@ -95,6 +97,7 @@ struct Cost<'f, 'a> {
     fitter: &'f Fitter<'a>,
     held: Option<&'f Held>,
     rounding: f64,
+    tolerance: f64,
     /// The last estimate of the noise, from which the next starts.
     last: RefCell<Option<Noise>>,
 }
@@ -102,7 +105,7 @@ struct Cost<'f, 'a> {
 impl Objective for Cost<'_, '_> {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
         let (Self { fitter, held, rounding, .. }, likelihood) = (self, &self.fitter.likelihood);
-        let at = fitter.evaluate(values, Some(units), fitter.tolerance, held.map(|held| &held.noise)).ok()?;
+        let at = fitter.evaluate(values, Some(units), self.tolerance, held.map(|held| &held.noise)).ok()?;
         let noise = match held {
             Some(held) if held.is_renewed => likelihood.estimate(&at.predictions, Some(&held.noise)),
             Some(held) => held.noise.clone(),
@@ -148,7 +151,10 @@ impl<'a> Fitter<'a> {
             };
             simulators.iter_mut().for_each(|simulator| simulator.set_floor(species, BELOW_THE_NOISE * share));
         }
-        simulators.iter_mut().for_each(|simulator| simulator.lower_floors(DEEPER.powi(problem.tightened)));
+        for simulator in &mut simulators {
+            simulator.lower_floors(DEEPER.powi(problem.tightened));
+            simulator.set_patience(PATIENCE.pow(problem.tightened.unsigned_abs()));
+        }
         Ok(Self { problem, likelihood, summary, simulators, parallel: false, tolerance, evaluations, work })
     }
 
@@ -179,15 +185,59 @@ impl<'a> Fitter<'a> {
     /// Gets near a minimum cheaply: with loose tolerances and fixed weights, and with each unknown
     /// held gently near its start, so that none runs off while the others are still wrong.
     pub fn approach(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
-        let hold =
-            |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
-        let held: Vec<Axis> = axes.iter().zip(start).map(hold).collect();
+        let held = Self::held_gently(axes, start);
         minimise(&RoughCost(self), &held, start, Stopping { decrease: 0.2, step: 1e-3, iterations: 60 })
     }
 
-    /// The cost that `approach` lowers, without the priors.
-    pub fn rough_cost(&self, values: &[f64]) -> Option<f64> {
-        let predictions = self.likelihood.predictions(&self.simulate(values, None, LOOSE).ok()?);
+    pub(super) fn held_gently(axes: &[Axis], start: &[f64]) -> Vec<Axis> {
+        let hold =
+            |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
+        axes.iter().zip(start).map(hold).collect()
+    }
+
+    /// The integrator's tolerance far from the optimum.
+    fn loose(&self) -> f64 {
+        (LOOSER * self.tolerance).clamp(1e-4, 1e-3)
+    }
+
+    /// Lowers the likelihood itself, but only as closely as is needed to rank a start.
+    pub(super) fn sound(&self, axes: &[Axis], start: &[f64], iterations: u64) -> Option<Minimum> {
+        let held = self.likelihood.has_latent_inputs.then(|| Held::new(self.likelihood.guessed_noise()));
+        let tolerance = if iterations == 0 { self.loose() } else { 0.1 * self.loose() };
+        let cost = Cost {
+            fitter: self,
+            held: held.as_ref(),
+            rounding: FIRST_ROUNDING,
+            tolerance,
+            last: RefCell::default(),
+        };
+        minimise(&cost, axes, start, Stopping { decrease: 0.02, step: 1e-4, iterations })
+    }
+
+    /// One run from cut to cut, loosely: its samples, and its state at the end of each piece.
+    pub(super) fn simulate_in_pieces(
+        &self,
+        run: usize,
+        at: [&[f64]; 2],
+        cuts: &mut [Cut],
+    ) -> Option<(Trajectory, Trajectory)> {
+        self.evaluations.fetch_add(usize::from(run == 0), Ordering::Relaxed);
+        let (simulator, accuracy) = (&self.simulators[run], Accuracy::Fitting(self.loose()));
+        let pieces = simulator.run_in_pieces(at, accuracy, cuts).ok();
+        self.count(simulator, pieces.as_ref().map(|(course, _)| course), accuracy);
+        pieces
+    }
+
+    /// A failure may well have used up the budget of steps.
+    fn count(&self, simulator: &Simulator, trajectory: Option<&Trajectory>, accuracy: Accuracy) {
+        let work = trajectory.map_or_else(|| simulator.work_of_a_failure(accuracy), |it| simulator.work(it));
+        self.work.fetch_add(work, Ordering::Relaxed);
+    }
+
+    /// The cost that `approach` lowers, without the priors; if asked, as `closely` integrated as in the polish.
+    pub(super) fn rough_cost(&self, values: &[f64], closely: bool) -> Option<f64> {
+        let tolerance = if closely { self.tolerance } else { self.loose() };
+        let predictions = self.likelihood.predictions(&self.simulate(values, None, tolerance).ok()?);
         Some(self.likelihood.rough_residuals(&predictions).cost).filter(|cost| cost.is_finite())
     }
 
@@ -199,6 +249,7 @@ impl<'a> Fitter<'a> {
         let closer = |simulator: &Simulator| {
             let mut simulator = simulator.clone();
             simulator.lower_floors(DEEPER);
+            simulator.set_patience(PATIENCE.pow(self.problem.tightened.unsigned_abs() + 1));
             simulator.run(values, None, Accuracy::Fitting((TIGHTER * self.tolerance).max(TIGHTEST)))
         };
         let Ok(trajectories) = self.simulators.iter().map(closer).collect::<Result<Vec<_>>>() else {
@@ -248,7 +299,12 @@ impl<'a> Fitter<'a> {
             false => Stopping { decrease, step: 0.1 * self.tolerance, iterations },
         };
         let descend = |start: &[f64], rounding| {
-            minimise(&Cost { fitter: self, held, rounding, last: RefCell::default() }, axes, start, stopping)
+            minimise(
+                &Cost { fitter: self, held, rounding, tolerance: self.tolerance, last: RefCell::default() },
+                axes,
+                start,
+                stopping,
+            )
         };
         let mut minimum = descend(start, FIRST_ROUNDING)?;
         if self.likelihood.has_corners() {
@@ -286,10 +342,11 @@ impl<'a> Fitter<'a> {
             return Ok(Evaluation { predictions: self.likelihood.predictions(&trajectories), trajectories });
         };
         let predict = |index: usize, run: &Experiment, units| {
-            self.work.fetch_add(run.data.times.len(), Ordering::Relaxed);
             let simulator =
                 Simulator::new(&self.problem.kernels, run, &self.problem.bindings[index], &run.data.times)?;
-            simulator.run(values, units, Accuracy::Fitting(tolerance))
+            let trajectory = simulator.run(values, units, Accuracy::Fitting(tolerance));
+            self.count(&simulator, trajectory.as_ref().ok(), Accuracy::Fitting(tolerance));
+            trajectory
         };
         self.evaluations.fetch_add(1, Ordering::Relaxed);
         let (runs, predictions) =
@@ -302,9 +359,7 @@ impl<'a> Fitter<'a> {
     pub fn simulate(&self, values: &[f64], units: Option<&[f64]>, tolerance: f64) -> Result<Vec<Trajectory>> {
         let run = |simulator: &Simulator| {
             let trajectory = simulator.run(values, units, Accuracy::Fitting(tolerance));
-            // A failure may well have used up the budget of steps.
-            let work = trajectory.as_ref().map_or(20_000, |t| work(t.effort) + t.samples());
-            self.work.fetch_add(work, Ordering::Relaxed);
+            self.count(simulator, trajectory.as_ref().ok(), Accuracy::Fitting(tolerance));
             trajectory
         };
         self.evaluations.fetch_add(usize::from(units.is_some()), Ordering::Relaxed);
@@ -371,6 +426,14 @@ impl<'a> Fitter<'a> {
             blocks[block_of(j)].push_sparse(&[(j, TILT_WEIGHT)], -0.5 * along / TILT_WEIGHT);
             cost += gradient * axis.distance(origin, values[j]);
         }
+        // The reduction of the rows, and the few solves of a step.
+        let algebra = |(it, run): (&Simulator, &Experiment)| {
+            it.columns.len().pow(2) * (run.data.readings.len() / 3 + it.columns.len())
+        };
+        self.work.fetch_add(
+            self.simulators.iter().zip(&problem.experiments).map(algebra).sum(),
+            Ordering::Relaxed,
+        );
         Linearised::new(cost, values.len(), shared, blocks)
     }
 
@@ -379,12 +442,8 @@ impl<'a> Fitter<'a> {
         self.evaluations.load(Ordering::Relaxed)
     }
 
-    /// The work so far, in evaluations of the right-hand side or their like.
+    /// The work so far, in about nanoseconds. It is counted, not timed, so that results repeat.
     pub fn work(&self) -> usize {
         self.work.load(Ordering::Relaxed)
     }
-}
-
-fn work(effort: Effort) -> usize {
-    effort.evaluations + 6 * effort.bdf_steps
 }

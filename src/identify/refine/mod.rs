@@ -7,10 +7,11 @@ mod fit;
 mod fitter;
 mod marginal;
 mod search;
+mod shooting;
 mod variances;
 
 pub(crate) use bound::cramer_rao;
 pub(crate) use doubts::{Combination, Doubt, Misfit};
 pub(crate) use fit::Fit;
 pub(crate) use fitter::{Evaluation, Fitter};
-pub(crate) use search::{Found, Route, search};
+pub(crate) use search::{Conduct, Ending, Found, Host, Route, search};

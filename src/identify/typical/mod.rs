@@ -165,12 +165,17 @@ impl<'a> Sizes<'a> {
         for species in 0..model.slots.species {
             let (turnover, exchange) = (self.turnover(species), &forms[&model.exchange[species]]);
             // A dissolved gas is turned over far faster than its level changes.
-            let turnover_weight = if exchange.is_some() { 0.1 } else { 0.7 };
+            // So may a pool that is not measured be: all that is known is that its fluxes about match.
+            let is_hidden = level(self.summary, species).is_none();
+            let (turnover_weight, mut first) =
+                (if exchange.is_some() || is_hidden { 0.1 } else { 0.7 }, None);
             for reaction in &model.reactions {
                 let rate = reaction.rate.and_then(|rate| forms[&rate].as_ref());
                 let flux = rate.zip(forms[&reaction.yields[species]].as_ref()).map(|(rate, k)| rate + k);
                 self.demand(&flux, &turnover, turnover_weight);
                 self.demand(&flux, exchange, 0.3);
+                self.demand(&flux, &first, if is_hidden { 0.4 } else { 0.0 });
+                first = first.or(flux);
             }
             self.demand(exchange, &turnover, turnover_weight);
         }

@@ -9,12 +9,15 @@ use crate::assess::refinement::{self, Refinement};
 use crate::config::{section, words};
 use crate::error::Result;
 use crate::identify::Problem;
-use crate::identify::refine::{Doubt, Fit};
+use crate::identify::refine::{Conduct, Doubt, Ending, Fit, Found, Host};
 use crate::observe::Criterion;
 use crate::outcome::diagnosis::{Diagnosis, Matrix};
 use crate::outcome::events::Firings;
 use crate::outcome::fit::Refined;
-use crate::outcome::{NoiseResult, Outcome, Warning};
+use crate::outcome::kinetics::Kinetics;
+use crate::outcome::{NoiseResult, Outcome, Warning, latest};
+use crate::pipeline::job::Context;
+use crate::pipeline::threads::Threads;
 use crate::pipeline::{Job, Stage};
 
 words!(impl Criterion {
@@ -32,7 +35,8 @@ section! {
     /// Fits all unknowns by maximum likelihood, gives their standard errors and intervals, and writes `fitted.csv`.
     pub(crate) struct Refine {
         criterion: Criterion = Criterion::Gaussian,
-        /// The most further starts to try while the fit is in doubt. By default 40, or about a second's worth.
+        /// The most further starts to try while the fit is in doubt. By default 40, or about a second's worth;
+        /// a hard problem with species that are not measured gets up to about a minute.
         restarts: Option<usize>,
         /// Whether to start from the values of the earlier stages.
         warm_start: bool = true,
@@ -57,10 +61,10 @@ impl Stage for Refine {
         let warm = if self.warm_start { job.best.clone() } else { vec![None; job.best.len()] };
         let worthwhile = problem.experiments.len() > 1 && problem.points() >= PARALLEL_POINTS;
         let Self { criterion, restarts, .. } = *self;
-        let progress = &|done, total| context.progress.advance(done, total);
+        let candidates = Vec::from_iter(regressed(job).filter(|_| self.warm_start));
+        let conduct = Conduct { restarts, seed: context.seed, candidates: &candidates, host: Some(&context) };
         let refine = |parallel| {
-            Refinement { criterion, restarts, parallel, checks_intervals: true, progress }
-                .run(&problem, &warm)
+            Refinement { criterion, conduct, parallel, checks_intervals: true }.run(&problem, &warm)
         };
         let refinement::Refined { problem: fitted, found, fit, doubts, evaluations, moved } =
             context.with_threads(worthwhile, refine)?;
@@ -91,11 +95,20 @@ impl Stage for Refine {
             .zip(&curves)
             .filter_map(|(run, bands)| Some((run.name.as_str(), bands.as_ref()?)));
         job.write_table("fitted.csv", || band_table(&problem.model, named));
+        let starts = found.costs.len();
+        match found.ending {
+            Ending::Interrupted => job.warn(Warning::SearchInterrupted { starts }),
+            Ending::OutOfBudget if found.hits == 1 => job.warn(Warning::SearchUnsettled { starts }),
+            _ => {}
+        }
         let refined = Refined {
             curves,
             criterion: self.criterion,
             route: found.route,
-            starts: found.starts,
+            starts,
+            hits: found.hits,
+            ending: found.ending,
+            above_best: above_best(&found),
             evaluations,
             noise_covariance: noise_covariance(&problem, &fit),
             events: fired.map(|(run, firings)| (run.name.to_string(), Firings::of(firings))).collect(),
@@ -104,6 +117,37 @@ impl Stage for Refine {
             fit: Arc::new(fit),
         };
         Ok(refined.into())
+    }
+}
+
+/// The best values so far, but with the constants that each law's own regression gave, if matching has changed them.
+fn regressed(job: &Job) -> Option<Vec<Option<f64>>> {
+    let (fit, mut values) = (&latest::<Kinetics>(&job.history)?.fit, job.best.clone());
+    fit.laws.iter().flat_map(|law| &law.values).for_each(|&(j, value)| values[j] = Some(value));
+    (values != job.best && latest::<Refined>(&job.history).is_none()).then_some(values)
+}
+
+/// In rising order, without the starts that failed.
+fn above_best(found: &Found) -> Vec<f64> {
+    let least = found.costs.iter().copied().fold(f64::INFINITY, f64::min);
+    let mut rises =
+        Vec::from_iter(found.costs.iter().map(|cost| cost - least).filter(|rise| rise.is_finite()));
+    rises.sort_unstable_by(f64::total_cmp);
+    rises
+}
+
+impl Host for Context<'_> {
+    fn report(&self, starts: usize, most: usize, best: f64) {
+        self.progress.advance(starts, most);
+        self.progress.best_so_far(best);
+    }
+
+    fn should_stop(&self) -> bool {
+        self.progress.should_stop()
+    }
+
+    fn run_all(&self, count: usize, task: &(dyn Fn(usize) + Sync)) {
+        Threads::new(self.threads).map(count, task);
     }
 }
 
