@@ -22,8 +22,10 @@ const MOST_SHARED: usize = 40;
 /// Each check simulates all runs, so those of the runs' own unknowns stop when checks times runs
 /// reach this. The cost then stays in proportion to the size of the problem.
 const MOST_OWN: usize = 400;
-/// No further check begins after this much work, about a second's worth, or a quarter of that of the search.
-const WORK: usize = 1_000_000_000;
+/// No check begins that would take the work beyond this, a few seconds' worth, or a tenth of that of the search.
+const WORK: usize = 2_000_000_000;
+/// About how many evaluations a profile takes.
+const OF_A_PROFILE: usize = 40;
 /// The most times that the checks start again from a better optimum.
 const MOST_IMPROVEMENTS: usize = 4;
 /// A point that is no optimum replaces one only if −2 ln L is lower by this much, a standard error's worth.
@@ -42,7 +44,7 @@ pub(crate) type Walked = Result<Vec<Profile>, Vec<Vec<f64>>>;
 
 /// The fit with true intervals, or a better one that a profile came upon.
 pub(super) fn checked(fitter: &Fitter, fit: Fit) -> Result<Fit> {
-    let (budget, unchecked) = (fitter.work() + WORK.max(fitter.work() / 4), RefCell::default());
+    let (budget, unchecked) = (fitter.work() + WORK.max(fitter.work() / 10), RefCell::default());
     let walk = |fit: &Fit, watchful| {
         unchecked.take();
         Ok(if fit.withheld {
@@ -133,7 +135,7 @@ fn check(fitter: &Fitter, fit: &Fit, watchful: bool, budget: usize, unchecked: &
                     || curved.iter().any(|other| is_tied(j, other)))
         };
         let Some(j) = waiting.iter().position(is_due).map(|at| waiting.remove(at)) else { return Ok(curved) };
-        if fitter.work() > budget {
+        if fitter.work() + OF_A_PROFILE * fitter.work() / fitter.evaluations().max(1) > budget {
             unchecked.push(j);
             continue;
         }

@@ -142,6 +142,17 @@ impl Problem {
         (0..self.unknowns.len()).filter(wanted).collect()
     }
 
+    /// Whether a species jumps at a time that moves with the unknowns.
+    pub fn has_jumps(&self) -> bool {
+        let jumps = |event: &Event| {
+            event.bolus.is_some() || event.set.iter().any(|it| matches!(it.0, Symbol::Species(_)))
+        };
+        let mut vessels = self.experiments.iter().flat_map(Experiment::vessels);
+        vessels.any(|run| {
+            run.all_events(&self.model).any(jumps) || run.bolus_times().count() < run.boluses.len()
+        })
+    }
+
     /// The unknowns that occur in formulas for σ, and in nothing that makes a prediction.
     pub fn unknowns_of_noise_alone(&self) -> Vec<usize> {
         let model = &self.model;

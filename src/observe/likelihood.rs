@@ -259,9 +259,7 @@ impl<'a> Likelihood<'a> {
         let mut residuals = Residuals { each, ..Residuals::default() };
         let factor;
         (residuals.cost, factor) = tempered(residuals.chi_squared(), self.readings.len());
-        for residual in &mut residuals.each {
-            (residual.weight, residual.target) = (residual.weight * factor, residual.target * factor);
-        }
+        residuals.each.iter_mut().for_each(|residual| residual.reweigh(factor));
         residuals
     }
 

@@ -86,3 +86,10 @@ impl Residuals {
         Some(&self.whitening[at].1)
     }
 }
+
+impl Residual {
+    /// Multiplies its row by `factor`.
+    pub fn reweigh(&mut self, factor: f64) {
+        (self.weight, self.target) = (factor * self.weight, factor * self.target);
+    }
+}

@@ -119,6 +119,7 @@ fn refined(Refined { route, starts, hits, events, diagnosis, .. }: &Refined) -> 
         Route::WarmStart => "the earlier stages' values",
         Route::StatedStart => "the stated start",
         Route::Scales => "the scales of the data",
+        Route::Horizon => "fits to more and more of the data",
         Route::Shooting => "multiple shooting",
         Route::Restart => "a further start",
     };

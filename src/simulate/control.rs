@@ -51,6 +51,9 @@ pub(super) struct Run<'a> {
     pub floors: Vec<f64>,
     /// Each floor as a share of the species' highest value so far.
     pub shares: Vec<f64>,
+    /// For each species that grows from itself, how far its floor follows it down: the least remainder
+    /// of a culture decides when it is back. Infinite for the others.
+    pub depths: Vec<f64>,
     /// The longest step.
     pub longest: f64,
     /// The most steps.
@@ -144,6 +147,15 @@ impl Run<'_> {
         if worst.is_nan() { f64::INFINITY } else { worst / self.tolerance }
     }
 
+    /// The floor for a solver with fixed absolute tolerances, which cannot follow a species down.
+    pub fn fixed_floor(&self, species: usize) -> f64 {
+        if self.y[species] > 0.0 {
+            self.floors[species].min(self.depths[species])
+        } else {
+            self.floors[species]
+        }
+    }
+
     /// For a solver with fixed absolute tolerances, the floor of a species' sensitivities. They may start from zero.
     pub fn sensitivity_floor(&self, species: usize) -> f64 {
         self.floors[species].max(0.01 * self.y[species].abs())
@@ -180,6 +192,9 @@ impl Run<'_> {
         for (i, &before) in before.iter().enumerate().take(self.floors.len()) {
             let now = self.y[i];
             self.floors[i] = self.floors[i].max(self.shares[i] * now.abs());
+            if now < self.floors[i] && now < before && self.depths[i] < self.floors[i] {
+                self.floors[i] = self.floors[i].min(now.abs()).max(self.depths[i]);
+            }
             if now < self.tolerance * self.floors[i] && now < before && before >= 0.0 {
                 corrected |= self.deplete(i, start, before);
             }

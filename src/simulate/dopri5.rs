@@ -49,8 +49,8 @@ fn scales(run: &Run) -> Vec<f64> {
     let layout = run.balance.layout;
     let mut scales = vec![1.0; layout.length()];
     scales[layout.species] = run.y[layout.species];
-    for (i, &floor) in run.floors.iter().enumerate() {
-        scales[i] = floor;
+    for i in 0..layout.species {
+        scales[i] = run.fixed_floor(i);
         (0..layout.columns)
             .for_each(|column| scales[layout.sensitivity(i, column)] = run.sensitivity_floor(i));
     }

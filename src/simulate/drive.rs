@@ -60,7 +60,9 @@ impl Run<'_> {
     pub fn failure(&self, cause: &str) -> Error {
         let name = &self.process.vessels[0].name;
         let cause = match self.balance.latest.is_finite() {
-            true => format!("`{name}` reaches no steady state by t = {:.4e}: {cause}", self.t),
+            true if self.t == 0.0 => format!("`{name}` has no steady state: {cause}"),
+            true if self.t < 1e6 => format!("`{name}` reaches no steady state by t = {:.1}: {cause}", self.t),
+            true => format!("`{name}` reaches no steady state by t = {:.0e}: {cause}", self.t),
             false => format!("`{name}` cannot be simulated beyond t = {:.4}: {cause}", self.t),
         };
         Error::computation(cause).at(name.place.clone())

@@ -10,7 +10,9 @@ use crate::expr::{Id, Tape};
 use crate::model::{Model, Symbol};
 
 /// The floor of a species whose every decade counts.
-const EVERY_DECADE: f64 = 1e-30;
+pub(super) const EVERY_DECADE: f64 = 1e-30;
+
+type Compiled = (Equations, Arc<System>);
 
 /// Compiled once for a model, and shared by every experiment and job that uses it.
 #[derive(Debug, Clone)]
@@ -19,7 +21,7 @@ pub(crate) struct Kernels {
     /// The model in one vessel whose flows are known.
     pub(super) plain: Arc<System>,
     /// The systems of other operations that have been met.
-    others: Arc<Mutex<Vec<(Equations, Arc<System>)>>>,
+    others: Arc<Mutex<Vec<Compiled>>>,
     /// For each species, the greatest share of its peak below which its error may be absolute.
     pub(super) floors: Vec<f64>,
     /// For each species, whether it grows from itself, as biomass does.
@@ -40,14 +42,10 @@ impl Kernels {
         let vessels = Vessels { model: model.slots, system: model.slots, is_open: false };
         let multiplies: Vec<bool> =
             (0..model.slots.species).map(|species| multiplies(&model, species)).collect();
-        // The least remainder of a culture decides when it is back.
-        let floor = |species: usize| {
-            if multiplies[species] { EVERY_DECADE } else { floor_for_outputs(&model, species) }
-        };
         Self {
             plain: Arc::new(System::new(Equations::new(&model, vessels, 1))),
             others: Arc::default(),
-            floors: (0..model.slots.species).map(floor).collect(),
+            floors: (0..model.slots.species).map(|species| floor_for_outputs(&model, species)).collect(),
             multiplies,
             model: Arc::new(model),
         }

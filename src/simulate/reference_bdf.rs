@@ -15,7 +15,11 @@ pub(super) fn advance(run: &mut Run, end: f64) -> Halt {
     let (layout, t0, first) = (run.balance.layout, run.t, run.y.to_vec());
     // BDF's errors add up faster than those of the explicit methods, and cannot go as low.
     let tolerance = (0.1 * run.tolerance).max(1e-10);
-    let floors: Vec<f64> = run.floors.iter().chain([&first[layout.species]]).map(|f| tolerance * f).collect();
+    let floors: Vec<f64> = (0..layout.species)
+        .map(|i| run.fixed_floor(i))
+        .chain([first[layout.species]])
+        .map(|f| tolerance * f)
+        .collect();
     let mut sensitivity_floors = floors.clone();
     (0..layout.species).for_each(|i| sensitivity_floors[i] = tolerance * run.sensitivity_floor(i));
     let budget = run.steps_left();

@@ -7,7 +7,7 @@ use super::cut::Cut;
 use super::drive::Driver;
 use super::events::Watch;
 use super::jump::{Dual, Moment};
-use super::kernels::Kernels;
+use super::kernels::{EVERY_DECADE, Kernels};
 use super::lanes::{Aligned, LANES};
 use super::process::{Effect, Process};
 use super::trajectory::{Effort, Trajectory};
@@ -328,11 +328,17 @@ impl<'a> Simulator<'a> {
         };
         let shares: Vec<f64> =
             self.floors.iter().copied().chain([FLOOR]).cycle().take(layout.species).collect();
+        let floors = first_floors(&y[..layout.species], &shares);
+        let multiplies = self.kernels.multiplies.iter().chain([&false]).cycle();
+        let depth = |(floor, &multiplies): (&f64, &bool)| {
+            if multiplies { EVERY_DECADE * floor } else { f64::INFINITY }
+        };
         Run {
+            depths: floors.iter().zip(multiplies).map(depth).collect(),
             balance,
             process,
             t: process.vessels[0].start,
-            floors: first_floors(&y[..layout.species], &shares),
+            floors,
             y,
             tolerance: accuracy.tolerance(),
             shares,

@@ -49,9 +49,12 @@ impl Run<'_> {
                 break;
             }
             earlier.copy_from_slice(&self.y[..=n]);
-            driver.reach(self, (LONGER * self.t).max(self.t + LONGER * unit))?;
+            match driver.reach(self, (LONGER * self.t).max(self.t + LONGER * unit)) {
+                Err(_) if self.steps_left() == 0 => break,
+                reached => reached?,
+            }
         }
-        self.budget += allowed;
+        (self.budget, driver.stiff) = (self.budget + allowed, false);
         Err(self.unsettled(&earlier, &peaks, driver))
     }
 

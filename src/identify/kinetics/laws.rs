@@ -45,7 +45,10 @@ impl Law<'_> {
         let mut result =
             LawResult { name: self.name.to_string(), method: None, values: Vec::new(), notes: Vec::new() };
         if parameters.is_empty() {
-            return Ok(LawResult { method: Some("known"), ..result });
+            let used = problem.model.parameters_of(&[self.formula]);
+            let changes =
+                problem.experiments.iter().any(|run| used.iter().any(|&p| run.varies(&problem.model, p)));
+            return Ok(LawResult { method: (!changes).then_some("known"), ..result });
         }
         let Some(method) = method else { return Ok(result) };
         match points.and_then(|points| {

@@ -31,7 +31,7 @@ pub(crate) struct Fitter<'a> {
 }
 
 /// Far from the optimum the integrator's tolerance is about this many times as large.
-const LOOSER: f64 = 100.0;
+const LOOSER: f64 = 300.0;
 /// The width in σ over which the corners of a cost are rounded at first.
 const FIRST_ROUNDING: f64 = 0.3;
 /// The integrator's error is absolute below this share of the least value that the noise resolves.
@@ -44,6 +44,9 @@ const PATIENCE: usize = 3;
 const TIGHTEST: f64 = 1e-11;
 /// It stands if its predictions then move by less than this, as a sum of squares in units of σ.
 const UNMOVED: f64 = 0.01;
+
+/// A descent that stalls at a jump of the cost has converged if no more than this is promised beyond it.
+const AT_A_CLIFF: f64 = 9.0;
 
 /// The weight of the row that carries a tilt: too small to bend the cost.
 const TILT_WEIGHT: f64 = 1e-3;
@@ -86,8 +89,7 @@ struct RoughCost<'f, 'a>(&'f Fitter<'a>);
 impl Objective for RoughCost<'_, '_> {
     fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
         let Self(fitter) = self;
-        let trajectories = fitter.simulate(values, Some(units), fitter.loose()).ok()?;
-        let residuals = fitter.likelihood.rough_residuals(&fitter.likelihood.predictions(&trajectories));
+        let (trajectories, residuals) = fitter.rough(values, Some(units))?;
         fitter.assemble(&trajectories, &residuals, &[], [values, units])
     }
 }
@@ -234,6 +236,17 @@ impl<'a> Fitter<'a> {
         self.work.fetch_add(work, Ordering::Relaxed);
     }
 
+    /// The runs at a loose tolerance, and their residuals with fixed weights.
+    pub(super) fn rough(
+        &self,
+        values: &[f64],
+        units: Option<&[f64]>,
+    ) -> Option<(Vec<Trajectory>, Residuals)> {
+        let trajectories = self.simulate(values, units, self.loose()).ok()?;
+        let residuals = self.likelihood.rough_residuals(&self.likelihood.predictions(&trajectories));
+        Some((trajectories, residuals))
+    }
+
     /// The cost that `approach` lowers, without the priors; if asked, as `closely` integrated as in the polish.
     pub(super) fn rough_cost(&self, values: &[f64], closely: bool) -> Option<f64> {
         let tolerance = if closely { self.tolerance } else { self.loose() };
@@ -307,6 +320,10 @@ impl<'a> Fitter<'a> {
             )
         };
         let mut minimum = descend(start, FIRST_ROUNDING)?;
+        // The best values may put an event right beside a sample, where the cost jumps and no step helps.
+        if !minimum.converged && (minimum.evaluations as u64) < iterations && self.problem.has_jumps() {
+            minimum.converged = minimum.linearised.bottom(|j| !axes[j].is_fixed()).decrease < AT_A_CLIFF;
+        }
         if self.likelihood.has_corners() {
             for narrowing in 1..=if is_exact { 10 } else { 6 } {
                 minimum = descend(&minimum.values, FIRST_ROUNDING * 0.25f64.powi(narrowing))?;

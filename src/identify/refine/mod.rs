@@ -5,6 +5,7 @@ mod doubts;
 mod evaluate;
 mod fit;
 mod fitter;
+mod horizon;
 mod marginal;
 mod search;
 mod shooting;

@@ -132,7 +132,16 @@ impl<'a> Sizes<'a> {
     /// The form of every node in `roots`, with the demands that they make.
     fn forms(&mut self, graph: &Graph, roots: &[Id], locations: &[Location]) -> HashMap<Id, Form> {
         let mut forms: HashMap<Id, Form> = HashMap::new();
+        // How many terms each sum has. All are of one size, however they are bracketed.
+        let mut terms: HashMap<Id, f64> = HashMap::new();
         for id in graph.reachable(roots) {
+            let counts = match graph.node(id) {
+                Node::Binary(Binary::Add | Binary::Sub, a, b) => {
+                    [a, b].map(|it| terms.get(&it).copied().unwrap_or(1.0))
+                }
+                _ => [1.0, 0.0],
+            };
+            terms.insert(id, counts[0] + counts[1]);
             let location = locations.iter().find(|location| location.difference == Some(id));
             let form = match graph.node(id) {
                 Node::Binary(_, a, b) if let Some(location) = location => {
@@ -144,6 +153,9 @@ impl<'a> Sizes<'a> {
                     self.constant(1.0)
                 }
                 _ if graph.is_condition(id) && id != Id::ZERO => self.constant(1.0),
+                Node::Binary(_, a, b) if counts[0] + counts[1] > 3.0 => {
+                    self.long_sum([&forms[&a], &forms[&b]], counts)
+                }
                 Node::Number(value) => self.constant(value),
                 Node::Slot(slot) => self.slots[slot].clone(),
                 Node::Unary(op, x) => self.unary(op, &forms[&x]),
@@ -202,6 +214,14 @@ impl<'a> Sizes<'a> {
                 reaction.yields.iter().enumerate().map(extent).filter(Option::is_some).collect();
             extents.windows(2).for_each(|pair| self.demand(&pair[0], &pair[1], 0.7));
         }
+    }
+
+    /// Of two sums with these numbers of terms.
+    fn long_sum(&mut self, [a, b]: [&Form; 2], [m, n]: [f64; 2]) -> Form {
+        let each = |sum: &Form, count: f64| Some(sum.as_ref()? - self.constant(count)?);
+        let (Some(x), Some(y)) = (each(a, m), each(b, n)) else { return a.clone().or(b.clone()) };
+        self.demand(&Some(x.clone()), &Some(y.clone()), 1.0);
+        Some((x * m + y * n) / (m + n) + self.constant(m + n)?)
     }
 
     fn unary(&mut self, op: Unary, x: &Form) -> Form {

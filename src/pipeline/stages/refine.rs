@@ -98,7 +98,9 @@ impl Stage for Refine {
         let starts = found.costs.len();
         match found.ending {
             Ending::Interrupted => job.warn(Warning::SearchInterrupted { starts }),
-            Ending::OutOfBudget if found.hits == 1 => job.warn(Warning::SearchUnsettled { starts }),
+            Ending::OutOfBudget if found.hits == 1 && starts > 1 => {
+                job.warn(Warning::SearchUnsettled { starts })
+            }
             _ => {}
         }
         let refined = Refined {

@@ -14,6 +14,7 @@ mod rates;
 mod repeat;
 mod residuals;
 mod run;
+mod search;
 mod stages;
 mod verdict;
 
@@ -43,6 +44,7 @@ const SECTIONS: &[fn(&Report) -> Option<Section>] = &[
     estimates::correlations,
     balances::section,
     estimates::moves,
+    search::section,
     stages::remarks,
 ];
 

@@ -102,7 +102,7 @@ impl Sieve<'_, '_> {
         for (j, value) in values.iter_mut().enumerate().filter(|&(j, _)| axes[j].is_log()) {
             let (gain, step) = (descent[j] / norms[j], descent[j] / (norms[j] * norms[j]));
             if gain > WORTH_REVIVING.sqrt() && step > 1e3 {
-                *value = axes[j].clamp((axes[j].unit(*value) * step).min(self.typical[j]).max(*value));
+                *value = axes[j].clamp(axes[j].unit(*value) * step);
             }
         }
         (values != minimum.values).then(|| self.fitter.polish(axes, &values))?

@@ -23,6 +23,8 @@ pub(crate) enum Route {
     Scales,
     /// Multiple shooting from either.
     Shooting,
+    /// A fit to more and more of the data, from either.
+    Horizon,
     /// A further start, drawn around those sizes or around the best minimum so far.
     Restart,
 }

@@ -13,7 +13,7 @@ use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
 use super::fitter::Fitter;
-use super::shooting;
+use super::{horizon, shooting};
 use crate::error::Result;
 use crate::identify::locations::{Location, in_switches, locations};
 use crate::identify::problem::Role;
@@ -154,36 +154,55 @@ impl Search<'_, '_> {
         if route == Route::WarmStart || self.costs.is_empty() {
             self.descend(&first, route, Depth::Both);
         }
-        let shots = [(first, Route::Shooting), (self.typical.clone(), Route::Shooting)];
-        let [shot, other] = shots.map(Some);
-        let other = other.filter(|other| shot.as_ref() != Some(other));
-        for (start, route) in shot.into_iter().chain(starts).chain(other) {
+        // The scatter between neighbours says little across jumps, so a poor fit may pass unnoticed there.
+        let is_untested = problem.has_jumps() && self.verdict() != Verdict::Good;
+        let has_triggers = problem.experiments.iter().any(|run| run.has_triggers(&problem.model));
+        let by =
+            if has_triggers { [Route::Horizon, Route::Shooting] } else { [Route::Shooting, Route::Horizon] };
+        let from_scales =
+            by.map(|route| (self.typical.clone(), route)).into_iter().filter(|it| it.0 != first);
+        let others = [(first.clone(), by[0])]
+            .into_iter()
+            .chain(starts)
+            .chain(from_scales)
+            .chain([(first.clone(), by[1])]);
+        for (start, route) in others {
             // A poor fit that several starts agree on is more likely the model's fault.
-            if self.verdict() < Verdict::Suspicious || self.hits >= 3 {
-                break;
+            let is_needless = self.verdict() < Verdict::Suspicious || self.hits >= 3 || fitter.work() > WORK;
+            if !is_needless || is_untested && route == Route::Horizon {
+                self.prepare_and_descend(&start, route);
             }
-            let start = if route == Route::Shooting {
-                shooting::shoot(fitter, &start, &self.typical)
-            } else {
-                Some(start)
-            };
-            start.into_iter().for_each(|start| self.descend(&start, route, Depth::Both));
         }
     }
 
+    fn prepare_and_descend(&mut self, start: &[f64], route: Route) {
+        let (start, depth) = match route {
+            Route::Shooting => (shooting::shoot(self.fitter, start, &self.typical), Depth::Both),
+            Route::Horizon => (horizon::extend(self.fitter, start, &self.typical), Depth::Polish),
+            _ => (Some(start.to_vec()), Depth::Both),
+        };
+        start.into_iter().for_each(|start| self.descend(&start, route, depth));
+    }
+
     fn restart(&mut self, Conduct { restarts, host, .. }: Conduct) -> Ending {
-        let (most, budget) = (restarts.unwrap_or(RESTARTS), self.fitter.work() + WORK);
+        // A large problem that fits well has had its share with its first descent.
+        let (spent, fewest) = if self.verdict() == Verdict::Good { (0, 0) } else { (self.fitter.work(), 2) };
+        let (most, budget) = (restarts.unwrap_or(RESTARTS), spent + WORK);
         let near = if host.is_some() && self.has_hidden_species() { most.min(RESTARTS) } else { most };
         let swept = self.sweep_switches(budget);
         let ending = (0..=near).find_map(|restart| {
             if self.is_settled(restart, restarts.is_some()) {
                 return Some(Ending::Settled);
-            } else if restart == near || (restarts.is_none() && restart >= 2 && self.fitter.work() > budget) {
+            } else if restart == near
+                || (restarts.is_none() && restart >= fewest && self.fitter.work() > budget)
+            {
                 return Some(Ending::OutOfBudget);
             }
             host.inspect(|host| host.report(restart, most, self.cost()));
             let start = self.draw(restart);
-            self.descend(&start, Route::Restart, Depth::Both);
+            let is_stepwise =
+                restart % 2 == 1 && self.fitter.problem.has_jumps() && self.verdict() >= Verdict::Suspicious;
+            self.prepare_and_descend(&start, if is_stepwise { Route::Horizon } else { Route::Restart });
             None
         });
         if self.cost() < swept - SAME {
@@ -225,6 +244,7 @@ impl Search<'_, '_> {
                 let closer = self.fitter.rough_cost(&found.minimum.values, true);
                 found.rough_cost = found.rough_cost.min(closer.unwrap_or(f64::INFINITY));
             }
+            self.nearest = if rough.is_finite() { self.nearest } else { self.nearest.min(found.rough_cost) };
             self.best = Some(found);
         }
     }

@@ -20,8 +20,8 @@ const ROUND: usize = 12;
 /// The search ends after this much work, about a minute's worth on two cores.
 const WORK: usize = 120_000_000_000;
 /// It ends once this many starts for each unknown have brought no gain: the first if the best
-/// value has been found again `CONFIRMED` times from fresh starts, else the second.
-const PATIENCE: [usize; 2] = [3, 40];
+/// value has been found again `CONFIRMED` times from fresh starts or agrees with the noise, else the second.
+const PATIENCE: [usize; 2] = [4, 40];
 const CONFIRMED: usize = 4;
 /// A gain below this is a step along a valley, and no reason for more patience.
 const NEWS: f64 = 0.3;
@@ -49,7 +49,9 @@ impl Search<'_, '_> {
             && !drawn.is_empty()
             && self.has_hidden_species()
             && match self.verdict() {
-                Verdict::Good => false,
+                Verdict::Good => {
+                    drawn.len() >= MANY && 4 * self.hits < 3 * self.costs.len() && !self.loose().is_empty()
+                }
                 Verdict::Untested | Verdict::Suspicious => is_boxed || !agree,
                 Verdict::Gross | Verdict::None => drawn.len() >= MANY || !agree,
             }
@@ -62,9 +64,9 @@ impl Search<'_, '_> {
         let (mut ends, mut roughs) = (self.minima.clone(), vec![self.nearest]);
         let (mut idle, mut confirmed, mut record) = (0, 0, self.cost());
         while left > 0 {
-            let patience = drawn.len() * PATIENCE[usize::from(confirmed < CONFIRMED)];
-            let is_good = self.verdict() == Verdict::Good && self.hits > 1;
-            if is_good || (restarts.is_none() && idle >= patience) {
+            let patience =
+                drawn.len() * PATIENCE[usize::from(confirmed < CONFIRMED && self.verdict() != Verdict::Good)];
+            if restarts.is_none() && idle >= patience {
                 return Some(Ending::Settled);
             } else if restarts.is_none() && self.fitter.work() > budget {
                 return Some(Ending::OutOfBudget);
