@@ -20,6 +20,9 @@ const ROUNDS: usize = 100;
 /// A switch chatters once this many flips have followed each other within `AT_ONCE` of the run's length.
 const CHATTER: usize = 50;
 const AT_ONCE: f64 = 1e-9;
+/// Each of this many flips adds the steps of a `RESTART` to the budget.
+const MANY_FLIPS: usize = 2000;
+const RESTART: usize = 60;
 
 /// What a trigger is waiting for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,9 +50,11 @@ impl Run<'_> {
         let Flips { all, in_a_row, last } = self.flips;
         let in_a_row = if (self.t - last).abs() <= AT_ONCE * end { in_a_row + 1 } else { 0 };
         self.flips = Flips { all: all + 1, in_a_row, last: self.t };
-        if in_a_row > CHATTER || (self.steps_left() == 0 && 20 * all > self.steps()) {
+        if in_a_row > CHATTER || (self.steps_left() == 0 && all > MANY_FLIPS) {
             return Err(self.chatter(switch));
         }
+        // Each flip restarts the integrator, which the budget allows for up to a point.
+        self.budget += if all < MANY_FLIPS { RESTART } else { 0 };
         let before = self.slope();
         let delay = self.delay(switch, &before);
         self.shift(1.0, &before, &delay);

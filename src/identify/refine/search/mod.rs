@@ -154,6 +154,10 @@ impl Search<'_, '_> {
         if route == Route::WarmStart || self.costs.is_empty() {
             self.descend(&first, route, Depth::Both);
         }
+        // The approach may have failed only for its small budget of steps.
+        if self.best.is_none() {
+            self.descend(&first, route, Depth::Polish);
+        }
         // The scatter between neighbours says little across jumps, so a poor fit may pass unnoticed there.
         let is_untested = problem.has_jumps() && self.verdict() != Verdict::Good;
         let has_triggers = problem.experiments.iter().any(|run| run.has_triggers(&problem.model));
