@@ -19,4 +19,5 @@ pub(super) fn section(report: &Report) -> Option<Section> {
          the less likely it is that a better minimum was missed.",
         [Plot::new("Where the starts ended", x, y).with(Layer::dots(points))],
     )
+    .map(Section::folded)
 }
