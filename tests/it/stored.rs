@@ -65,14 +65,38 @@ fn assert_same_table(got: &str, expected: &str, tolerance: f64) {
     }
 }
 
-/// A summary without the ends of its intervals, which jobs that are run anew take from profiles where needed.
-fn without_intervals(summary: &str) -> String {
-    let header: Vec<&str> = summary.lines().next().unwrap().split(',').collect();
-    let row = |line: &str| {
-        let kept = line.split(',').zip(&header).filter(|(_, name)| !name.contains("_ci95_"));
-        kept.map(|(cell, _)| cell).collect::<Vec<_>>().join(",") + "\n"
-    };
-    summary.lines().map(row).collect()
+/// A refinement ends within this share of a standard error of the optimum, by whatever way it came.
+const POLISHED: f64 = 0.01;
+
+/// The jobs of a half-finished batch that were run anew are exactly those of a run from the start, and they
+/// reach the optima that the first release did. Their intervals may now come from profiles.
+fn assert_finished_alike(project: &Project, anew: usize) {
+    let whole = half_batch();
+    std::fs::remove_dir_all(whole.path("out")).unwrap();
+    whole.run(&[]).exits(0);
+    let (now, then, whole) = (
+        project.read("out/summary.csv"),
+        project.read("expected-summary.csv"),
+        whole.read("out/summary.csv"),
+    );
+    assert_eq!((now.lines().next(), now.lines().count()), (then.lines().next(), then.lines().count()));
+    let header: Vec<&str> = then.lines().next().unwrap().split(',').collect();
+    let rows = now.lines().zip(then.lines()).zip(whole.lines()).filter(|((now, then), _)| now != then);
+    assert!(rows.clone().count() <= anew);
+    for ((now, then), whole) in rows {
+        assert_eq!(now, whole);
+        let [now, then] = [now, then].map(|row| Vec::from_iter(row.split(',')));
+        for (at, name) in header.iter().enumerate().filter(|(_, name)| !name.contains("_ci95_")) {
+            let error = header.iter().position(|other| *other == format!("{name}_std_error"));
+            match (now[at].parse::<f64>(), then[at].parse::<f64>()) {
+                (Ok(got), Ok(expected)) if *name == "chi_squared" => assert_close(got, expected, POLISHED),
+                (Ok(got), Ok(expected)) if at > 0 && *name != "points" => {
+                    assert_close(got, expected, POLISHED * then[error.unwrap_or(at)].parse::<f64>().unwrap());
+                }
+                _ => assert_eq!(now[at], then[at]),
+            }
+        }
+    }
 }
 
 /// Of a fit or an integration that is done anew, whose own tolerances may change between releases.
@@ -114,7 +138,7 @@ fn the_half_finished_batch_of_the_first_release_goes_on() {
         assert_eq!(result["versions"]["0.1.0"], 7);
         let [now, then] = ["out/summary.csv", "expected-summary.csv"].map(|name| project.read(name));
         assert!(now.lines().take(8).eq(then.lines().take(8)));
-        assert_same_table(&without_intervals(&now), &without_intervals(&then), RECOMPUTED);
+        assert_finished_alike(&project, then.lines().count() - 8);
         assert!(!project.path("out/shards").exists());
     }
 }
@@ -230,11 +254,7 @@ fn a_damaged_line_costs_only_its_own_job() {
     for damage in damages {
         let project = half_batch().with_lines(SHARD, |lines| lines[3] = damage(&lines[3]));
         project.run(&[]).exits(0).says("resuming: 6 of").says("1-of-1.shard:4");
-        assert_same_table(
-            &without_intervals(&project.read("out/summary.csv")),
-            &without_intervals(&project.read("expected-summary.csv")),
-            RECOMPUTED,
-        );
+        assert_finished_alike(&project, project.read("expected-summary.csv").lines().count() - 7);
     }
     // The current format also shows a wrong digit, and does without its header.
     let wrong_digit = || half_study().with_lines(HALF, |lines| lines[2] = lines[2].replacen("0.", "9.", 1));

@@ -97,6 +97,15 @@ fn a_turbidostat_fires_once_in_each_doubling_time() {
 }
 
 #[test]
+fn a_flow_follows_the_changes_of_its_parameters() {
+    let run = "{initial: {X: 1}, volume: 1, parameters: {mu: 0.5}, feeds: {flow: 2 * mu}, \
+               changes: {time: 3, parameters: {mu: 0.1}}}";
+    for found in METHODS.map(|accuracy| Reactor::new(GROWTH, run, 5).run(&[], accuracy)) {
+        assert_close(found.volumes[5], 1.0 + 3.0 + 0.4, 1e-9);
+    }
+}
+
+#[test]
 fn a_sample_sees_an_event_only_if_its_condition_holds_at_that_time() {
     for (when, seen) in [("t >= 3", 0.0), ("t > 3", 1.0)] {
         let run = format!("{{initial: {{X: 1}}, events: {{kill: {{when: {when}, set: {{X: 0}}}}}}}}");

@@ -94,14 +94,6 @@ fn jitter_below_zero_is_clipped_with_a_warning() {
 }
 
 #[test]
-fn a_flow_cannot_follow_changes() {
-    let lab = Lab::new("species: [X, S], parameters: {F: 0, G: 1}");
-    let run = |flow: &str| format!("feeds: {{flow: {flow}}}, changes: {{time: 6, parameters: {{F: 1}}}}");
-    lab.refuses(&run("2 * F"), &["`F`", "`changes`", "start: 6"]);
-    assert_eq!(lab.run(&run("2 * G")).feeds.len(), 1);
-}
-
-#[test]
 fn operation_that_does_not_suit_the_samples_is_remarked_on() {
     let lab = Lab::new("species: [X, S], parameters: {k: 1}")
         .with("d.csv", CLEAN)
