@@ -463,6 +463,10 @@ impl Profile {
 
     /// Gives the fit this interval, and for a parameter the values at its ends.
     pub fn revise(&self, problem: &Problem, fit: &mut Fit) {
+        // A profile stops at the first jump of the cost, and a bracket has looked beyond that.
+        if fit.is_bracketed(self.unknown) {
+            return;
+        }
         fit.estimates[self.unknown] = self.estimate(fit);
         fit.lost.retain(|(j, _)| *j != self.unknown);
         for end in self.ends {

@@ -2,7 +2,7 @@
 
 use super::intervals;
 use crate::error::Result;
-use crate::identify::refine::{Conduct, Doubt, Ending, Fit, Fitter, Found, search};
+use crate::identify::refine::{Bracket, Conduct, Doubt, Ending, Fit, Fitter, Found, search};
 use crate::identify::{Problem, Role, Status};
 use crate::observe::{Criterion, Law};
 
@@ -82,6 +82,13 @@ impl Refinement<'_> {
         if self.checks_intervals {
             fit = intervals::checked(&fitter, fit)?;
         }
+        // The checks may have moved on to a better optimum.
+        let holds = |it: &&Bracket| {
+            it.ends[0] <= Some(fit.values[it.unknown])
+                && it.ends[1].is_none_or(|high| fit.values[it.unknown] <= high)
+        };
+        let brackets = Vec::from_iter(found.brackets.iter().filter(holds).copied());
+        fit.bracket(&brackets);
         let (doubts, evaluations) = (Doubt::about(&fitter, &mut fit), evaluations + fitter.evaluations());
         let moved = without_drift.and_then(|values| most_moved(fitter.problem, &values, &fit));
         Ok(Refined { problem: fitter.problem.clone(), found, fit, doubts, evaluations, moved })

@@ -14,6 +14,9 @@ use crate::table::{DataTable, GivenTables};
 /// The keys whose value may be the path of another file.
 const INCLUDES: [&str; 2] = ["model", "experiments"];
 
+/// The keys under which species and parameters get values.
+const VALUES: [&str; 3] = ["initial", "parameters", "set"];
+
 /// The tree of one pipeline. Clones share the files that have been read.
 #[derive(Debug, Clone)]
 pub(crate) struct Document {
@@ -28,6 +31,9 @@ pub(crate) struct Document {
     included: Arc<Mutex<HashMap<PathBuf, Node>>>,
     /// The parameters that changes have added. A slip of the pen would add one that has no effect.
     added: Vec<Text>,
+    /// Whether the model is an SBML file of the user's own pipeline, and whether a change may have brought a negative value.
+    is_sbml: bool,
+    has_negative_change: bool,
 }
 
 impl Document {
@@ -46,6 +52,8 @@ impl Document {
             own_tables: Vec::new(),
             included: Arc::default(),
             added: Vec::new(),
+            is_sbml: false,
+            has_negative_change: false,
         })
     }
 
@@ -58,11 +66,34 @@ impl Document {
     /// Puts the content of included files in place of their paths, once the changes are made.
     pub fn resolve(&mut self) -> Result<()> {
         INCLUDES.into_iter().try_for_each(|key| self.include(key))?;
+        self.allow_negative_species()?;
         let Some(stray) = self.added.iter().find(|name| !mentions(&self.root, name)) else { return Ok(()) };
         let error = stray.error(format!("the model has no parameter `{stray}`, and no formula uses one"));
         let declared =
             self.parameters().iter().map(|(name, _)| name).filter(|name| !self.added.contains(name));
         Err(error.suggest(stray, declared.map(Text::as_str)))
+    }
+
+    /// A translation leaves those species unsigned that the file's own values keep positive. Other values may not.
+    fn allow_negative_species(&mut self) -> Result<()> {
+        let of_runs = ["experiments", "stages"].into_iter().filter_map(|key| self.root.get(key));
+        let is_stated = self.is_sbml && of_runs.into_iter().any(|node| may_be_negative(node, false));
+        if !is_stated && !(self.has_negative_change && (self.is_sbml || !self.sources.is_empty())) {
+            return Ok(());
+        }
+        let Some(species) =
+            self.root.get("model").and_then(|model| model.get("species")).filter(|it| it.is_list())
+        else {
+            return Ok(());
+        };
+        let map = |key: Text, value: Node| species.with(Shape::Map(Arc::new(vec![(key, value)])));
+        let signed = |item: &Node| match item.read::<Text>() {
+            Ok(name) => map(name, map("signed".into(), item.with(Shape::Scalar("true".into())))),
+            Err(_) => item.clone(),
+        };
+        let all = species.with(Shape::List(Arc::new(species.items()?.iter().map(signed).collect())));
+        *self.root.child(&"model".into())?.child(&"species".into())? = all;
+        Ok(())
     }
 
     fn parameters(&self) -> &[(Text, Node)] {
@@ -81,6 +112,9 @@ impl Document {
         if !content.is_map() {
             return Err(content.expected(&format!("the keys of `{key}`")));
         }
+        self.is_sbml |= path
+            .extension()
+            .is_some_and(|it| ["xml", "sbml"].iter().any(|kind| it.eq_ignore_ascii_case(kind)));
         included.insert(path, content.clone());
         *self.root.child(&key.into())? = content;
         Ok(())
@@ -99,7 +133,12 @@ impl Document {
         {
             self.added.push(name.clone());
         }
-        change.apply(&mut self.root)
+        change.apply(&mut self.root)?;
+        let changed = change.steps.iter().try_fold(&self.root, |node, step| node.get(step));
+        let is_value = change.steps.iter().any(|step| VALUES.contains(&step.as_str()));
+        self.has_negative_change |= changed.map_or(is_value, |node| may_be_negative(node, is_value))
+            || change.steps.iter().any(|step| step.as_str() == "signed");
+        Ok(())
     }
 
     /// Gives a key that is left out this list, so that changes can reach into it.
@@ -153,6 +192,21 @@ impl Document {
             named_files(content, false, &mut files);
         }
         files
+    }
+}
+
+/// Whether anything under a key of `VALUES` has a minus sign, or is `signed`.
+fn may_be_negative(node: &Node, is_value: bool) -> bool {
+    match &node.shape {
+        Shape::Empty => false,
+        Shape::Scalar(text) => {
+            is_value && text.parse().map_or(text.contains('-'), |number: f64| number < 0.0)
+        }
+        Shape::List(items) => items.iter().any(|item| may_be_negative(item, is_value)),
+        Shape::Map(entries) => entries.iter().any(|(key, value)| {
+            is_value && key.as_str() == "signed"
+                || may_be_negative(value, is_value || VALUES.contains(&key.as_str()))
+        }),
     }
 }
 

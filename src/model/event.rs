@@ -85,7 +85,14 @@ impl Model {
         let dose = |(volume, composition): &(Text, Vec<(Text, Text)>)| {
             Ok(Dose { volume: self.amount(volume)?, composition: self.composition(composition)? })
         };
-        let setting = |(target, to): &(Text, Text)| Ok((self.find_settable(target)?, self.amount(to)?));
+        let setting = |(target, to): &(Text, Text)| match (self.find_settable(target)?, self.amount(to)?) {
+            (Symbol::Species(i), Amount::Number(value)) if value < 0.0 && !self.is_signed(i) => {
+                let error = to.error(format!("this sets the species `{target}` below zero"));
+                Err(error
+                    .remedy(format!("if it may be negative, declare it as `{target}: {{signed: true}}`")))
+            }
+            setting => Ok(setting),
+        };
         Ok(Event {
             name: name.clone(),
             when: condition,

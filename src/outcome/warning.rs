@@ -119,6 +119,7 @@ warnings! {
     "held_at_zero" => HeldAtZero,
     "not_profiled" => NotProfiled,
     "intervals_unchecked" => Unchecked,
+    "between_samples" => BetweenSamples,
     "profile_lost" => ProfileLost,
     "prior_conflict" => PriorConflict,
     "mostly_prior" => MostlyPrior,

@@ -78,6 +78,10 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
              side; the stage `profile` finds the true ones",
             some_of(names)
         ),
+        BetweenSamples { name } => format!(
+            "the readings tell only between which samples the switch at `{name}` lies, so it fits about as well \
+             anywhere in its interval; sample more densely there"
+        ),
         ProfileLost { name, beyond } => format!(
             "the profile of `{name}` could not be followed beyond {}, so that end of its interval is not known",
             rounded(*beyond)
@@ -124,10 +128,10 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
         ),
         NeverFired { experiment, event } => format!(
             "in `{experiment}`, `{event}` never comes about before the last sample; check its threshold or its \
-             time, and note that an event fires only when its condition turns from false to true"
+             time, and note that an event fires only when its condition turns from false to true, which `==` on a species hardly does"
         ),
         WashedOut { experiment, species, places } => format!(
-            "in `{experiment}`, `{species}` washes out at the steady state of {}: it cannot grow as fast as it is diluted",
+            "in `{experiment}`, `{species}` washes out at the steady state of {}: from its `initial` values it does not grow as fast as it is diluted",
             places.join("; ")
         ),
     }

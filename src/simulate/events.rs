@@ -155,7 +155,9 @@ impl Run<'_> {
         self.balance.jump(vessel, acts, Moment { time, y: &self.y }).map_err(|(text, value)| {
             let name = &self.process.vessels[vessel].name;
             let error = text.error(format!("this is {value:.3e} at t = {:.4} in `{name}`", time.value));
-            error.remedy("it must be finite, and a volume cannot be negative")
+            error.remedy(
+                "it must be finite; a volume cannot be negative, nor can a species that is not `signed`",
+            )
         })
     }
 

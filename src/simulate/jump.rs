@@ -122,8 +122,17 @@ impl Balance<'_> {
         let doses = acts.doses.iter().map(|dose| {
             Ok((volume(&dose.volume)?, dose.composition.iter().map(any).collect::<Result<_, _>>()?))
         });
-        let set =
-            acts.set.iter().map(|&(target, to)| Ok((self.system.vessels.symbol(vessel, target), any(to)?)));
+        let set = acts.set.iter().map(|&(target, to)| {
+            let symbol = self.system.vessels.symbol(vessel, target);
+            // A species may have dipped below zero by the integrator's error, and be set from that.
+            let least = match symbol {
+                Symbol::Species(row) if !self.system.signed[row] => {
+                    2.0 * at.y[row].min(0.0) - 1e-6 * (1.0 + at.y[row].abs())
+                }
+                _ => f64::NEG_INFINITY,
+            };
+            Ok((symbol, checked(to, least)?))
+        });
         Ok(Jump {
             vessel,
             withdrawn: acts.withdrawn.iter().map(|out| volume(out)).collect::<Result<_, _>>()?,

@@ -217,6 +217,8 @@ impl<'a> Lowering<'_, 'a> {
         }
         if stream.start.known().is_none() {
             let when = self.moment(&stream.start, Binary::LessOrEqual, Id::ZERO);
+            // After its end it can no longer start.
+            let when = self.equations.graph.mul(runs, when);
             self.once(when, format!("{name} starts"), Effect::Begins(memory));
             (runs, since) = (self.equations.graph.mul(runs, begun), moment);
         }

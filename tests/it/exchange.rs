@@ -225,3 +225,22 @@ fn an_observable_on_a_logarithmic_scale_is_exact_over_many_decades() {
     evaluated(&project, "problem1.yaml");
     assert_close(project.column("out/evaluation.csv", "predicted")[1] / (3.0 * (-40f64).exp()), 1.0, 1e-6);
 }
+
+#[test]
+fn a_negative_value_in_place_of_the_file_s_own_is_not_clamped() {
+    let decay = r#"<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>
+      <listOfCompartments><compartment id="c" size="1" constant="true"/></listOfCompartments>
+      <listOfSpecies><species id="A" compartment="c" initialConcentration="1" hasOnlySubstanceUnits="false"
+        boundaryCondition="false" constant="false"/></listOfSpecies>
+      <listOfReactions><reaction id="r" reversible="false">
+        <listOfReactants><speciesReference species="A" stoichiometry="1" constant="true"/></listOfReactants>
+        <kineticLaw><math xmlns="http://www.w3.org/1998/Math/MathML"><ci>A</ci></math></kineticLaw>
+      </reaction></listOfReactions></model></sbml>"#;
+    for (run, change) in [("{initial: {A: -1}}", "seed=0"), ("{}", "model.initial.A=-1")] {
+        let pipeline =
+            format!("model: decay.xml\nexperiments: {{run: {run}}}\nstages: [{{simulate: {{times: [1]}}}}]");
+        let project = Project::new(&pipeline).with("decay.xml", decay);
+        project.run(&["--set", change]).exits(0);
+        assert_close(project.rows("out/trajectories.csv")[0]["A"].parse().unwrap(), -(-1f64).exp(), 1e-7);
+    }
+}

@@ -188,3 +188,32 @@ fn a_candidate_keeps_the_parameters_that_only_an_operation_uses() {
     assert_finds(best, "Sf", 40.0, 2.0);
     assert!(number(best, "/held_out_error") < 2.0, "{best:#}");
 }
+
+/// Exponential growth under an operation with one more unknown, simulated, measured and fitted.
+fn growth_with(operation: &str, truth: &str, times: &str) -> Json {
+    let pipeline = format!(
+        "model: {{species: [X], parameters: {{mu: unknown, at: unknown}}, reactions: {{growth: {{scheme: -> X, rate: mu * X}}}}}}
+experiments: {{run: {{initial: {{X: 0.1}}, volume: 1, {operation}}}}}
+noise: {{X: 0.01}}
+stages: [{{simulate: {{parameters: {{{truth}}}, times: {times}}}}}, measure, refine]
+"
+    );
+    Project::new(&pipeline).fit(&[])
+}
+
+#[test]
+fn a_bolus_at_an_unknown_time_is_placed_between_two_samples() {
+    let result = growth_with("boluses: {time: at, volume: 1}", "mu: 0.3, at: 6.4", "{to: 10, step: 1}");
+    assert_eq!(result["parameters"]["at"]["ci95"], json!([6.0, 7.0]));
+    assert_eq!(result["parameters"]["at"]["status"], "weak");
+    assert_eq!(result["warning_codes"], json!(["between_samples"]));
+}
+
+#[test]
+fn the_threshold_of_a_turbidostat_is_found_although_it_has_no_slope() {
+    let event = "events: {dilute: {when: X > at, withdraw: 0.3, bolus: {volume: 0.3}}}";
+    let result = growth_with(event, "mu: 0.5, at: 1.3", "{to: 15, step: 0.25}");
+    let [low, high] = [0, 1].map(|end| number(&result, &format!("/parameters/at/ci95/{end}")));
+    assert!(1.25 < low && low <= 1.3 && 1.3 <= high && high < 1.35, "{low} to {high}");
+    assert_close(number(&result, "/parameters/mu/estimate"), 0.5, 1e-3);
+}

@@ -84,6 +84,10 @@ pub(crate) enum Doubt {
     Unchecked {
         names: Vec<String>,
     },
+    /// It places a switch, and fits about as well anywhere in its interval.
+    BetweenSamples {
+        name: String,
+    },
     /// Its profile could not be followed beyond this value.
     ProfileLost {
         name: String,
@@ -357,7 +361,7 @@ fn has_light_tails(fit: &Fit) -> bool {
 /// Explains a singular Fisher matrix.
 fn unseen(problem: &Problem, fit: &Fit) -> Vec<Doubt> {
     let name = |j: usize| problem.unknowns[j].name.clone();
-    let idle = (0..fit.values.len()).filter(|&j| !fit.covariance.has_effect(j));
+    let idle = (0..fit.values.len()).filter(|&j| !fit.covariance.has_effect(j) && !fit.is_bracketed(j));
     let confounded = |group: Vec<usize>| {
         let seen = match group[..] {
             [a, b] => match fit.covariance.valley(a)[b] * fit.values[a] / fit.values[b] {
@@ -379,6 +383,7 @@ fn limits(fitter: &Fitter, fit: &Fit, j: usize) -> Option<Doubt> {
     let (name, stated) = (unknown.name.clone(), [unknown.freedom.min, unknown.freedom.max]);
     Some(match ci95 {
         _ if estimate != 0.0 && stated.contains(&Some(estimate)) => Doubt::AtBound { name, bound: estimate },
+        _ if fit.is_bracketed(j) => Doubt::BetweenSamples { name },
         _ if is_lost(fit, j) => return None,
         // A product that starts within its noise of zero is nothing to warn of.
         [None, Some(_)] if matches!(unknown.role, Role::Initial(_)) => return None,

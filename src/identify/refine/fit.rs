@@ -1,5 +1,6 @@
 //! An optimum with its uncertainty, as far as a model that is linear about it can tell.
 
+use super::Bracket;
 use super::doubts::Doubt;
 use super::fitter::{Evaluation, Fitter, Held};
 use super::marginal::Optimum;
@@ -49,6 +50,8 @@ pub(crate) struct Fit {
     pub lost: Vec<(usize, f64)>,
     /// The unknowns whose interval was due for a check when the budget of work had run out.
     pub unchecked: Vec<usize>,
+    /// The places of switches that the data leave open between samples.
+    pub brackets: Vec<Bracket>,
     pub test: Option<TestOfFit>,
     /// What is odd about the runs as they are simulated.
     pub oddities: Vec<Doubt>,
@@ -138,6 +141,7 @@ impl Fit {
             withheld: false,
             extremes: Vec::new(),
             lost: Vec::new(),
+            brackets: Vec::new(),
             unchecked: Vec::new(),
             values: optimum.values,
             axes: optimum.axes,
@@ -172,6 +176,18 @@ impl Fit {
     /// The size of a step along each unknown's axis: what sensitivities are multiplied by.
     pub fn units(&self) -> Vec<f64> {
         units(&self.axes, &self.values)
+    }
+
+    /// Gives these unknowns the range in which they fit about as well, in place of what their slope suggests.
+    pub fn bracket(&mut self, brackets: &[Bracket]) {
+        for &Bracket { unknown, ends } in brackets {
+            self.estimates[unknown] = Estimate { ci95: ends, ..Estimate::rough(self.values[unknown]) };
+        }
+        self.brackets = brackets.to_vec();
+    }
+
+    pub fn is_bracketed(&self, j: usize) -> bool {
+        self.brackets.iter().any(|bracket| bracket.unknown == j)
     }
 
     /// Takes the errors from those of the chosen unknowns that look well determined.

@@ -320,8 +320,10 @@ impl<'a> Fitter<'a> {
             )
         };
         let mut minimum = descend(start, FIRST_ROUNDING)?;
-        // The best values may put an event right beside a sample, where the cost jumps and no step helps.
-        if !minimum.converged && (minimum.evaluations as u64) < iterations && self.problem.has_jumps() {
+        // The best values may put an event right beside a sample, or a row at the brink of washout, where the cost jumps and no step helps.
+        let has_cliffs =
+            || self.problem.has_jumps() || self.problem.experiments.iter().any(Experiment::settles);
+        if !minimum.converged && (minimum.evaluations as u64) < iterations && has_cliffs() {
             minimum.converged = minimum.linearised.bottom(|j| !axes[j].is_fixed()).decrease < AT_A_CLIFF;
         }
         if self.likelihood.has_corners() {

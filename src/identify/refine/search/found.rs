@@ -3,10 +3,11 @@
 use serde::Serialize;
 
 use super::Search;
+use super::sweep::Bracket;
 use crate::numeric::{Axis, Covariance, Minimum};
 
 /// The data cannot choose between minima whose costs are closer than this.
-const TIED: f64 = 3.84;
+pub(super) const TIED: f64 = 3.84;
 /// A second optimum counts if it lies this many standard errors from the best, in an unknown whose
 /// relative error is below `PRECISE`. Nearer ones lie on the same curved valley.
 const APART: f64 = 6.0;
@@ -51,6 +52,7 @@ pub(crate) struct Found {
     /// How many of them ended in this minimum.
     pub hits: usize,
     pub ending: Ending,
+    pub brackets: Vec<Bracket>,
     pub second: Option<SecondOptimum>,
 }
 
@@ -73,6 +75,7 @@ impl Found {
             costs: Vec::new(),
             hits: 1,
             ending: Ending::Settled,
+            brackets: Vec::new(),
             second: None,
         }
     }

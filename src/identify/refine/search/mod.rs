@@ -11,6 +11,7 @@ use descent::{Depth, Descent, Sieve};
 pub(crate) use found::{Ending, Found, Route};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
+pub(crate) use sweep::Bracket;
 
 use super::fitter::Fitter;
 use super::{horizon, shooting};
@@ -122,8 +123,9 @@ pub(crate) fn search(fitter: &Fitter, warm: &[Option<f64>], conduct: Conduct) ->
         ending = search.widen(host, conduct.restarts).unwrap_or(ending);
     }
     let second = search.second();
+    let brackets = if conduct.host.is_some() { search.brackets(fitter.work() + WORK) } else { Vec::new() };
     let Some(found) = search.best else { return Err(failure::no_start(fitter, &search.first)) };
-    Ok(Found { costs: search.costs, hits: search.hits, second, ending, ..found })
+    Ok(Found { costs: search.costs, hits: search.hits, brackets, second, ending, ..found })
 }
 
 impl Search<'_, '_> {
