@@ -2,7 +2,7 @@
 
 use super::intervals;
 use crate::error::Result;
-use crate::identify::refine::{Bracket, Conduct, Doubt, Ending, Fit, Fitter, Found, search};
+use crate::identify::refine::{Conduct, Doubt, Ending, Fit, Fitter, Found, TIED, search};
 use crate::identify::{Problem, Role, Status};
 use crate::observe::{Criterion, Law};
 
@@ -79,16 +79,14 @@ impl Refinement<'_> {
                 (fit, evaluations, fitter) = (other, fitter.evaluations(), with_drift);
             }
         }
+        let before = fit.neg_log_likelihood;
         if self.checks_intervals {
             fit = intervals::checked(&fitter, fit)?;
         }
-        // The checks may have moved on to a better optimum.
-        let holds = |it: &&Bracket| {
-            it.ends[0] <= Some(fit.values[it.unknown])
-                && it.ends[1].is_none_or(|high| fit.values[it.unknown] <= high)
-        };
-        let brackets = Vec::from_iter(found.brackets.iter().filter(holds).copied());
-        fit.bracket(&brackets);
+        // The checks may have moved on to an optimum so much better that the brackets no longer fit.
+        if 2.0 * (before - fit.neg_log_likelihood) < TIED {
+            fit.bracket(&found.brackets);
+        }
         let (doubts, evaluations) = (Doubt::about(&fitter, &mut fit), evaluations + fitter.evaluations());
         let moved = without_drift.and_then(|values| most_moved(fitter.problem, &values, &fit));
         Ok(Refined { problem: fitter.problem.clone(), found, fit, doubts, evaluations, moved })

@@ -181,7 +181,10 @@ impl Fit {
     /// Gives these unknowns the range in which they fit about as well, in place of what their slope suggests.
     pub fn bracket(&mut self, brackets: &[Bracket]) {
         for &Bracket { unknown, ends } in brackets {
-            self.estimates[unknown] = Estimate { ci95: ends, ..Estimate::rough(self.values[unknown]) };
+            let (value, [low, high]) = (self.values[unknown], ends);
+            let ci95 = [low.map(|low| low.min(value)), high.map(|high| high.max(value))];
+            self.estimates[unknown] = Estimate { ci95, ..Estimate::rough(value) };
+            self.lost.retain(|(j, _)| *j != unknown);
         }
         self.brackets = brackets.to_vec();
     }

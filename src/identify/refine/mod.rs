@@ -15,4 +15,4 @@ pub(crate) use bound::cramer_rao;
 pub(crate) use doubts::{Combination, Doubt, Misfit};
 pub(crate) use fit::Fit;
 pub(crate) use fitter::{Evaluation, Fitter};
-pub(crate) use search::{Bracket, Conduct, Ending, Found, Host, Route, search};
+pub(crate) use search::{Bracket, Conduct, Ending, Found, Host, Route, TIED, search};

@@ -7,7 +7,7 @@ use super::sweep::Bracket;
 use crate::numeric::{Axis, Covariance, Minimum};
 
 /// The data cannot choose between minima whose costs are closer than this.
-pub(super) const TIED: f64 = 3.84;
+pub(crate) const TIED: f64 = 3.84;
 /// A second optimum counts if it lies this many standard errors from the best, in an unknown whose
 /// relative error is below `PRECISE`. Nearer ones lie on the same curved valley.
 const APART: f64 = 6.0;

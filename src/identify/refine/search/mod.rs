@@ -8,7 +8,7 @@ mod sweep;
 mod wide;
 
 use descent::{Depth, Descent, Sieve};
-pub(crate) use found::{Ending, Found, Route};
+pub(crate) use found::{Ending, Found, Route, TIED};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 pub(crate) use sweep::Bracket;
