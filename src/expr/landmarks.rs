@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use super::graph::{Binary, Unary};
 use super::tape::{Step, Tape};
 
-/// The longest step through a formula of the time, as a share of the run. Wider features need no stop.
+/// The longest step through a formula of the time that cannot be searched, as a share of the run.
 pub(crate) const WIDE: f64 = 0.02;
 /// The share of the run to which a jump is narrowed down.
 const NARROWEST: f64 = 1e-9;
@@ -24,7 +24,8 @@ const ANY: Bounds = [f64::NEG_INFINITY, f64::INFINITY];
 impl Tape {
     /// The first time after `from` in a run from 0 to `end` at which an integrator should stop, so as to see
     /// a narrow feature of any part of the formulas. Slot 0 is the time, and the others stay as they are.
-    pub fn next_landmark(&self, slots: &[f64], from: f64, end: f64) -> Option<f64> {
+    /// A feature that is wider than the integrator's `longest` step needs no stop.
+    pub fn next_landmark(&self, slots: &[f64], [from, end]: [f64; 2], longest: f64) -> Option<f64> {
         let mut bounds = vec![ANY; self.steps.len()];
         self.enclose(slots, [0.0, end], &mut bounds);
         let allowed: Vec<f64> = bounds.iter().map(|[low, high]| RESOLVED * (high - low)).collect();
@@ -46,7 +47,7 @@ impl Tape {
                     Some(resolved) => open.extend((!resolved).then_some(half)),
                 }
             }
-            if open.len() == before && b - a <= WIDE * end {
+            if open.len() == before && b - a <= longest {
                 return Some(middle);
             }
         }
@@ -59,8 +60,12 @@ impl Tape {
                 Step::Number(value) => [value; 2],
                 Step::Slot(0) => time,
                 Step::Slot(slot) => [slots[slot]; 2],
+                Step::Unary(op, x) if bounds[x][0] == bounds[x][1] => [op.apply(bounds[x][0]); 2],
                 Step::Unary(op, x) => unary(op, bounds[x]),
                 Step::Binary(Binary::Mul, a, b) if a == b => unary(Unary::Abs, bounds[a]).map(|x| x * x),
+                Step::Binary(op, a, b) if bounds[a][0] == bounds[a][1] && bounds[b][0] == bounds[b][1] => {
+                    [op.apply(bounds[a][0], bounds[b][0]); 2]
+                }
                 Step::Binary(op, a, b) => binary(op, bounds[a], bounds[b]),
             };
         }
@@ -72,7 +77,7 @@ fn hull<const N: usize>(values: [f64; N]) -> Bounds {
 }
 
 fn unary(op: Unary, x @ [low, high]: Bounds) -> Bounds {
-    let ends = hull(x.map(|x| op.apply(x)));
+    let ends = hull([op.apply(low), op.apply(high)]);
     let holds = |phase: f64, period: f64| ((low - phase) / period).ceil() * period + phase <= high;
     let wave = |top: f64| {
         [if holds(top + PI, TAU) { -1.0 } else { ends[0] }, if holds(top, TAU) { 1.0 } else { ends[1] }]
@@ -88,7 +93,9 @@ fn unary(op: Unary, x @ [low, high]: Bounds) -> Bounds {
 }
 
 fn binary(op: Binary, a: Bounds, b: Bounds) -> Bounds {
-    let corners = |a: Bounds| hull([(0, 0), (0, 1), (1, 0), (1, 1)].map(|(i, j)| op.apply(a[i], b[j])));
+    let corners = |a: Bounds| {
+        hull([op.apply(a[0], b[0]), op.apply(a[0], b[1]), op.apply(a[1], b[0]), op.apply(a[1], b[1])])
+    };
     match op {
         Binary::Div if b[0] < 0.0 && b[1] > 0.0 => ANY,
         Binary::Pow if a[0] < 0.0 && a[1] > 0.0 => {

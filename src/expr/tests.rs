@@ -72,7 +72,7 @@ fn a_landmark_lies_within_each_narrow_feature_and_a_wide_one_has_none() {
         let scope = [("t".to_owned(), graph.slot(0))].into();
         let root = parse(&mut graph, &scope, &formula.into()).unwrap();
         let tape = Tape::new(&graph, &[root]);
-        while let Some(time) = tape.next_landmark(&[0.0], found[found.len() - 1], 240.0) {
+        while let Some(time) = tape.next_landmark(&[0.0], [found[found.len() - 1], 240.0], 4.8) {
             found.push(time);
         }
         found[1..].iter().map(|&t| tape.values(&[t])[0]).collect::<Vec<f64>>()

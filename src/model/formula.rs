@@ -134,8 +134,9 @@ impl Formula {
         /// A formula with more features than this leaves an integrator no room for long steps.
         const MOST: usize = 20_000;
         let slots = vec![1.0; self.course.as_ref().map_or(0, |tape| tape.slots)];
-        let next =
-            move |&from: &f64| self.course.as_ref()?.next_landmark(&slots, from, end).filter(|&t| t < end);
+        let next = move |&from: &f64| {
+            self.course.as_ref()?.next_landmark(&slots, [from, end], expr::WIDE * end).filter(|&t| t < end)
+        };
         std::iter::successors(Some(0.0), next).skip(1).take(MOST)
     }
 }

@@ -53,7 +53,7 @@ impl Run<'_> {
     fn next_landmark(&self) -> Option<f64> {
         let timetable = self.balance.system.switches.timetable.as_ref()?;
         timetable
-            .next_landmark(&self.balance.slots, self.t, *self.times.last()?)
+            .next_landmark(&self.balance.slots, [self.t, *self.times.last()?], self.longest)
             .filter(|&time| time > self.t)
     }
 

@@ -18,6 +18,8 @@ use crate::model::Symbol;
 
 /// The usual share of its peak below which the error of a species is absolute.
 const FLOOR: f64 = 0.01;
+/// The longest step, as a share of the run, through formulas of the time whose narrow features are searched for.
+const SEARCHED: f64 = 0.1;
 /// A culture has washed out at this share of its peak.
 const WASHED_OUT: f64 = 1e-6;
 
@@ -179,7 +181,10 @@ impl<'a> Simulator<'a> {
             run.react(&[])?;
             // A formula of the time may hold a pulse, which a long step through a quiet run would miss.
             let timed = run.balance.system.timed || run.balance.stretch.has_formulas();
-            run.longest = if timed { self.times.last().map_or(0.0, |end| WIDE * end) } else { f64::INFINITY };
+            let is_searched = !run.balance.system.switches.is_mixed && !run.balance.stretch.has_formulas();
+            let share = if is_searched { SEARCHED } else { WIDE };
+            run.longest =
+                if timed { self.times.last().map_or(0.0, |end| share * end) } else { f64::INFINITY };
             driver.stiff = false;
             before_end(run, &mut driver, instant.until)?;
             driver.reach(run, instant.until)?;

@@ -112,6 +112,8 @@ pub(super) struct Switches {
     pub may_graze: bool,
     /// The parts of the system that depend on the time and not on the state, unless all are straight lines.
     pub timetable: Option<Tape>,
+    /// Whether the time also meets the state directly, where that tape cannot see it.
+    pub is_mixed: bool,
 }
 
 impl Switches {
@@ -119,11 +121,13 @@ impl Switches {
         let (wanted, levels): (Vec<Id>, Vec<Id>) = switches.iter().map(|it| (it.wanted, it.level)).unzip();
         let is_species = |slot: usize| matches!(slots.symbol(slot), Symbol::Species(_));
         let watched = switches.iter().filter(|switch| switch.words.is_some());
+        let (timetable, is_mixed) = timetable(graph, slots, terms, watched.clone().map(|switch| switch.node));
         Self {
             count: switches.len(),
             kernel: Kernel::new(graph, &[&wanted, &levels, triggers].concat()),
             may_graze: watched.clone().any(|it| graph.slots_of(&[it.level]).into_iter().any(is_species)),
-            timetable: timetable(graph, slots, terms, watched.map(|switch| switch.node)),
+            timetable,
+            is_mixed,
             levels: levels.iter().map(|&level| Gradient::new(graph, level)).collect(),
             words: switches.iter().map(|switch| switch.words.clone()).collect(),
         }
@@ -141,19 +145,20 @@ enum Course {
 }
 
 /// The curved parts of the `terms` and of the switches' operands, and those switches that are curved themselves.
+/// With them comes whether the time is an operand beside the state.
 fn timetable(
     graph: &mut Graph,
     slots: Slots,
     terms: &[Id],
     switches: impl Iterator<Item = Node>,
-) -> Option<Tape> {
+) -> (Option<Tape>, bool) {
     let comparison = |node| match node {
         Node::Binary(_, a, b) => Some(graph.less(a, b)),
         Node::Unary(op, x) => Some(graph.unary(op, x)),
         _ => None,
     };
     let switches: HashSet<Id> = switches.filter_map(comparison).collect();
-    let (mut courses, mut curved) = (HashMap::new(), Vec::new());
+    let (mut courses, mut curved, mut is_mixed) = (HashMap::new(), Vec::new(), false);
     for id in graph.reachable(&Vec::from_iter(terms.iter().chain(&switches).copied())) {
         let bent = |course: Course| {
             if course == Course::Straight && !switches.contains(&id) { Course::Curved } else { course }
@@ -174,8 +179,11 @@ fn timetable(
                 (_, a, b) => bent(a.max(b)),
             },
         };
+        if let (Course::Other, Node::Binary(_, a, b)) = (course, graph.node(id)) {
+            is_mixed |= [a, b].iter().any(|operand| courses[operand] == Course::Straight);
+        }
         courses.insert(id, course);
         curved.extend((course == Course::Curved).then_some(id));
     }
-    (!curved.is_empty()).then(|| Tape::new(graph, &curved))
+    ((!curved.is_empty()).then(|| Tape::new(graph, &curved)), is_mixed)
 }

@@ -214,6 +214,6 @@ fn the_threshold_of_a_turbidostat_is_found_although_it_has_no_slope() {
     let event = "events: {dilute: {when: X > at, withdraw: 0.3, bolus: {volume: 0.3}}}";
     let result = growth_with(event, "mu: 0.5, at: 1.3", "{to: 15, step: 0.25}");
     let [low, high] = [0, 1].map(|end| number(&result, &format!("/parameters/at/ci95/{end}")));
-    assert!(1.25 < low && low <= 1.3 && 1.3 <= high && high < 1.35, "{low} to {high}");
+    assert!((1.25..=1.3).contains(&low) && (1.3..1.35).contains(&high), "{low} to {high}");
     assert_close(number(&result, "/parameters/mu/estimate"), 0.5, 1e-3);
 }
