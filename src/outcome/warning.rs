@@ -73,9 +73,11 @@ warnings! {
 
     "missing_reaction" => MissingReaction(ReactionCount),
     "scheme_contradicted" => SchemeContradicted(BalanceTest),
-    "element_balance_open" => ElementBalanceOpen { experiment: String, balance: &'static str, recovery: Recovery },
+    "element_balance_open" => ElementBalanceOpen { experiment: String, balance: &'static str, recovery: Recovery, lacks_oxygen: bool },
+    "co2_below_inlet" => Co2BelowInlet { experiment: String },
 
     "rates_left_out" => RatesLeftOut(LeftOut),
+    "figures_left_out" => FiguresLeftOut { experiment: String, phase: String, names: Vec<String> },
     "phase_without_data" => PhaseWithoutData { phase: String },
 
     "candidate_failed" => CandidateFailed { candidate: String, cause: String },
@@ -103,7 +105,7 @@ warnings! {
     "pqr_several_solutions" => PqrSeveralSolutions(usize),
 
     "track_too_few_rows" => TrackTooFewRows,
-    "track_lags" => TrackLags { test: TestOfFit, forgets: bool },
+    "track_lags" => TrackLags { test: TestOfFit, forgets: bool, from_saved_fit: bool },
     "track_leaves_saved_fit" => TrackLeavesSavedFit(TestOfFit),
     "track_note" => TrackNote(String),
     ;

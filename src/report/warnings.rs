@@ -120,16 +120,27 @@ fn in_words(warning: &Warning) -> String {
             "the data contradict the scheme whatever its rates are ({} of the C-matrix residuals)",
             balance_figures(test)
         ),
-        ElementBalanceOpen { experiment, balance, recovery } => format!(
+        ElementBalanceOpen { experiment, balance, recovery, lacks_oxygen } => format!(
             "the {balance} balance of `{experiment}` does not close: {} is recovered, so {}",
             recovered(*recovery),
             match recovery.recovery < 1.0 {
+                true if *lacks_oxygen => "oxygen is the likely gap, as only CO₂ is counted; give its uptake as `OUR`, or \
+                                          under `model.off_gas` as `o2`. If the culture takes up none, a product is not counted",
                 true => "a product or a gas is not counted; `model.off_gas` names the readings of a gas",
                 false => "a source is not counted, or a unit or a formula is wrong",
             }
         ),
+        Co2BelowInlet { experiment } => format!(
+            "the gas that leaves `{experiment}` holds less CO₂ than that which enters at every reading, so its rate is \
+             negative; unless the culture takes CO₂ up, the unit is likely wrong (a fraction of 0.01 is 1 %), or `inlet_co2` is"
+        ),
 
         RatesLeftOut(left_out) => super::rates::left_out(left_out),
+        FiguresLeftOut { experiment, phase, names } => format!(
+            "the phase `{phase}` of `{experiment}` has no figures of {}, whose readings do not reach both of its ends; \
+             under `phases`, name a stretch that they span",
+            quoted(names)
+        ),
         PhaseWithoutData { phase } => format!("the phase `{phase}` lies outside the data, so it has no figures"),
 
         CandidateFailed { candidate, cause } => format!("the candidate `{candidate}` could not be fitted: {cause}"),
@@ -201,13 +212,15 @@ fn in_words(warning: &Warning) -> String {
         TrackTooFewRows => {
             "track: too few rows are remembered to give errors, so the values are only guesses".into()
         }
-        TrackLags { test, forgets } => format!(
+        TrackLags { test, forgets, from_saved_fit } => format!(
             "track: the model misses the rows that it remembers (χ² = {}), so {}",
             against_expected(*test),
             match forgets {
                 true => "the estimates lag behind a change and their errors have been widened; lower \
                          `forgetting`, or follow the yields alone with `of: yields`",
-                false => "the errors are too small; if the parameters drift, add `forgetting`",
+                false if *from_saved_fit => "the estimates are in doubt and the errors of the state have been widened; \
+                                             look for a disturbance, or for something that the model lacks",
+                false => "the errors of the estimates are too small; if the parameters drift, add `forgetting`",
             }
         ),
         TrackLeavesSavedFit(test) => format!(

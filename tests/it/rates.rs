@@ -204,6 +204,42 @@ fn off_gas_closes_the_balances_in_each_form() {
 }
 
 #[test]
+fn doubts_about_the_off_gas_name_their_cause() {
+    let species = "species: {X: {unit: mmol/L, formula: CH1.8O0.5N0.2}, S: {unit: mmol/L, formula: CH2O}}";
+    let only_co2 = |unit: &str| {
+        respiring(&format!(
+            "{species}\n  inputs: {{y_CO2: {{unit: '{unit}'}}}}\n  off_gas: {{co2: y_CO2, air: 1 L/min}}"
+        ))
+    };
+    let result = only_co2("%").fit(&[]);
+    assert_eq!(result["warning_codes"], json!(["element_balance_open"]));
+    assert!(result["warnings"].to_string().contains("oxygen is the likely gap"));
+    for stages in ["stages=[rates]", "stages=[scheme]"] {
+        assert!(
+            only_co2("ppm").fit(&["--set", stages])["warning_codes"].to_string().contains("co2_below_inlet")
+        );
+    }
+}
+
+#[test]
+fn a_shrinking_run_has_its_largest_volume_and_tells_of_readings_that_end_early() {
+    let row = |t: u32| format!("{t},{},{}\n", 1 + t, if t < 4 { (2 * t).to_string() } else { String::new() });
+    let pipeline = "
+model: {species: [X, P]}
+experiments: {fed: {data: d.csv, volume: 1, sample_volume: 0.1}}
+noise: {X: 0.001, P: 0.001}
+stages: [rates: {phases: {early: {from: 1, to: 3}}}]";
+    let project =
+        Project::new(pipeline).with("d.csv", format!("time,X,P\n{}", (0..=8).map(row).collect::<String>()));
+    let result = project.fit(&[]);
+    // One unit per volume and hour is made in 0.9, 0.8, … 0.2 L.
+    assert_close(figure(&result, "run", "X/space_time_yield"), 4.4 / 0.9 / 8.0, 0.002);
+    assert_close(figure(&result, "early", "P/space_time_yield"), 3.0 / 0.8 / 2.0, 0.005);
+    assert_eq!(result["warning_codes"], json!(["figures_left_out"]));
+    assert!(result["warnings"].to_string().contains("the phase `run` of `fed` has no figures of `P`"));
+}
+
+#[test]
 fn a_gas_that_leaves_by_a_known_exchange_needs_no_readings() {
     let project = respiring(
         "species: {X: {unit: mmol/L, formula: CH1.8O0.5N0.2}, S: {unit: mmol/L, formula: CH2O}, C: {unit: mol/L, formula: CO2}}

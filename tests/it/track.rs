@@ -258,8 +258,20 @@ fn off_gas_and_a_saved_fit_give_the_biomass_with_its_error() {
     let result = project.json("out/result.json");
     assert_eq!(number(&result, "/stages/track/state/X/estimate"), biomass[80]);
     assert_eq!(result["warning_codes"].to_string(), "[]");
+    assert!(!String::from_utf8_lossy(&output.stderr).contains("contradict"));
 
-    let faster = piped(&saved, &off_gas(0.3)).0.json("out/result.json");
+    let (faster, output) = piped(&saved, &off_gas(0.3));
+    assert_eq!(String::from_utf8_lossy(&output.stderr).matches("warning: row ").count(), 1);
+    let faster = faster.json("out/result.json");
+    assert!(!faster["warnings"].to_string().contains("forgetting"));
+    // X = X(0)·exp(8·mu), so its error is at most what theirs add up to.
+    let tracked = |name: &str| number(&faster, &format!("/parameters/{name}/std_error"));
+    let start = faster["parameters"].as_object().unwrap().keys().find(|name| name.contains("X(0)")).unwrap();
+    let most =
+        tracked(start) / number(&faster, &format!("/parameters/{start}/estimate")) + 8.0 * tracked("mu");
+    let [last, error] =
+        ["estimate", "std_error"].map(|key| number(&faster, &format!("/stages/track/state/X/{key}")));
+    assert!(error / last <= most, "{last} ± {error}, {most}");
     assert!(faster["warning_codes"].to_string().contains("track_leaves_saved_fit"));
     let alone = piped(OFF_GAS, &off_gas(0.2)).0.json("out/result.json");
     assert!(alone["stages"]["track"]["state"]["X"].is_null());

@@ -104,11 +104,11 @@ impl Balance {
         self.ways[species][self.find(time)]
     }
 
-    /// The mean volume between two nodes, and that at the second. The logarithmic mean makes the
+    /// The volume just after one node, its mean up to the next, and that there. The logarithmic mean makes the
     /// amounts of a fed-batch exact.
-    pub fn volumes(&self, from: f64, to: f64) -> [f64; 2] {
+    pub fn volumes(&self, from: f64, to: f64) -> [f64; 3] {
         let (start, end) = (self.volumes[self.find(from)][1], self.volumes[self.find(to)][0]);
-        [end * mean_decay((end / start).ln()), end]
+        [start, end * mean_decay((end / start).ln()), end]
     }
 }
 

@@ -61,6 +61,13 @@ impl Gas {
         format!("{} (gas)", self.formula)
     }
 
+    /// Whether it is read as a share in a run, and each reading is below the share in the gas that enters.
+    pub fn stays_below_inlet(&self, problem: &Problem, run: usize) -> bool {
+        let Analysis::Fractions { own, .. } = self.analysis else { return false };
+        let Course { points, factor, .. } = Course::new(problem, run, own.outlet);
+        points.iter().map(|point| factor * point[1]).reduce(f64::max).is_some_and(|most| most < own.inlet)
+    }
+
     /// The times of its readings in a run, each with the net production. A log is cut to the end of the data.
     pub fn rates(&self, problem: &Problem, curves: &Curves, run: usize) -> Result<Vec<[f64; 2]>> {
         let experiment = curves.experiment;

@@ -148,7 +148,7 @@ fn spans(
     whole @ [first, last]: [f64; 2],
     phases: &[(String, [f64; 2])],
 ) -> IndexMap<String, Span> {
-    let volumes: Vec<[f64; 2]> =
+    let volumes: Vec<[f64; 3]> =
         nodes.windows(2).map(|pair| balance.volumes(pair[0].time, pair[1].time)).collect();
     let cut = phases.iter().map(|(name, [from, to])| (name.clone(), [from.max(first), to.min(last)]));
     let all = [(WHOLE_RUN.to_owned(), whole)].into_iter().chain(cut.filter(|(_, [from, to])| from < to));

@@ -22,7 +22,7 @@ pub(crate) struct Figures {
     pub yields: IndexMap<String, Uncertain>,
     /// For a product, its concentration at the end.
     pub titre: Option<Uncertain>,
-    /// For a product, the amount over the last volume and the duration.
+    /// For a product, the amount over the largest volume and the duration.
     pub space_time_yield: Option<Uncertain>,
 }
 
@@ -38,7 +38,7 @@ pub(super) struct Span {
     pub ends: [f64; 2],
     /// For each cell: the share of it that lies within, times its volume; and its width.
     cells: Vec<[f64; 2]>,
-    last_volume: f64,
+    largest_volume: f64,
 }
 
 /// What the smoother has found of one series in a span.
@@ -53,16 +53,20 @@ pub(super) struct Totals<'a> {
 }
 
 impl Span {
-    /// `volumes` holds each cell's mean volume, and the volume at its end.
-    pub fn new(nodes: &[Node], volumes: &[[f64; 2]], ends @ [from, to]: [f64; 2]) -> Self {
-        let cell = |(pair, [volume, _]): (&[Node], &[f64; 2])| {
+    /// `volumes` holds each cell's first, mean and last volume.
+    pub fn new(nodes: &[Node], volumes: &[[f64; 3]], ends @ [from, to]: [f64; 2]) -> Self {
+        let cell = |(pair, [_, volume, _]): (&[Node], &[f64; 3])| {
             let width = pair[1].time - pair[0].time;
             [volume * (pair[1].time.min(to) - pair[0].time.max(from)).max(0.0) / width, width]
         };
-        let last = nodes.partition_point(|node| node.time < to).clamp(1, volumes.len());
-        let ([mean, end], width) = (volumes[last - 1], nodes[last].time - nodes[last - 1].time);
-        let last_volume = end - 2.0 * (end - mean) * (nodes[last].time - to) / width;
-        Self { ends, cells: nodes.windows(2).zip(volumes).map(cell).collect(), last_volume }
+        let largest = |(pair, &[start, _, end]): (&[Node], &[f64; 3])| {
+            let at =
+                |time: f64| start + (end - start) * (time - pair[0].time) / (pair[1].time - pair[0].time);
+            let (first, last) = (pair[0].time.max(from), pair[1].time.min(to));
+            if first < last { at(first).max(at(last)) } else { 0.0 }
+        };
+        let largest_volume = nodes.windows(2).zip(volumes).map(largest).fold(0.0, f64::max);
+        Self { ends, cells: nodes.windows(2).zip(volumes).map(cell).collect(), largest_volume }
     }
 
     /// The weights of the levels in the amount made. For the biomass also those in ∫ X·V dt and in the sum of both,
@@ -113,7 +117,7 @@ impl Span {
                 specific_rate: biomass.filter(|it| it.value > 0.0 && it.is_clear()).map(specific),
                 yields: yields.collect(),
                 titre,
-                space_time_yield: titre.map(|_| made.times((self.last_volume * (to - from)).recip())),
+                space_time_yield: titre.map(|_| made.times((self.largest_volume * (to - from)).recip())),
             };
             Some((totals.name.to_owned(), figures))
         };

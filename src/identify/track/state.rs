@@ -29,6 +29,8 @@ impl Tracker {
         };
         // A state that misses the rows is off by about as much, whatever the cause. `scale` has that only for α < 1.
         let misfit = self.misfit.filter(|_| self.options.forgetting == 1.0).map_or(1.0, TestOfFit::excess);
+        // A conflict with the saved fit is the same disagreement, and is in `scale` already: the larger counts.
+        let misfit = (misfit / self.conflict.map_or(1.0, TestOfFit::excess)).max(1.0);
         let recent = self.seen.contains(&false).then(|| self.recent_covariance());
         let all: Vec<usize> = (0..self.values.len()).collect();
         let level = |(estimate, sensitivities): (f64, DVector<f64>)| {

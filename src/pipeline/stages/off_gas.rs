@@ -5,6 +5,8 @@ use crate::config::time_unit;
 use crate::error::{Error, Result};
 use crate::identify::rates::gas::{Analysis, Flux, Fraction, Gas, Source};
 use crate::model::{Model, OffGas};
+use crate::outcome::Warning;
+use crate::pipeline::Job;
 use crate::source::Text;
 use crate::table::Conversion;
 
@@ -38,6 +40,16 @@ pub(super) fn gases(model: &Model) -> Result<Vec<Gas>> {
         Ok(analysis.map(|analysis| Gas { formula, analysis, species }))
     };
     (0..GASES.len()).filter_map(|at| gas(at).transpose()).collect()
+}
+
+/// A share of CO₂ that never reaches the inlet's is mostly a fraction that was called a percentage.
+pub(super) fn warn_of_low_co2(job: &mut Job, gases: &[Gas]) {
+    let problem = job.problem.clone();
+    for (run, experiment) in problem.experiments.iter().enumerate() {
+        if gases.iter().any(|gas| gas.formula == "CO2" && gas.stays_below_inlet(&problem, run)) {
+            job.warn(Warning::Co2BelowInlet { experiment: experiment.name.to_string() });
+        }
+    }
 }
 
 /// The moles of a compound in one `unit`, which is one of mass, moles or C-moles followed by `rest`.

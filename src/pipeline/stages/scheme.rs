@@ -2,7 +2,7 @@
 
 use indexmap::IndexMap;
 
-use super::off_gas::{gases, moles_in};
+use super::off_gas::{gases, moles_in, warn_of_low_co2};
 use crate::assess::scheme::{Composition, Content, GasLog, Recovery, Support, recovery_in_run, support};
 use crate::config::section;
 use crate::error::Result;
@@ -122,9 +122,12 @@ fn elements(
     }
     let named = |found: [Option<Recovery>; 3]| -> Recoveries { BALANCES.into_iter().zip(found).collect() };
     let (mut experiments, gases) = (IndexMap::new(), gases(&problem.model)?);
+    warn_of_low_co2(job, &gases);
     let mut is_logged = vec![false; gases.len()];
     for (run, curves) in curves.iter().enumerate() {
         let mut logs: Vec<GasLog> = Vec::new();
+        let balanced = gases.iter().filter(|gas| gas.species.is_some_and(|(i, _)| curves.is_balanced(i)));
+        let mut counted: Vec<&str> = balanced.map(|gas| gas.formula).collect();
         // The balance of a measured species holds its gas already.
         for (at, gas) in gases
             .iter()
@@ -136,13 +139,20 @@ fn elements(
             if rates.len() > 1 {
                 logs.push((per_mole.map(|part| 1e-3 * part), rates));
                 is_logged[at] = true;
+                counted.push(gas.formula);
             }
         }
         let (name, found) =
             (&curves.experiment.name, named(recovery_in_run(curves, summary, run, &contents, &logs)?));
         for (&balance, recovery) in &found {
             let Some(recovery) = recovery.filter(is_open) else { continue };
-            job.warn(Warning::ElementBalanceOpen { experiment: name.to_string(), balance, recovery });
+            let lacks_oxygen = balance == "reduction" && counted == ["CO2"];
+            job.warn(Warning::ElementBalanceOpen {
+                experiment: name.to_string(),
+                balance,
+                recovery,
+                lacks_oxygen,
+            });
         }
         experiments.insert(name.to_string(), found);
     }

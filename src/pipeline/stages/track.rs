@@ -131,7 +131,11 @@ impl Stage for Track {
         };
         conclude(job, &tracker, &mut history)?;
         if let Some(test) = tracker.misfit {
-            job.warn(Warning::TrackLags { test, forgets: forgetting < 1.0 });
+            job.warn(Warning::TrackLags {
+                test,
+                forgets: forgetting < 1.0,
+                from_saved_fit: self.from.is_some(),
+            });
         }
         if let Some(test) = tracker.conflict {
             job.warn(Warning::TrackLeavesSavedFit(test));
@@ -176,12 +180,20 @@ impl Track {
         let mut history = History::new(&tracker);
         let header: String = history.columns().map(|name| format!(",{name},{name}_std_error")).collect();
         job.context.progress.line(&format!("row,time{header}"));
-        let mut has_readings = false;
+        let (mut has_readings, mut has_warned) = (false, false);
         while let Some(row) = rows.next_row()? {
             let time = row.time;
             has_readings |= !row.readings.is_empty();
             tracker.push(0, row)?;
             job.context.progress.line(&line(history.add(&tracker, 0, time)?));
+            if let Some(test) = tracker.conflict.filter(|_| !has_warned) {
+                job.context.progress.warn(&format!(
+                    "row {}: {}",
+                    history.rows,
+                    Warning::TrackLeavesSavedFit(test)
+                ));
+                has_warned = true;
+            }
             history.thin();
         }
         if !has_readings {

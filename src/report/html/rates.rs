@@ -138,7 +138,7 @@ pub(super) fn figures(report: &Report) -> Option<Section> {
         }
     };
     let reading = "From the readings alone, each ± its standard error. Amounts include what was withdrawn. The space-time yield \
-                   is the amount over the last volume and the duration.";
+                   is the amount over the largest volume and the duration.";
     Some(Section::new("Figures of the run", reading, each_run(report, rates, tables)))
 }
 

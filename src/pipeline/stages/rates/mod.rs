@@ -4,12 +4,12 @@ mod find;
 
 pub(super) use find::find;
 
-use super::off_gas::gases;
+use super::off_gas::{gases, warn_of_low_co2};
 use crate::config::{Named, OneOrMany, Placed, section};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::Problem;
-use crate::identify::rates::{WHOLE_RUN, value_at};
+use crate::identify::rates::{Subject, WHOLE_RUN, value_at};
 use crate::outcome::{self, Outcome, Skip, Warning};
 use crate::pipeline::{Job, Stage};
 use crate::report::rates::listed;
@@ -101,6 +101,8 @@ impl Stage for Rates {
                 job.warn(Warning::PhaseWithoutData { phase: name.to_string() });
             }
         }
+        warn_of_missing_figures(job, &found);
+        warn_of_low_co2(job, &gases(&problem.model)?);
         job.write_table("rates.csv", || rate_table(&problem, &found));
         job.write_table("phases.csv", || phase_table(&found));
         Ok(found.into())
@@ -114,6 +116,25 @@ impl Rates {
             Some((name.to_string(), of(Some(run)).or(of(None))?.ends()))
         };
         self.phases.iter().filter_map(own).collect()
+    }
+}
+
+/// A species or a gas has figures only in the phases that its readings span.
+fn warn_of_missing_figures(job: &mut Job, found: &outcome::rates::Rates) {
+    for (experiment, run) in &found.experiments {
+        let read = || run.courses.iter().filter(|course| !matches!(course.subject, Subject::Reaction(_)));
+        for (phase, figures) in &run.phases {
+            let names =
+                read().map(|course| &course.name).filter(|name| !figures.species.contains_key(name.as_str()));
+            let names: Vec<String> = names.cloned().collect();
+            if !names.is_empty() {
+                job.warn(Warning::FiguresLeftOut {
+                    experiment: experiment.clone(),
+                    phase: phase.clone(),
+                    names,
+                });
+            }
+        }
     }
 }
 
