@@ -84,6 +84,19 @@ impl Error {
     pub fn cause(&self) -> &str {
         &self.0.cause
     }
+
+    /// The file, with the line and the column from 1 unless the file as a whole is meant.
+    #[doc(hidden)]
+    pub fn place(&self) -> Option<(&str, Option<[usize; 2]>)> {
+        let place = self.0.place.as_ref()?;
+        Some((&place.file, (place.line > 0).then_some([place.line, place.column + 1])))
+    }
+
+    /// The remedy alone.
+    #[doc(hidden)]
+    pub fn help(&self) -> Option<&str> {
+        self.0.remedy.as_deref()
+    }
 }
 
 impl Text {

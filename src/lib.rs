@@ -8,6 +8,8 @@ mod source;
 
 mod error;
 
+mod stop;
+
 mod numeric;
 
 mod expr;
@@ -47,10 +49,12 @@ pub mod bench;
 #[cfg(test)]
 mod testing;
 
-pub use cli::main;
+pub use cli::{command, main};
 pub use error::{Error, ErrorKind, Result};
 pub use identify::{Estimate, Status};
 pub use outcome::{DriftResult, FitSummary, NoiseResult};
+#[doc(hidden)]
+pub use pipeline::binding;
 pub use pipeline::{Output, Pipeline};
 pub use report::RunResult;
 pub use table::{Column, DataTable};

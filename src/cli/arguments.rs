@@ -171,7 +171,7 @@ pub(super) struct Output {
 
 impl From<Input> for Request {
     fn from(input: Input) -> Self {
-        Self { paths: input.pipelines, changes: input.set, seed: input.seed }
+        Self { paths: input.pipelines, changes: input.set, seed: input.seed, program: None }
     }
 }
 

@@ -5,6 +5,7 @@ mod bar;
 mod console;
 mod init;
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -21,18 +22,25 @@ use crate::pipeline::{self, Executor, Findings, Request, Results, Settings};
 /// Runs the `fermfit` command with the arguments of this process.
 #[doc(hidden)]
 pub fn main() -> ExitCode {
-    let Err(error) = execute(Arguments::parse().command) else { return ExitCode::SUCCESS };
-    tell(&format!("error: {error}"));
-    ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+    command(std::env::args_os().collect(), None).into()
 }
 
-fn execute(command: Command) -> Result<()> {
+/// Runs the command and returns its exit status. Inside another executable, such as Python, `program`
+/// gives the words with which a Slurm task starts the command.
+#[doc(hidden)]
+pub fn command(arguments: Vec<OsString>, program: Option<Vec<OsString>>) -> u8 {
+    let Err(error) = execute(Arguments::parse_from(arguments).command, program) else { return 0 };
+    tell(&format!("error: {error}"));
+    if error.kind() == ErrorKind::Input { 2 } else { 1 }
+}
+
+fn execute(command: Command, program: Option<Vec<OsString>>) -> Result<()> {
     match command {
         Command::Run { input, output, shard: Some(shard), fingerprint, .. } => watched(&output, |settings| {
             Request::from(input).run_shard(shard, fingerprint.as_deref(), &output.out, settings)
         }),
         Command::Run { input, output, executor, shard: None, .. } => {
-            let request = Request::from(input);
+            let request = Request { program, ..input.into() };
             let executor = match executor {
                 Place::Local => Executor::Local,
                 Place::Slurm => Executor::Slurm(&request),
@@ -58,7 +66,7 @@ fn execute(command: Command) -> Result<()> {
             let (written, warnings) = Request::from(input).export(
                 format,
                 &out,
-                &Settings { threads, progress: &Bar::new(false, false) },
+                &Settings::new(threads, &Bar::new(false, false)),
             )?;
             warn(&warnings);
             list(&written)
@@ -75,7 +83,7 @@ fn execute(command: Command) -> Result<()> {
 
 /// Does the work behind a progress bar, which is gone before anything is printed.
 fn watched<T>(output: &Output, work: impl FnOnce(&Settings) -> T) -> T {
-    work(&Settings { threads: output.threads(), progress: &Bar::new(output.quiet, output.json) })
+    work(&Settings::new(output.threads(), &Bar::new(output.quiet, output.json)))
 }
 
 fn list(written: &[PathBuf]) -> Result<()> {

@@ -37,7 +37,7 @@ impl Request {
         let plan = Plan::new(document, &shared)?;
         let loaded = plan.load(&[], &shared)?;
         export::check(&loaded.problem, format)?;
-        let Settings { threads, progress } = *settings;
+        let Settings { threads, progress, .. } = *settings;
         let mut job = single::start(&loaded, Context { threads, progress, ..Context::plain(plan.seed) });
         job.run(&plan.steps)?;
         let (problem, left_out) = exported_runs(&job, format);

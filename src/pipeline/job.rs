@@ -127,6 +127,11 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// The same job in another run.
+    pub(super) fn within<'b>(self, context: Context<'b>) -> Job<'b> {
+        Job { context, ..self }
+    }
+
     /// Replaces the problem. What is known of an unknown stays with its name.
     pub fn set_problem(&mut self, problem: Problem) {
         let before: Vec<_> = problem.unknowns.iter().map(|u| self.problem.find_unknown(&u.name)).collect();

@@ -1,5 +1,6 @@
 //! A pipeline as the user states it: its file, and the changes to make to it.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use super::{stages, sweep};
@@ -71,6 +72,8 @@ pub(crate) struct Request {
     /// Each as `KEY=VALUE`.
     pub changes: Vec<String>,
     pub seed: Option<u64>,
+    /// The words that start the command again, where this process's executable does not.
+    pub program: Option<Vec<OsString>>,
 }
 
 impl Request {

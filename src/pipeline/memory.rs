@@ -3,12 +3,10 @@
 use indexmap::IndexMap;
 use serde_json::Value as Json;
 
-use super::batch::Batch;
 use super::load::Pipeline;
 use super::output::{Content, File, Results};
 use super::progress::{Settings, Unwatched};
-use super::single;
-use super::sweep::is_batch;
+use super::single::Single;
 use crate::error::{Error, Result};
 use crate::report::RunResult;
 use crate::table::DataTable;
@@ -25,6 +23,8 @@ pub struct Output {
     pub tables: IndexMap<String, DataTable>,
     /// Every other file by its name, as `report.html` or `design.yaml`.
     pub texts: IndexMap<String, String>,
+    /// The result in words, as the command prints it.
+    pub text: String,
     /// Reasons to doubt the result, in plain words.
     pub warnings: Vec<String>,
     /// Why a stage, a validation or every job of a batch failed. What was found up to then is kept.
@@ -40,21 +40,22 @@ impl Output {
             .map(|(_, page)| &**page)
     }
 
-    fn new(result: Option<RunResult>, mut results: Results) -> Self {
+    pub(super) fn of(mut results: Results) -> (Self, Option<Single>) {
         results.complete();
-        let Results { json, warnings, failure, files, .. } = results;
+        let Results { json, text, warnings, failure, files, mut single } = results;
+        let result = single.as_mut().map(|run| std::mem::take(&mut run.result));
         let (mut tables, mut texts) = (IndexMap::new(), IndexMap::new());
         for File { name, content } in files {
             match content {
-                Content::Table(table) => {
+                Content::Table(table) | Content::Written(Some(table)) => {
                     let stem = name.rsplit_once('.').map_or(name.as_str(), |(stem, _)| stem);
                     tables.insert(stem.into(), DataTable::of(&table));
                 }
                 Content::Text(text) => drop(texts.insert(name, text)),
-                Content::Written => {}
+                Content::Written(None) => {}
             }
         }
-        Self { result, json, tables, texts, warnings, failure }
+        (Self { result, json, tables, texts, text, warnings, failure }, single)
     }
 }
 
@@ -87,12 +88,6 @@ impl Pipeline {
     /// # Ok::<(), fermfit::Error>(())
     /// ```
     pub fn run_in_memory(&self, threads: usize) -> Result<Output> {
-        let settings = Settings { threads: threads.max(1), progress: &Unwatched };
-        let pipeline = self.clone().resolved()?;
-        if is_batch(&pipeline.document) {
-            return Ok(Output::new(None, Batch::new(&[pipeline])?.run_in_memory(&settings)?));
-        }
-        let (result, results) = single::run(&pipeline.document, &settings, || Ok(()))?;
-        Ok(Output::new(Some(result), results))
+        Ok(Output::of(self.results(None, &Settings::new(threads, &Unwatched))?).0)
     }
 }

@@ -1,6 +1,7 @@
 //! Stages, the jobs that they work on, and where those run.
 
 mod batch;
+pub mod binding;
 mod check;
 mod entrants;
 mod export;

@@ -7,6 +7,7 @@ use std::path::{Component, Path, PathBuf};
 
 use serde_json::{Value as Json, json};
 
+use super::single::Single;
 use crate::error::{Error, Result};
 use crate::report::FORMAT;
 use crate::table::{DRAFT_PREFIX, Frame, write_atomically};
@@ -27,13 +28,22 @@ pub(crate) struct Results {
     pub warnings: Vec<String>,
     pub failure: Option<Error>,
     pub(super) files: Vec<File>,
+    /// The run itself, unless it is a batch or a job of one.
+    pub(super) single: Option<Single>,
 }
 
 impl Results {
     /// Of a run in which no stage could start.
     pub(super) fn failed(error: Error) -> Self {
         let json = json!({"format": FORMAT});
-        Self { json, text: String::new(), warnings: Vec::new(), failure: Some(error), files: Vec::new() }
+        Self {
+            json,
+            text: String::new(),
+            warnings: Vec::new(),
+            failure: Some(error),
+            files: Vec::new(),
+            single: None,
+        }
     }
 
     /// Adds the failure, if any, and the list of files to `json`, and returns the text of that.
@@ -55,8 +65,8 @@ pub(super) struct File {
 pub(super) enum Content {
     Table(Frame),
     Text(String),
-    /// It was too large to hold, and is in the output folder already.
-    Written,
+    /// It is in the output folder already. A table may be too large to hold as well.
+    Written(Option<Frame>),
 }
 
 impl File {
@@ -68,8 +78,8 @@ impl File {
         Self { name: name.into(), content: Content::Text(text) }
     }
 
-    pub fn written(name: impl Into<String>) -> Self {
-        Self { name: name.into(), content: Content::Written }
+    pub fn written(name: impl Into<String>, table: Option<Frame>) -> Self {
+        Self { name: name.into(), content: Content::Written(table) }
     }
 }
 
@@ -236,7 +246,7 @@ impl Folder {
         let write = |file: &File| match &file.content {
             Content::Table(table) => table.write(&self.path_for(&file.name)?),
             Content::Text(text) => write_atomically(&self.path_for(&file.name)?, text),
-            Content::Written => Ok(()),
+            Content::Written(_) => Ok(()),
         };
         let failed = files.iter().enumerate().find_map(|(at, file)| Some((at, write(file).err()?)));
         let Some((at, error)) = failed else { return Ok(()) };

@@ -9,6 +9,7 @@ use crate::config::{
     Runs, Schema, Sources, read_model, section,
 };
 use crate::error::Result;
+use crate::experiment::Experiment;
 use crate::identify::Problem;
 use crate::model::{Definition, Model};
 use crate::observe::Noise;
@@ -188,10 +189,19 @@ impl Plan {
         task(&Sources::new(model, &rules, &shared.files).each(&self.each, each))
     }
 
+    /// These experiments for the plan's model, with their tables read.
+    pub fn runs(
+        &self,
+        stated: &Named<Runs>,
+        each: &[String],
+        shared: &Shared,
+    ) -> Result<(Vec<Experiment>, Vec<Record>)> {
+        self.with_sources(each, shared, |job| Runs::load(stated, job))
+    }
+
     /// Reads the tables, or their rows for one job of `each`, and lets each stage check its options.
     pub fn load(&self, each: &[String], shared: &Shared) -> Result<Loaded> {
-        let (experiments, records) =
-            self.with_sources(each, shared, |job| Runs::load(&self.experiments, job))?;
+        let (experiments, records) = self.runs(&self.experiments, each, shared)?;
         let problem = Problem::new(self.kernels.clone(), experiments, self.noise.clone());
         self.steps.iter().try_for_each(|step| step.stage.check(&problem))?;
         Ok(Loaded { problem: Arc::new(problem), records })

@@ -6,9 +6,15 @@ use crate::error::{Error, Result};
 pub(crate) struct Settings<'a> {
     pub threads: usize,
     pub progress: &'a dyn Progress,
+    /// Whether a batch's tables also stay in memory when they are written.
+    pub holds_tables: bool,
 }
 
-impl Settings<'_> {
+impl<'a> Settings<'a> {
+    pub fn new(threads: usize, progress: &'a dyn Progress) -> Self {
+        Self { threads: threads.max(1), progress, holds_tables: false }
+    }
+
     /// Fails once the user has asked a batch to stop.
     pub(super) fn check_interrupt(&self) -> Result<()> {
         if !self.progress.should_stop() {

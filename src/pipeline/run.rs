@@ -36,10 +36,19 @@ impl Pipeline {
 
     /// Does what `fermfit run` does on this many threads, and writes its files into `folder`.
     pub fn run_into(&self, folder: impl AsRef<Path>, threads: usize) -> Result<()> {
-        let settings = Settings { threads: threads.max(1), progress: &Unwatched };
-        let pipelines = self.clone().resolved().map(|one| vec![one]);
-        let results = replace_results(pipelines, &[], folder.as_ref(), &settings, &Executor::Local)?;
-        results.failure.map_or(Ok(()), Err)
+        self.results(Some(folder.as_ref()), &Settings::new(threads, &Unwatched))?.failure.map_or(Ok(()), Err)
+    }
+
+    /// Of one run or a batch. They are written only if there is a folder.
+    pub(super) fn results(&self, out: Option<&Path>, settings: &Settings) -> Result<Results> {
+        let pipeline = self.clone().resolved();
+        if let Some(out) = out {
+            return replace_results(pipeline.map(|one| vec![one]), &[], out, settings, &Executor::Local);
+        }
+        match pipeline? {
+            batch if is_batch(&batch.document) => Batch::new(&[batch])?.run_in_memory(settings),
+            one => single::run(&one.document, settings, || Ok(())),
+        }
     }
 }
 
@@ -103,7 +112,7 @@ fn replace_results(
         folder.clear(if matches!(executor, Executor::Merge(_)) { &[JOB_FOLDER] } else { &[] })?;
     let results = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
         ([one], Executor::Local) if !is_batch(&one.document) => {
-            let (_, mut results) = single::run(&one.document, settings, || folder.create())?;
+            let mut results = single::run(&one.document, settings, || folder.create())?;
             // A result that says which write failed is worth more than none.
             let written = folder.write_files(&mut results.files);
             results.failure = results.failure.or(written.err());

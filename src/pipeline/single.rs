@@ -9,22 +9,32 @@ use crate::config::Document;
 use crate::error::{Error, Result};
 use crate::report::RunResult;
 
+/// A finished run, with all that a further stage would need.
+pub(super) struct Single {
+    pub result: RunResult,
+    pub job: Job<'static>,
+    pub plan: Plan,
+    pub shared: Shared,
+}
+
 /// Runs a pipeline that is no batch. `ready` is called once the input has been found sound.
 pub(super) fn run(
     document: &Document,
     settings: &Settings,
     ready: impl FnOnce() -> Result<()>,
-) -> Result<(RunResult, Results)> {
+) -> Result<Results> {
     let shared = Shared::new(document);
     let plan = Plan::new(document, &shared)?;
     let loaded = plan.load(&[], &shared)?;
     let provenance = &provenance(document)?;
     ready()?;
-    let Settings { threads, progress } = *settings;
+    let Settings { threads, progress, .. } = *settings;
     let context = Context { keeps_files: true, provenance, threads, progress, ..Context::plain(plan.seed) };
     let mut job = start(&loaded, context);
     let failure = job.run(&plan.steps).err();
-    Ok(finish(job, failure))
+    let (result, results) = finish(&mut job, failure);
+    let job = job.within(Context { keeps_files: true, ..Context::plain(plan.seed) });
+    Ok(Results { single: Some(Single { result, job, plan, shared }), ..results })
 }
 
 /// A job that begins with the warnings about its files.
@@ -35,15 +45,21 @@ pub(super) fn start<'a>(loaded: &Loaded, context: Context<'a>) -> Job<'a> {
 }
 
 /// What the stages have made, also where a later one has failed.
-pub(super) fn finish(job: Job, failure: Option<Error>) -> (RunResult, Results) {
+pub(super) fn finish(job: &mut Job, failure: Option<Error>) -> (RunResult, Results) {
     let result = job.result();
     let mut json = result.to_json();
     json["provenance"] = job.context.provenance.clone();
     json["provenance"]["seed"] = job.context.seed.into();
     let parameters =
         (!result.parameters.is_empty()).then(|| File::table("parameters.csv", result.parameter_table()));
-    let files = parameters.into_iter().chain(job.files).collect();
-    let results =
-        Results { json, text: result.to_string(), warnings: result.warnings.clone(), failure, files };
+    let files = parameters.into_iter().chain(job.files.drain(..)).collect();
+    let results = Results {
+        json,
+        text: result.to_string(),
+        warnings: result.warnings.clone(),
+        failure,
+        files,
+        single: None,
+    };
     (result, results)
 }

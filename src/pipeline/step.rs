@@ -42,6 +42,7 @@ impl Job<'_> {
         steps.iter().try_for_each(|step| {
             self.begin(step.name, &step.label, step.stage.needs_data());
             let outcome = step.check_data(&self.problem).and_then(|()| step.stage.run(self));
+            crate::stop::check();
             self.end(outcome).map_err(|error| error.context(&step.label))
         })
     }

@@ -83,7 +83,7 @@ impl Batch {
         )?;
         let (columns, result, failure) = totals.finish();
         let mut files = self.tables(&parts, &columns, &result, folder)?;
-        files.extend(folder.filter(|_| self.options.job_files).map(|_| File::written(JOB_FOLDER)));
+        files.extend(folder.filter(|_| self.options.job_files).map(|_| File::written(JOB_FOLDER, None)));
         let steps = self.example(0)?.0.steps;
         let overviews = steps.iter().filter_map(|step| step.stage.overview(&result));
         files.extend(overviews.map(|(name, text)| File::text(name, text)));
@@ -93,6 +93,7 @@ impl Batch {
             warnings: result.warnings,
             failure,
             files,
+            single: None,
         })
     }
 
@@ -106,7 +107,7 @@ impl Batch {
         let name = |table: &str| format!("{table}.{}", self.options.format);
         let mut names = vec![name("summary")];
         names.extend(columns.has_measurements().then(|| name("measurements")));
-        let sinks = names.into_iter().map(|name| Sink::new(name, folder));
+        let sinks = names.into_iter().map(|name| Sink::new(name, folder, parts.settings.holds_tables));
         let mut sinks = sinks.collect::<Result<Vec<_>>>()?;
         parts.each(
             |first, records| {

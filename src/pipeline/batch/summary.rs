@@ -179,32 +179,34 @@ pub(super) fn frame(
     })
 }
 
-/// A table that arrives in parts. CSV goes to the disk as it comes; any other is held until the end.
+/// A table that arrives in parts. CSV goes to the disk as it comes; any other is held until the end,
+/// and so is CSV if `holds` asks for that.
 pub(super) struct Sink {
     name: String,
     csv: Option<CsvFile>,
-    held: Vec<Frame>,
+    held: Option<Vec<Frame>>,
 }
 
 impl Sink {
-    pub fn new(name: String, folder: Option<&Folder>) -> Result<Self> {
+    pub fn new(name: String, folder: Option<&Folder>, holds: bool) -> Result<Self> {
         let folder = folder.filter(|_| name.ends_with(".csv"));
         let csv = folder.map(|folder| CsvFile::create(&folder.path_for(&name)?)).transpose()?;
-        Ok(Self { name, csv, held: Vec::new() })
+        Ok(Self { name, held: (holds || csv.is_none()).then(Vec::new), csv })
     }
 
     pub fn append(&mut self, part: Frame) -> Result<()> {
-        match &mut self.csv {
-            Some(file) => file.append(&part)?,
-            None => self.held.push(part),
+        self.csv.iter_mut().try_for_each(|file| file.append(&part))?;
+        if let Some(held) = &mut self.held {
+            held.push(part);
         }
         Ok(())
     }
 
     pub fn finish(self) -> Result<File> {
+        let table = self.held.as_deref().map(Frame::stacked);
         match self.csv {
-            Some(file) => file.finish().map(|()| File::written(self.name)),
-            None => Ok(File::table(self.name, Frame::stacked(&self.held))),
+            Some(file) => file.finish().map(|()| File::written(self.name, table)),
+            None => Ok(File::table(self.name, table.unwrap_or_default())),
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::pipeline::output::Results;
 use crate::pipeline::plan::{Loaded, Plan};
 use crate::pipeline::progress::{Settings, Unwatched};
 use crate::pipeline::single;
+use crate::stop::{self, Stop};
 
 impl Batch {
     /// Runs the `waiting` jobs, the last of `total`. Each hands its record to `keep`, with the results
@@ -28,7 +29,9 @@ impl Batch {
     ) -> Result<()> {
         let (left, queue) = (waiting.clone().count(), Mutex::new(waiting));
         let done = AtomicUsize::new(total - left);
+        let stop = Stop::current();
         let work = || {
+            stop.heed();
             let mut worker = Worker { batch: self, plan: None, loaded: None };
             loop {
                 settings.check_interrupt()?;
@@ -36,17 +39,23 @@ impl Batch {
                     return Ok(());
                 };
                 let (record, results) = worker.finish(job);
+                // A job that was cut short has not failed.
+                if stop.is_requested() {
+                    return Ok(());
+                }
                 keep(job, record, results)?;
                 settings.progress.advance(done.fetch_add(1, Ordering::Relaxed) + 1, total);
             }
         };
-        thread::scope(|scope| {
+        let worked = thread::scope(|scope| {
             // If the system refuses a thread, the others do its share.
             let spawn = |_| thread::Builder::new().stack_size(8 << 20).spawn_scoped(scope, work).ok();
             let helpers: Vec<_> = (1..settings.threads.min(left)).filter_map(spawn).collect();
             let own = work();
             own.and(helpers.into_iter().try_for_each(|helper| helper.join().unwrap_or(Err(internal_error()))))
-        })
+        });
+        stop::check();
+        worked
     }
 }
 
@@ -96,7 +105,7 @@ impl Worker<'_> {
         if synthetic && options.measurements.unwrap_or(!plan.estimates()) {
             record.measurements = Some(Measurements::of(&running.problem));
         }
-        Ok((record, options.job_files.then(|| single::finish(running, failure).1)))
+        Ok((record, options.job_files.then(|| single::finish(&mut running, failure).1)))
     }
 }
 

@@ -210,6 +210,7 @@ fn follow_data(job: &Job, problem: &Problem, options: Options) -> Result<(Tracke
     let total = job.problem.experiments.iter().map(|run| run.data.times.len()).sum();
     for (experiment, run) in job.problem.experiments.iter().enumerate() {
         for readings in run.data.by_sample() {
+            crate::stop::check();
             let (time, inputs) = (run.data.times[readings[0].sample], run.data.inputs_at(readings[0].sample));
             tracker.push(experiment, Row { time, inputs: inputs.to_vec(), readings: readings.to_vec() })?;
             history.add(&tracker, experiment, time)?;

@@ -12,9 +12,12 @@ use crate::pipeline::load::Request;
 /// Task i of `tasks` runs shard i + 1, from the folder in which the command was given.
 pub(super) fn script(batch: &Batch, request: &Request, out: &Path, tasks: usize) -> Result<Vec<u8>> {
     let lost = |what: &str, cause| Error::computation(format!("cannot find {what}: {cause}"));
-    let program = env::current_exe().map_err(|cause| lost("this program's own path", cause))?;
+    let mut words = match &request.program {
+        Some(words) => words.clone(),
+        None => vec![env::current_exe().map_err(|cause| lost("this program's own path", cause))?.into()],
+    };
     let folder = env::current_dir().map_err(|cause| lost("the current folder", cause))?;
-    let mut words: Vec<OsString> = vec![program.into(), "run".into(), "--quiet".into()];
+    words.extend(["run".into(), "--quiet".into()]);
     words.extend(request.changes.iter().map(|change| flag("set", change)));
     words.extend(request.seed.map(|seed| flag("seed", seed.to_string())));
     words.push(flag("jobs", batch.slurm.cpus.max(1).to_string()));
