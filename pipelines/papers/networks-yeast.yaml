@@ -1,4 +1,4 @@
-# Chen and Bastin (1996): baker's yeast. With all five species measured, no yield is determined.
+# Vande Wouwer and Bogaerts (2010): baker's yeast. With all five species measured, no yield is determined.
 model:
   species: [X, G, E, O, P]
   parameters:

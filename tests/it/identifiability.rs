@@ -14,7 +14,7 @@ stages: [identifiability]
 ";
 
 #[test]
-fn the_networks_of_chen_and_bastin_get_their_verdicts() {
+fn the_published_networks_get_their_verdicts() {
     let networks = [
         ("lipase", "k1 k2 k3 k4 k5 k6 k7 k8 k9"),
         ("partial", "k1 k4 k5 k6"),
