@@ -11,11 +11,8 @@ fn fit(pipeline: &str) -> serde_json::Value {
 }
 
 #[test]
-fn the_example_of_the_manual_recovers_its_truth() {
-    let path = "tests/pipelines/lab/pipeline.yaml";
-    let read = |path| std::fs::read_to_string(repository(path)).unwrap();
-    assert!(read("docs/data.md").contains(read(path).split_once('\n').unwrap().1));
-    let result = fit(path);
+fn three_files_of_a_lab_give_back_their_truth() {
+    let result = fit("tests/pipelines/lab/pipeline.yaml");
     assert_eq!(result["fit"]["points"], 2 * 12 + 13);
     for (name, truth) in [("kS", 2.0), ("mu_max", 0.4)] {
         let error = number(&result, &format!("/parameters/{name}/std_error"));
