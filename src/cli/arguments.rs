@@ -54,17 +54,17 @@ pub(super) enum Command {
         input: Input,
         #[command(flatten)]
         output: Output,
-        /// Where the jobs of a batch run. The pipeline's `slurm` section has the cluster's options
+        /// Where the jobs of `each`, `sweep` or `repeat` run. The pipeline's `slurm` section has the cluster's options
         #[arg(long, value_name = "WHERE", default_value = "local")]
         executor: Place,
         /// Run only every N-th job, from job I on, into DIR/shards/I-of-N.shard
         #[arg(long, value_name = "I/N", conflicts_with_all = ["executor", "json"])]
         shard: Option<Shard>,
-        /// Refuse to run unless the batch still has this fingerprint; for the tasks of a Slurm array
+        /// Refuse to run unless the inputs still have this fingerprint; for the tasks of a Slurm array
         #[arg(long, hide = true, requires = "shard")]
         fingerprint: Option<String>,
     },
-    /// Gather the shards of a batch into its summary; give the input that the shards were given
+    /// Gather the shards of many runs into their summary; give the input that the shards were given
     #[command(after_help = MERGE_EXAMPLE)]
     Merge {
         #[command(flatten)]

@@ -31,7 +31,8 @@ impl Request {
                 findings.text += &format!("== {} ==\n\n", pipeline.document.path.display());
             }
             if is_batch(&pipeline.document) {
-                findings.add("batch", &format!("{}\nwhat follows is one of them", batch.describe(index)))?;
+                findings
+                    .add("many runs", &format!("{}\nwhat follows is one of them", batch.describe(index)))?;
             }
             let (plan, loaded) = batch.example(index)?;
             plan.plates(&batch.shared)?.iter().try_for_each(|plate| findings.add("plate", plate))?;

@@ -29,7 +29,7 @@ impl Request {
         let document = match &pipelines[..] {
             [one] if !is_batch(&one.document) => &one.document,
             _ => {
-                let error = Error::input("a batch has many fits, and only one can be exported");
+                let error = Error::input("this makes many runs, and only one can be exported");
                 return Err(error.remedy("name one pipeline, without `each`, `sweep` and `repeat`"));
             }
         };

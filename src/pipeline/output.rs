@@ -126,7 +126,7 @@ impl Folder {
 
     fn refuse_if_held(&self, attempt: Result<(), TryLockError>) -> Result<()> {
         let Err(TryLockError::WouldBlock) = attempt else { return Ok(()) };
-        let error = Error::input(format!("another batch is running in `{}`", self.path.display()));
+        let error = Error::input(format!("another command is running its jobs in `{}`", self.path.display()));
         Err(error.remedy("wait for it, or name another folder with `--out`"))
     }
 

@@ -37,9 +37,9 @@ section! {
         sweep: Named<Placed<Vec<Node>>>,
         /// This many jobs, each with its own seed.
         repeat: Option<Placed<usize>>,
-        /// What a batch writes.
+        /// What is written for many runs.
         batch: Option<BatchSection>,
-        /// How `--executor slurm` submits a batch.
+        /// How `--executor slurm` submits the jobs.
         slurm: Option<SlurmSection>,
     }
 }

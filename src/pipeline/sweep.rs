@@ -23,7 +23,7 @@ pub(super) fn axes(document: &Document) -> Result<Vec<Axis>> {
     let axis = |(key, values): (Text, Placed<Vec<Node>>)| {
         let first = Override::new(&key, document.root.with(Shape::Empty))?;
         if MULTIPLYING.iter().chain(&["batch", "slurm"]).any(|fixed| *fixed == first.steps[0].as_str()) {
-            return Err(key.error(format!("`{}` describes the batch, and cannot be swept", first.steps[0])));
+            return Err(key.error(format!("`{}` applies to all jobs, and cannot be swept", first.steps[0])));
         }
         if values.is_empty() {
             return Err(values.error(format!("the sweep has no values for `{key}`")));

@@ -227,7 +227,7 @@ fn a_batch_refuses_standard_input() {
     for flags in [&["--set", "stages=[{track: {stdin: true}}]"][..], &swept] {
         for command in ["run", "check"] {
             let run = project.fermfit(&[&[command, "pipeline.yaml"], flags].concat());
-            run.exits(2).says("standard input in a batch");
+            run.exits(2).says("standard input for many runs");
         }
     }
     assert!(!project.path("out/summary.csv").exists());

@@ -188,7 +188,7 @@ fn the_verdict_names_a_wide_interval() {
 fn a_batch_counts_its_poor_fits_and_joins_like_warnings() {
     let flags = ["--set", "noise={X: 0.005, S: 0.01}", "--set", "sweep={noise.S: [0.01, 0.011, 0.012]}"];
     let page = page(&started("batch"), &flags);
-    assert_eq!(verdict(&page), "A batch of 3 jobs, of which 3 missed the data by more than their noise.");
+    assert_eq!(verdict(&page), "A set of 3 jobs, of which 3 missed the data by more than their noise.");
     // The first job blames S, and the other two X.
     assert_eq!(page.matches("the fit is too poor").count(), 2);
     assert!(page.contains("and 1 more warned: the fit is too poor"));

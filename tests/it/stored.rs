@@ -276,10 +276,10 @@ fn no_run_touches_the_folder_of_a_running_batch() {
     let project = half_batch();
     let lock = fs::File::open(project.path("out/shards/lock")).unwrap();
     lock.lock().unwrap();
-    project.run(&["--set", "each="]).exits(2).says("another batch is running");
-    project.run(&["--seed", "1"]).exits(2).says("another batch is running");
-    project.run(&["--seed", "1", "--shard", "1/1"]).exits(2).says("another batch is running");
-    project.fermfit(&["merge", "pipeline.yaml"]).exits(2).says("another batch is running");
+    project.run(&["--set", "each="]).exits(2).says("another command is running");
+    project.run(&["--seed", "1"]).exits(2).says("another command is running");
+    project.run(&["--seed", "1", "--shard", "1/1"]).exits(2).says("another command is running");
+    project.fermfit(&["merge", "pipeline.yaml"]).exits(2).says("another command is running");
     assert_eq!(fs::read_dir(project.path("out")).unwrap().count(), 1);
     lock.unlock().unwrap();
     assert_eq!(project.resumed(&[]), 7);

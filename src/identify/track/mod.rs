@@ -213,8 +213,8 @@ impl Tracker {
         };
         if self.first_release.iter().flatten().any(strayed) {
             self.note(
-                "the estimates have moved far from those of the first rows, so they may differ from a batch \
-                 fit; use `refine` for that, or `forgetting` if the parameters drift",
+                "the estimates have moved far from those of the first rows, so they may differ from a fit \
+                 of all rows at once; use `refine` for that, or `forgetting` if the parameters drift",
             );
         }
         Ok(())

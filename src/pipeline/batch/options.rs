@@ -10,7 +10,7 @@ words! {
 }
 
 section! {
-    /// What a batch writes.
+    /// What is written for many runs.
     pub(crate) struct BatchSection {
         /// The format of its tables.
         format: Format = Format::Csv,
@@ -22,7 +22,7 @@ section! {
 }
 
 section! {
-    /// How `--executor slurm` submits a batch.
+    /// How `--executor slurm` submits the jobs.
     pub(crate) struct SlurmSection {
         partition: Option<String>,
         account: Option<String>,

@@ -96,7 +96,7 @@ impl Stage for Track {
         if !self.stdin {
             return Ok(());
         }
-        Err(Error::input("`track` cannot read standard input in a batch")
+        Err(Error::input("`track` cannot read standard input for many runs")
             .remedy("remove `stdin: true` and give the rows as an experiment's `data`, or make a single run"))
     }
 

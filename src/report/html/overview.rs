@@ -23,7 +23,7 @@ pub(crate) fn overview(batch: &BatchResult, title: Option<&str>) -> String {
 }
 
 fn verdict(batch: &BatchResult) -> Verdict {
-    let kind = if batch.study.is_empty() { "batch" } else { "study" };
+    let kind = if batch.study.is_empty() { "set" } else { "study" };
     let troubles = [
         (batch.failed, "failed"),
         (batch.poor, "missed the data by more than their noise"),
