@@ -1,6 +1,6 @@
 //! The doubts about a fit in words: what was found, and what to do about it.
 
-use super::remarks::{quoted, some_of};
+use super::lists::{quoted, some_of};
 use super::terminal::plain;
 use crate::identify::refine::{Combination, Doubt, Misfit};
 use crate::observe::TestOfFit;

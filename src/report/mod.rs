@@ -4,6 +4,7 @@ mod batch;
 mod describe;
 mod doubts;
 pub(crate) mod html;
+mod lists;
 pub(crate) mod operation;
 pub(crate) mod plan;
 pub(crate) mod plot;

@@ -1,6 +1,6 @@
 //! The best plan in words.
 
-use super::remarks::settings;
+use super::lists::settings;
 use super::terminal::{Table, plain, significant};
 use crate::outcome::optimise::{Departure, Gain, Limited, Operation, Optimised, Period};
 use crate::plan::Bound;

@@ -1,6 +1,6 @@
 //! Rates and the figures of a run in words, with their units.
 
-use super::remarks::quoted;
+use super::lists::quoted;
 use super::terminal::{Table, plain, significant, to_error};
 use crate::identify::rates::{Figures, Phase, Uncertain, WHOLE_RUN};
 use crate::outcome::rates::{LeftOut, Obstacle, Rates};

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use super::doubts::{self, against_expected};
-use super::remarks::{balance_figures, correlated, quoted, reactions_found, recovered, settings, some_of};
+use super::lists::{quoted, settings, some_of};
+use super::remarks::{balance_figures, correlated, reactions_found, recovered};
 use super::terminal::{plain, significant};
 use crate::assess::compare::TIE;
 use crate::outcome::Warning;

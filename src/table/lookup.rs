@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::added::Field;
 use super::body::Body;
 use super::cell::{Decimal, is_missing, is_value, label};
-use super::columns::{self, Layout};
+use super::columns::Layout;
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, is_comment, is_unit_row, loose, loosely_named};
 use super::keys::in_yaml;
@@ -245,5 +245,5 @@ fn check_width(grid: &Grid, row: usize, width: usize) -> Result<()> {
 
 fn decimals(grid: &Grid, rows: &[usize], width: usize, layout: &Layout) -> Vec<Decimal> {
     let body = Body { rows: rows.iter().map(|&row| row as u32).collect(), width, ..Body::default() };
-    columns::decimals(grid, &body, layout)
+    super::decimals::decimals(grid, &body, layout.decimal)
 }

@@ -2,7 +2,7 @@
 //!
 //! In: `files` reads bytes once; `delimited`, `workbook`, `parquet` or `memory` make a `grid` of text
 //! cells; `layouts` finds its tables, and `header` and `body` their parts;
-//! `cell`, `stamp` and `unit` say what a text means.
+//! `cell`, `decimals`, `stamp` and `unit` say what a text means.
 //! Out: a `frame` holds a table of results, and `write` puts it into a file.
 
 mod added;
@@ -12,6 +12,7 @@ mod body;
 mod captions;
 mod cell;
 mod columns;
+mod decimals;
 mod decode;
 mod delimited;
 mod factor;

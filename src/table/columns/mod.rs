@@ -1,5 +1,8 @@
 //! A table with named columns and rows of data.
 
+mod cells;
+mod dates;
+
 use std::ops::RangeInclusive;
 use std::sync::{Arc, OnceLock};
 
@@ -8,15 +11,13 @@ use indexmap::IndexMap;
 use super::added::Added;
 use super::body::{Body, Remarks};
 use super::captions::{self, Caption};
-use super::cell::{Cell, Decimal, could_be_thousands, is_whole, label};
+use super::cell::Decimal;
+use super::decimals::{decimals, warn_of_unproven_points};
 use super::grid::Grid;
 use super::header::{Header, HeaderLines, Heading, loosely_named, named};
 use super::keys::group_by;
-use super::stamp::{DATE_FORMATS, Stamp};
-use super::stored::FRACTION;
 use super::well::Well;
-use crate::error::{Error, Result};
-use crate::source::Place;
+use crate::error::Result;
 
 /// What the user says about a table's layout, and what is looked for in it.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
@@ -85,7 +86,7 @@ impl Table {
         if body.rows.is_empty() {
             return Err(grid.error("the table has no rows of data"));
         }
-        let decimals = decimals(&grid, &body, layout);
+        let decimals = decimals(&grid, &body, layout.decimal);
         warn_of_unproven_points(&grid, &mut body, &decimals);
         let column = |(heading, decimal)| Column {
             heading,
@@ -208,89 +209,6 @@ impl Table {
         loosely_named(self.headings(), name)
     }
 
-    pub fn line(&self, row: u32) -> usize {
-        self.grid.line(row as usize)
-    }
-
-    /// The cell's own line, which on a plate that has been turned is not that of its row.
-    pub fn cell_line(&self, row: u32, column: usize) -> usize {
-        if self.is_joined(column) { self.line(row) } else { self.grid.address(row as usize, column).0 }
-    }
-
-    pub fn text(&self, row: u32, column: usize) -> &str {
-        self.added(column).map_or_else(|| self.grid.cell(row as usize, column), |added| added.text(row))
-    }
-
-    pub fn label(&self, row: u32, column: usize) -> String {
-        label(self.text(row, column))
-    }
-
-    pub fn cell(&self, row: u32, column: usize) -> Cell {
-        match self.read(self.text(row, column), column) {
-            Cell::Number(share)
-                if self.format_unit(row, column) == Some(FRACTION) && self.says_percent(column) =>
-            {
-                Cell::Number(100.0 * share)
-            }
-            cell => cell,
-        }
-    }
-
-    /// The unit that the cell's number format shows. Under a header in per cent, `cell` has allowed for that.
-    pub fn shown_unit(&self, row: u32, column: usize) -> Option<&str> {
-        self.format_unit(row, column).filter(|&unit| unit != FRACTION || !self.says_percent(column))
-    }
-
-    pub fn format_unit(&self, row: u32, column: usize) -> Option<&str> {
-        let own = || self.grid.shown_unit(row as usize, column);
-        self.added(column).map_or_else(own, |added| added.shown_unit(row))
-    }
-
-    pub fn says_percent(&self, column: usize) -> bool {
-        let Heading { name, unit, .. } = self.heading(column);
-        // In `X 5% CO2` it names a condition.
-        let is_percent = |word: &str| word.starts_with('%') || ["percent", "pct"].contains(&word);
-        match unit {
-            Some(unit) => unit.contains('%') || is_percent(&unit.to_lowercase()),
-            None => name.to_lowercase().split([' ', '_', '(', '[']).any(is_percent),
-        }
-    }
-
-    /// Whether the text is like `1.000`, and the user has not said what the mark is.
-    pub fn could_be_thousands(&self, text: &str, column: usize) -> bool {
-        !matches!(self.columns[column].decimal, Decimal::Stated(_) | Decimal::StatedForText(_))
-            && ['.', ','].into_iter().any(|mark| could_be_thousands(text, mark))
-    }
-
-    /// Reads a text as if it stood in this column.
-    pub fn read(&self, text: &str, column: usize) -> Cell {
-        Cell::read(text, self.columns[column].decimal)
-    }
-
-    /// An input error that points at a cell and names its column.
-    pub fn error(&self, row: u32, column: usize, cause: impl std::fmt::Display) -> Error {
-        let name = match self.heading(column).name.as_str() {
-            "" => (column + 1).to_string(),
-            name => format!("`{name}`"),
-        };
-        let joined = self.added(column).map(|added| added.place(row));
-        Error::input(format!("in column {name}, {cause}"))
-            .at(joined)
-            .at(self.grid.place(row as usize, Some(column)))
-    }
-
-    pub fn row_place(&self, row: u32) -> Place {
-        self.grid.place(row as usize, None)
-    }
-
-    /// The header or one of its cells; the first row where there is no header.
-    pub fn header_place(&self, column: Option<usize>) -> Place {
-        if let Some(added) = column.and_then(|column| self.added(column)) {
-            return added.field.header.clone();
-        }
-        self.grid.place(self.names_row(), column)
-    }
-
     /// The table with only these rows, and with more columns.
     pub(super) fn widened(&self, rows: Vec<u32>, added: impl Iterator<Item = Added>) -> Self {
         let own = self.columns.iter().map(|it| (it.heading.clone(), it.decimal, it.added.clone()));
@@ -334,42 +252,6 @@ impl Table {
         })
     }
 
-    /// The one way to read all the dates of a column; `None` if it does not begin with dates.
-    pub fn date_format(&self, column: usize) -> Result<Option<&'static str>> {
-        self.columns[column].date_format.get_or_init(|| self.find_date_format(column)).clone()
-    }
-
-    fn find_date_format(&self, column: usize) -> Result<Option<&'static str>> {
-        let texts = self.rows().iter().map(|&row| (row, self.text(row, column)));
-        let mut dates = texts.filter(|&(row, _)| self.cell(row, column) != Cell::Missing).peekable();
-        if dates.peek().is_none_or(|(_, text)| Stamp::readings(text).next().is_none()) {
-            return Ok(None);
-        }
-        let mut formats = DATE_FORMATS.to_vec();
-        for (_, text) in dates.clone() {
-            let fitting: Vec<_> =
-                formats.iter().copied().filter(|format| Stamp::parse(text, format).is_some()).collect();
-            // A cell that fits none is reported when it is read.
-            formats = if fitting.is_empty() { formats } else { fitting };
-            if let [format] = formats[..] {
-                return Ok(Some(format));
-            }
-        }
-        let differs = |text: &str| {
-            formats.iter().any(|format| Stamp::parse(text, format) != Stamp::parse(text, formats[0]))
-        };
-        let Some((row, text)) = dates.find(|(_, text)| differs(text)) else { return Ok(Some(formats[0])) };
-        let answer = |format: &&str| {
-            Some(format!(
-                "`time_format: \"{format}\"` for {}",
-                Stamp::parse(text, format)?.local.strftime("%-d %B %Y")
-            ))
-        };
-        let answers: Vec<String> = formats.iter().filter_map(answer).collect();
-        let error = self.error(row, column, format!("the date `{text}` can be read in more than one way"));
-        Err(error.remedy(format!("beside `file`, add {}", answers.join(", or "))))
-    }
-
     /// How the file was read, as in `UTF-8 text, separated by tabs; header in line 2; 16 rows`.
     pub fn summary(&self) -> String {
         let lines: Vec<String> =
@@ -393,52 +275,4 @@ impl Table {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.body.warnings.sentences()
     }
-}
-
-pub(super) fn decimals(grid: &Grid, body: &Body, layout: &Layout) -> Vec<Decimal> {
-    match layout.decimal {
-        Some(mark) if grid.stored.has_numbers => vec![Decimal::StatedForText(mark); body.width],
-        Some(mark) => vec![Decimal::Stated(mark); body.width],
-        None => grid.stored.with_doubts(decimal_marks(grid, body)),
-    }
-}
-
-/// Each column goes by its own numbers or, where they do not tell, by those of the whole table.
-fn decimal_marks(grid: &Grid, body: &Body) -> Vec<Decimal> {
-    let mut marks = vec![Decimal::UNKNOWN; body.width];
-    for row in body.iter() {
-        marks.iter_mut().zip(grid.cells(row)).for_each(|(mark, cell)| mark.observe(cell));
-    }
-    let point = marks.iter().any(|mark| matches!(mark, Decimal::Seen { point: true, .. }));
-    let comma = marks.iter().any(|mark| matches!(mark, Decimal::Seen { comma: true, .. }));
-    if !point && !comma && may_group_by_points(grid, body) {
-        return vec![Decimal::Doubtful; body.width];
-    }
-    marks
-        .into_iter()
-        .map(|own| if own == Decimal::UNKNOWN { Decimal::Seen { point, comma } } else { own })
-        .collect()
-}
-
-/// Whether a column has both `969` and `1.493`. Where commas separate the cells, a point is decimal.
-fn may_group_by_points(grid: &Grid, body: &Body) -> bool {
-    let is_mixed = |column: usize| {
-        let mut cells = body.iter().map(|row| grid.cell(row, column));
-        cells.clone().any(|cell| could_be_thousands(cell, '.')) && cells.any(is_whole)
-    };
-    grid.separator.is_some_and(|separator| separator != b',') && (0..body.width).any(is_mixed)
-}
-
-/// Semicolons mostly come from places where a point parts thousands.
-fn warn_of_unproven_points(grid: &Grid, body: &mut Body, decimals: &[Decimal]) {
-    if grid.separator != Some(b';') || decimals.iter().any(|mark| *mark != Decimal::UNKNOWN) {
-        return;
-    }
-    let dotted = |row: usize| Some((row, grid.cells(row).find(|cell| could_be_thousands(cell, '.'))?));
-    let Some((row, text)) = body.iter().find_map(dotted) else { return };
-    let remark = format!(
-        "the point in `{text}` is read as a decimal mark; beside `file`, add `decimal: point` if it is, \
-         or `decimal: comma` if it parts thousands"
-    );
-    body.warnings.add(&remark, grid.line(row));
 }
