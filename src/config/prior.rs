@@ -22,30 +22,55 @@ words!(impl Measure {
     Log10 = "log10",
 });
 
-section! {
-    /// What is known of an unknown from elsewhere. Give one of these.
-    struct PriorSection {
-        /// The median, and the standard deviation of the logarithm: 0.7 is a factor of two.
-        log_normal: Option<Vec<f64>>,
-        /// The mean and the standard deviation.
-        normal: Option<Vec<f64>>,
-        /// The least and the greatest value.
-        uniform: Option<Vec<f64>>,
-        /// The least and the greatest value, with every decade between them as likely.
-        log_uniform: Option<Vec<f64>>,
-        /// The median, and the b of exp(−|θ − median|/b).
-        laplace: Option<Vec<f64>>,
-        /// The median, and that b for the logarithm.
-        log_laplace: Option<Vec<f64>>,
-        /// The median, and half the width at half the height.
-        cauchy: Option<Vec<f64>>,
-        /// The shape and the scale.
-        gamma: Option<Vec<f64>>,
-        /// The mode.
-        rayleigh: OneOrMany<f64>,
-        /// For a distribution of the logarithm, what the density is taken of. By default `ln`.
-        density_of: Option<Measure>,
-    }
+/// Declares the key of each family with two numbers once, for reading and for writing.
+macro_rules! families {
+    ($( #[doc = $doc:literal] $key:ident => $family:ident, )*) => {
+        section! {
+            /// What is known of an unknown from elsewhere. Give one of these.
+            struct PriorSection {
+                $( #[doc = $doc] $key: Option<Vec<f64>>, )*
+                /// The mode.
+                rayleigh: OneOrMany<f64>,
+                /// For a distribution of the logarithm, what the density is taken of. By default `ln`.
+                density_of: Option<Measure>,
+            }
+        }
+
+        impl PriorSection {
+            /// The families that are given; `None` for one with too few or too many numbers.
+            fn families(self) -> Vec<Option<Family>> {
+                let pairs = [$( self.$key.map(|numbers| numbers.try_into().ok().map(Family::$family)) ),*];
+                let modes = self.rayleigh.0.into_iter().map(|mode| Some(Family::Rayleigh(mode)));
+                pairs.into_iter().flatten().chain(modes).collect()
+            }
+        }
+
+        fn family_keys(family: Family) -> Json {
+            match family {
+                $( Family::$family(numbers) => json!({stringify!($key): numbers}), )*
+                Family::Rayleigh(mode) => json!({"rayleigh": mode}),
+            }
+        }
+    };
+}
+
+families! {
+    /// The median, and the standard deviation of the logarithm: 0.7 is a factor of two.
+    log_normal => LogNormal,
+    /// The mean and the standard deviation.
+    normal => Normal,
+    /// The least and the greatest value.
+    uniform => Uniform,
+    /// The least and the greatest value, with every decade between them as likely.
+    log_uniform => LogUniform,
+    /// The median, and the b of exp(−|θ − median|/b).
+    laplace => Laplace,
+    /// The median, and that b for the logarithm.
+    log_laplace => LogLaplace,
+    /// The median, and half the width at half the height.
+    cauchy => Cauchy,
+    /// The shape and the scale.
+    gamma => Gamma,
 }
 
 impl Read for Prior {
@@ -56,33 +81,9 @@ impl Read for Prior {
         if !node.is_map() {
             return Err(node.expected("a distribution").remedy(FORM));
         }
-        let PriorSection {
-            log_normal,
-            normal,
-            uniform,
-            log_uniform,
-            laplace,
-            log_laplace,
-            cauchy,
-            gamma,
-            rayleigh,
-            density_of,
-        } = node.read()?;
-        let kinds: [fn([f64; 2]) -> Family; 8] =
-            [LogNormal, Normal, Uniform, LogUniform, Laplace, LogLaplace, Cauchy, Gamma];
-        let given = kinds.into_iter().zip([
-            log_normal,
-            normal,
-            uniform,
-            log_uniform,
-            laplace,
-            log_laplace,
-            cauchy,
-            gamma,
-        ]);
-        let given = given.filter_map(|(kind, numbers)| Some(numbers?.try_into().map(kind)));
-        let given: Vec<_> = given.chain(rayleigh.0.into_iter().map(|mode| Ok(Rayleigh(mode)))).collect();
-        let [Ok(family)] = given[..] else {
+        let section: PriorSection = node.read()?;
+        let density_of = section.density_of;
+        let [Some(family)] = section.families()[..] else {
             return Err(node.error("a prior is one distribution with two numbers").remedy(FORM));
         };
         let cause = match family {
@@ -119,17 +120,7 @@ impl Read for Prior {
 
 /// The value of `prior` that reads back as this one.
 pub(crate) fn prior_keys(prior: Prior) -> Json {
-    let mut keys = match prior.family {
-        Family::LogNormal(numbers) => json!({"log_normal": numbers}),
-        Family::Normal(numbers) => json!({"normal": numbers}),
-        Family::Uniform(numbers) => json!({"uniform": numbers}),
-        Family::LogUniform(numbers) => json!({"log_uniform": numbers}),
-        Family::Laplace(numbers) => json!({"laplace": numbers}),
-        Family::LogLaplace(numbers) => json!({"log_laplace": numbers}),
-        Family::Cauchy(numbers) => json!({"cauchy": numbers}),
-        Family::Gamma(numbers) => json!({"gamma": numbers}),
-        Family::Rayleigh(mode) => json!({"rayleigh": mode}),
-    };
+    let mut keys = family_keys(prior.family);
     if prior != Prior::new(prior.family) {
         keys["density_of"] = json!(prior.density_of.shown());
     }
