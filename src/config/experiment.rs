@@ -4,7 +4,9 @@ use super::data::{BolusLog, DataFile, Exclusion, InputLog, OrLog, Reader, Record
 use super::start::{self, Start};
 use super::stated::{self, EventSection, Stated, texts};
 use super::streams::{self, FeedSection, FlowSection, OutflowSection};
-use super::{Named, NonNegative, OneOrMany, Placed, Positive, ShortOr, plausible, section};
+use super::{
+    Named, NonNegative, OneOrMany, Placed, Positive, ShortOr, check_compositions, plausible, section,
+};
 use crate::error::Result;
 use crate::experiment::{Bolus, Change, Experiment, Withdrawal};
 use crate::model::{Amount, Dose, Model, Symbol};
@@ -123,6 +125,7 @@ impl ExperimentSection {
         let first_boluses = self.operate(&mut run, model, &mut reader)?;
         run.settle_as_stated(model);
         run.check_amounts(model)?;
+        check_compositions(&run, model)?;
         start::seed_from_readings(&mut run);
         plausible::review(&run, model, &first_boluses, &mut reader.record);
         Ok((run, reader.record))

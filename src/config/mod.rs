@@ -1,5 +1,6 @@
 //! Pipeline files into models, experiments and options, with a position for every error.
 
+mod composition;
 mod data;
 mod document;
 mod experiment;
@@ -17,6 +18,7 @@ mod synthetic;
 mod yaml;
 
 pub(crate) use crate::table::Files;
+pub(crate) use composition::check_compositions;
 pub(crate) use data::{Contents, LiveRows, Record, Sources, time_unit};
 pub(crate) use document::{Document, Included};
 pub(crate) use experiment::ExperimentSection;

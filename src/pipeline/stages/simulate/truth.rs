@@ -1,6 +1,7 @@
 //! The true value of each parameter and initial value in one experiment.
 
 use super::options::{Sensitivities, Simulate};
+use crate::config::check_compositions;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::{Problem, Role};
@@ -24,7 +25,8 @@ impl TrueRun {
     pub fn settle(&self, problem: &Problem, run: &mut Experiment) -> Result<()> {
         run.formulas.retain(|(symbol, _)| !self.replaced.contains(symbol));
         run.settle(&problem.model, self.bindings.parameters.iter().map(Binding::known).collect());
-        run.check_amounts(&problem.model)
+        run.check_amounts(&problem.model)?;
+        check_compositions(run, &problem.model)
     }
 
     /// Completes the bindings of a run. Values of a vessel upstream that have the same name share a column.

@@ -1,0 +1,10 @@
+model:
+  species: [X, S]
+  parameters: {mu: 0.1, S_feed: 5}
+  reactions: {growth: {scheme: S -> X, rate: mu * X}}
+experiments:
+  run:
+    volume: 1
+    initial: {X: 1, S: 10}
+    feeds: {flow: 0.1, composition: {S: S_feed - t}}
+stages: [{simulate: {times: [0, 5, 10]}}]
