@@ -113,7 +113,8 @@ impl Folder {
         let shards = self.inner(SHARD_FOLDER);
         shards.create()?;
         let path = shards.path.join(LOCK);
-        let file = fs::File::options().append(true).create(true).open(&path);
+        // Windows locks no file that is open only for appending.
+        let file = fs::File::options().read(true).append(true).create(true).open(&path);
         let file = file.map_err(|cause| cannot("write", &path, cause))?;
         self.refuse_if_held(file.try_lock()).map(|()| file)
     }

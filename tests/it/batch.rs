@@ -1,9 +1,6 @@
 //! Many runs: `each`, `sweep`, `repeat`, studies, shards and resuming.
 
 use std::fs;
-use std::process::{Child, Command, Stdio};
-use std::thread::sleep;
-use std::time::Duration;
 
 use serde_json::{Value as Json, json};
 
@@ -304,47 +301,54 @@ fn a_torn_shard_is_resumed_unless_the_inputs_have_changed() {
     assert_eq!(project.json("out/result.json")["jobs"]["resumed"], 0);
 }
 
-/// Starts a batch, and returns once the shard file holds some jobs.
-fn under_way(project: &Project, flags: &[&str], shard: &str) -> Child {
-    let mut command = project.command(&[&["run", "pipeline.yaml"], flags].concat());
-    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-    while fs::metadata(project.path("out/shards").join(shard)).map_or(0, |file| file.len()) < 5000 {
-        assert!(child.try_wait().unwrap().is_none(), "{:?}", child.wait_with_output());
-        sleep(Duration::from_millis(1));
-    }
-    child
-}
-
 #[cfg(unix)]
-#[test]
-fn a_batch_goes_on_after_ctrl_c_and_after_a_kill() {
-    let flags = ["--set", "repeat=4000"];
-    let expected = undisturbed(&flags);
-    for signal in ["INT", "KILL"] {
+mod interrupted {
+    use std::process::{Child, Command, Stdio};
+    use std::thread::sleep;
+    use std::time::Duration;
+
+    use super::*;
+
+    /// Starts a batch, and returns once the shard file holds some jobs.
+    fn under_way(project: &Project, flags: &[&str], shard: &str) -> Child {
+        let mut command = project.command(&[&["run", "pipeline.yaml"], flags].concat());
+        let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+        while fs::metadata(project.path("out/shards").join(shard)).map_or(0, |file| file.len()) < 5000 {
+            assert!(child.try_wait().unwrap().is_none(), "{:?}", child.wait_with_output());
+            sleep(Duration::from_millis(1));
+        }
+        child
+    }
+
+    #[test]
+    fn a_batch_goes_on_after_ctrl_c_and_after_a_kill() {
+        let flags = ["--set", "repeat=4000"];
+        let expected = undisturbed(&flags);
+        for signal in ["INT", "KILL"] {
+            let project = study();
+            let mut child = under_way(&project, &flags, "1-of-1.shard");
+            Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
+            assert!(!child.wait().unwrap().success() && !project.path("out/result.json").exists());
+            assert!(number(&project.fit(&flags), "/jobs/resumed") > 0.0);
+            assert!(tables(&project) == expected);
+        }
+    }
+
+    #[test]
+    fn a_batch_goes_on_after_a_full_disk() {
         let project = study();
-        let mut child = under_way(&project, &flags, "1-of-1.shard");
-        Command::new("sh").args(["-c", &format!("kill -{signal} {}", child.id())]).status().unwrap();
-        assert!(!child.wait().unwrap().success() && !project.path("out/result.json").exists());
-        assert!(number(&project.fit(&flags), "/jobs/resumed") > 0.0);
-        assert!(tables(&project) == expected);
+        let limited = r#"trap '' XFSZ; ulimit -f 40; exec "$0" run pipeline.yaml"#;
+        let mut command = Command::new("sh");
+        let output = command
+            .args(["-c", limited, env!("CARGO_BIN_EXE_fermfit")])
+            .current_dir(project.path(""))
+            .output()
+            .unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        assert!(String::from_utf8(output.stderr).unwrap().contains("finished jobs are kept"));
+        assert!(number(&project.fit(&[]), "/jobs/resumed") > 0.0);
+        assert_eq!(tables(&project), undisturbed(&[]));
     }
-}
-
-#[cfg(unix)]
-#[test]
-fn a_batch_goes_on_after_a_full_disk() {
-    let project = study();
-    let limited = r#"trap '' XFSZ; ulimit -f 40; exec "$0" run pipeline.yaml"#;
-    let mut command = Command::new("sh");
-    let output = command
-        .args(["-c", limited, env!("CARGO_BIN_EXE_fermfit")])
-        .current_dir(project.path(""))
-        .output()
-        .unwrap();
-    assert_eq!(output.status.code(), Some(1));
-    assert!(String::from_utf8(output.stderr).unwrap().contains("finished jobs are kept"));
-    assert!(number(&project.fit(&[]), "/jobs/resumed") > 0.0);
-    assert_eq!(tables(&project), undisturbed(&[]));
 }
 
 /// The summary of a measured batch, and the authors' own table.

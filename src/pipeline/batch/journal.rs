@@ -201,8 +201,8 @@ impl<'a> Journal<'a> {
         self.aside.create()?;
         let prefix = format!("{}-", path.file_stem().unwrap_or_default().display());
         let free = tempfile::Builder::new().prefix(&prefix).suffix(".shard").tempfile_in(&self.aside.path);
-        let moved = free.and_then(|free| {
-            fs::rename(path, free.path())?;
+        let moved = free.map(tempfile::NamedTempFile::into_temp_path).and_then(|free| {
+            fs::rename(path, &free)?;
             free.keep().map(drop).map_err(|cause| cause.error)
         });
         moved.or_else(|cause| match cause.kind() {
@@ -216,12 +216,11 @@ impl<'a> Journal<'a> {
         self.shards.create()?;
         let (path, identity) = (self.shards.path.join(shard.file_name()), &self.batch.identity);
         let open = || {
-            let mut file = File::options().read(true).append(true).create(true).open(&path)?;
-            // Some cluster file systems have no locks. There the scheduler alone keeps tasks apart.
-            let _ = file.lock();
+            let mut file = open_as_only_writer(&path)?;
             match Origin::of(BufReader::new(&file), identity)? {
                 Origin::Begun => {
                     file.set_len(0)?;
+                    file.rewind()?;
                     file.write_all(Format::Current.header(&identity.fingerprint).as_bytes())?;
                 }
                 Origin::ThisBatch(Format::Current) => end_torn_line(&mut file)?,
@@ -314,6 +313,27 @@ impl<'a> Journal<'a> {
         self.aside.remove_if_empty();
         self.shards.remove_if_empty();
     }
+}
+
+/// Waits until no other process writes the file.
+#[cfg(not(windows))]
+fn open_as_only_writer(path: &Path) -> io::Result<File> {
+    let file = File::options().read(true).append(true).create(true).open(path)?;
+    // Some cluster file systems have no locks. There the scheduler alone keeps tasks apart.
+    let _ = file.lock();
+    Ok(file)
+}
+
+/// Fails if another process writes the file. On Windows a lock would also keep out our own readers,
+/// and a file that is open for appending cannot be emptied.
+#[cfg(windows)]
+fn open_as_only_writer(path: &Path) -> io::Result<File> {
+    use std::os::windows::fs::OpenOptionsExt;
+    const FILE_SHARE_READ: u32 = 1;
+    const FILE_SHARE_DELETE: u32 = 4;
+    let mut options = File::options();
+    options.read(true).write(true).create(true).truncate(false);
+    options.share_mode(FILE_SHARE_READ | FILE_SHARE_DELETE).open(path)
 }
 
 /// Ends a line that a kill or a full disk has torn, so that the next one stands by itself.
