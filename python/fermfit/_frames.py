@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterable, Mapping
 from datetime import date, time, timedelta
+from decimal import Decimal
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -69,7 +72,7 @@ def _cells(place: str, column: Any) -> Cells:  # noqa: ANN401
             return list(values)
     elif kind == "float32":
         values = [None if _is_gap(cell) else np.float32(cell) for cell in values]
-    cells = [None if _is_gap(cell) else scalar(cell, place) for cell in values]
+    cells = [None if _is_gap(cell) else scalar(cell) for cell in values]
     if all(cell is None or _is_number(cell) for cell in cells):
         return [cell if isinstance(cell, int | float) else None for cell in cells]
     return [None if cell is None else _spelt(cell) for cell in cells]
@@ -83,7 +86,7 @@ def _is_number(cell: object) -> bool:
     return type(cell) is float or (type(cell) is int and abs(cell) < 2**63)
 
 
-def _spelt(cell: bool | float | str) -> str:
+def _spelt(cell: object) -> str:
     if isinstance(cell, bool):
         return str(cell).lower()
     text = str(cell)
@@ -93,8 +96,8 @@ def _spelt(cell: bool | float | str) -> str:
     )
 
 
-def scalar(value: object, place: str) -> bool | int | float | str:
-    """A single value as JSON can hold it. Times become the texts that a file would have."""
+def scalar(value: object) -> object:
+    """A number, a time or a path as JSON can hold it. Any other value stays as it is."""
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     elif isinstance(value, np.timedelta64):
@@ -104,19 +107,13 @@ def scalar(value: object, place: str) -> bool | int | float | str:
         value = float(str(value))
     elif isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, bool | int | float | str):
-        return value
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):
         return _duration(value)
-    if hasattr(value, "__fspath__"):
-        return str(value.__fspath__())
-    if hasattr(value, "as_integer_ratio") and hasattr(value, "__float__"):
-        return float(value)
-    raise InputError(
-        f"{place} holds a value of type {type(value).__name__}, and no number, text or time"
-    )
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    return float(value) if isinstance(value, Decimal | Fraction) else value
 
 
 def _duration(value: timedelta) -> str:

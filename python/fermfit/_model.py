@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._errors import InputError
 from ._progress import Progress
-from ._source import Data, Pipeline, as_yaml, source_of
+from ._source import Data, Pipeline, Source, as_yaml, source_of
 
 
 def load(
@@ -24,8 +24,7 @@ def load(
 
     The arguments are those of `run`.
     """
-    with Progress() as line:
-        return Model(_native.load(source_of(pipeline, data, set, None), line.show))
+    return Model(source_of(pipeline, data, set, None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,7 @@ class Simulation:
 
 
 class Model:
-    """What `load` gives. Several threads may simulate it at once.
+    """What `load` gives. Several threads may simulate it at once, and it can be pickled.
 
     Attributes:
         experiments: The names of the pipeline's experiments.
@@ -54,8 +53,10 @@ class Model:
         unknowns: What a fit would estimate, named as in its result.
     """
 
-    def __init__(self, native: _native.Model) -> None:
-        self._native = native
+    def __init__(self, source: Source) -> None:
+        with Progress() as line:
+            native = _native.load(source, line.show)
+        self._source, self._native = source, native
         self.experiments = native.experiments()
         self.variables = native.variables()
         self.unknowns = native.unknowns(None)
@@ -71,7 +72,7 @@ class Model:
         sensitivities: bool | Sequence[str] = False,
         tolerance: float | None = None,
     ) -> Simulation:
-        """Simulates one experiment, as the `simulate` stage does.
+        """Simulates one experiment, with the integrator that the fits use.
 
         Args:
             parameters: A value for each unknown of the experiment, such as
@@ -94,14 +95,12 @@ class Model:
             "sensitivities": [sensitivities] if isinstance(sensitivities, str) else sensitivities,
         }
         wanted = None if times is None else _times(times)
-        if wanted is not None:
-            options["times"] = wanted
         if inputs is not None:
             options |= {"inputs": dict(inputs.items()), "crossed": False}
         if tolerance is not None:
             options["tolerance"] = tolerance
         columns, cells, names, slopes, warnings = self._native.simulate(
-            experiment, as_yaml(options, "")
+            experiment, as_yaml(options, ""), None if wanted is None else wanted.tolist()
         )
         values = np.frombuffer(cells).reshape(-1, len(columns))
         rows = slice(None) if wanted is None or inputs is not None else _rows(values[:, 0], wanted)
@@ -130,6 +129,10 @@ class Model:
         given = () if parameters is None else parameters.items()
         return {str(name): value for name, value in given if name not in self._foreign[experiment]}
 
+    def __reduce__(self) -> tuple[type[Model], tuple[Source]]:
+        # Another process compiles it anew.
+        return Model, (self._source,)
+
     def __repr__(self) -> str:
         parts = (f"{key}={getattr(self, key)}" for key in ("variables", "unknowns", "experiments"))
         return f"Model({', '.join(parts)})"
@@ -138,8 +141,8 @@ class Model:
 def _times(times: ArrayLike) -> NDArray[np.float64]:
     # NumPy would turn a timestamp or a duration into a count of nanoseconds.
     given = np.asarray(times)
-    if given.dtype.kind not in "iuf" or given.ndim > 1:
-        raise InputError("`times` must be a list of numbers, in the model's unit of time")
+    if given.dtype.kind not in "iuf" or given.ndim > 1 or not np.isfinite(given).all():
+        raise InputError("`times` must be a list of finite numbers, in the model's unit of time")
     return np.atleast_1d(given).astype(np.float64)
 
 

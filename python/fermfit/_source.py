@@ -86,7 +86,7 @@ def _plain(value: object, key: str, tables: list[tuple[str, Table]] | None, dept
     if isinstance(value, pd.Series) and value.index.inferred_type == "string":
         value = value.to_dict()
     if isinstance(value, Mapping):
-        names = (str(scalar(name, f"a key of `{key}`")) for name in value)
+        names = (str(scalar(name)) for name in value)
         return {
             name: _plain(item, f"{key}.{name}" if key else name, tables, depth + 1)
             for name, item in zip(names, value.values(), strict=True)
@@ -94,4 +94,7 @@ def _plain(value: object, key: str, tables: list[tuple[str, Table]] | None, dept
     # A set has no order, and the order decides the results' columns and the random draws.
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | set | frozenset):
         return [_plain(item, f"{key}.{at}", tables, depth + 1) for at, item in enumerate(value)]
-    return scalar(value, f"`{key}`")
+    value = scalar(value)
+    if not isinstance(value, int | float | str):
+        raise InputError(f"`{key}` cannot hold a value of type {type(value).__name__}")
+    return value

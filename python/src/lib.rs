@@ -98,9 +98,15 @@ impl Model {
         at_once(py, || self.0.unknowns(experiment))
     }
 
-    fn simulate<'py>(&self, py: Python<'py>, experiment: &str, options: &str) -> PyResult<Bound<'py, PyAny>> {
+    fn simulate<'py>(
+        &self,
+        py: Python<'py>,
+        experiment: &str,
+        options: &str,
+        times: Option<Vec<f64>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
         let binding::Simulation { columns, values, parameters, sensitivities, warnings } =
-            at_once(py, || self.0.simulate(experiment, options))?;
+            at_once(py, || self.0.simulate(experiment, options, times))?;
         let found = (columns, array(py, values), parameters, array(py, sensitivities), warnings);
         Ok(found.into_pyobject(py)?.into_any())
     }

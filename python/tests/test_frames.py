@@ -29,7 +29,9 @@ FRAMES: dict[str, Callable[[], object]] = {
     "texts": lambda: PLAIN.astype("string"),
     "mixed": lambda: PLAIN.assign(X=pd.Series(["0.52", *X[1:]])),
     "categories": lambda: PLAIN.astype("category"),
-    "other columns": lambda: PLAIN.assign(note="a, b", ok=True, day=STAMPS.where(STAMPS.day == 13)),
+    "other columns": lambda: PLAIN.assign(
+        note="a, b", tags=pd.Series([["a"]] * 6), ok=True, day=STAMPS.where(STAMPS.day == 13)
+    ),
     "named index": lambda: PLAIN.set_index("time"),
     "kept index": lambda: PLAIN.set_index("time", drop=False),
     "row numbers": lambda: PLAIN.iloc[::-1],

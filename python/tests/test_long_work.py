@@ -65,6 +65,8 @@ def test_ctrl_c_ends_a_stage_and_all_its_threads(
     capfd: pytest.CaptureFixture[str],
     stage: str,
 ) -> None:
+    # The ripple makes each simulation take many steps.
+    growth["model"]["reactions"]["growth"]["rate"] = "mu * X * (1 + 0.01 * sin(100 * t))"
     interrupt(stage, 0)
     known, stages = threads(), ["refine", {stage: LONG[stage]}]
     with pytest.raises(KeyboardInterrupt):
@@ -82,18 +84,16 @@ def test_many_runs_go_on_from_where_ctrl_c_stopped_them(
     interrupt: Interrupt,
     capfd: pytest.CaptureFixture[str],
 ) -> None:
-    growth |= {"stages": ["refine", {"bootstrap": {"samples": 40}}], "repeat": 40}
-    interrupt("jobs", 1)
+    growth["stages"].append("bootstrap")
+    growth["sweep"] = {"stages.bootstrap.samples": [20, 99_999, 100_000]}
     known = threads()
-    with pytest.raises(KeyboardInterrupt):
-        fermfit.run(growth, {"flask.csv": flask}, out="out", threads=2)
-    wait_until_only(known)
-    interrupt("never", 0)
-    resumed = fermfit.run(growth, {"flask.csv": flask}, out="out")
-    assert capfd.readouterr().err.startswith("resuming")
-    assert resumed.tables["summary"].equals(
-        fermfit.run(growth, {"flask.csv": flask}).tables["summary"]
-    )
+    for jobs in (1, 0):
+        interrupt("jobs", jobs)
+        with pytest.raises(KeyboardInterrupt):
+            fermfit.run(growth, {"flask.csv": flask}, out="out", threads=3)
+        wait_until_only(known)
+    (said,) = capfd.readouterr().err.splitlines()
+    assert said.startswith("resuming: 1 of 3 jobs are already done")
 
 
 def test_progress_is_one_line_that_is_cleared(

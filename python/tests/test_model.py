@@ -1,5 +1,6 @@
 """Simulations and predictions, against closed forms, finite differences and the stages."""
 
+import pickle
 import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -64,7 +65,8 @@ def test_a_chemostat_settles_where_growth_matches_dilution(command: Command) -> 
 
 def test_each_experiment_needs_only_its_own_values(growth: dict[str, Any]) -> None:
     growth["experiments"] = {"a": {}, "b": {}}
-    model, values = fermfit.load(growth), {"mu": 0.5, "a.X(0)": 1, "b.X(0)": 2}
+    model = pickle.loads(pickle.dumps(fermfit.load(growth)))
+    values = {"mu": 0.5, "a.X(0)": 1, "b.X(0)": 2}
 
     def start(name: str) -> float:
         return float(model.simulate(values, 0, experiment=name).trajectory["X"][0])
@@ -85,7 +87,8 @@ def test_each_experiment_needs_only_its_own_values(growth: dict[str, Any]) -> No
         ({"parameters": {"mu": np.nan, "X(0)": 1}}, "NaN"),
         ({"parameters": [1, 1]}, "by name"),
         ({"times": [-1, 1]}, "negative"),
-        ({"times": pd.to_timedelta([1], unit="h")}, "list of numbers"),
+        ({"times": pd.to_timedelta([1], unit="h")}, "finite numbers"),
+        ({"times": [1, np.nan]}, "finite numbers"),
         ({"experiment": "flasc"}, "did you mean `flask`"),
         ({"sensitivities": ["nu"]}, "`nu`"),
     ],

@@ -254,6 +254,11 @@ impl<'a> Job<'a> {
         }
     }
 
+    /// Takes the running stage's warnings, in words.
+    pub(super) fn take_warnings(&mut self) -> Vec<String> {
+        self.running.warnings.drain(..).map(|warning| warning.to_string()).collect()
+    }
+
     /// Fails the running stage, but keeps its outcome in the result.
     pub fn fail(&mut self, outcome: impl Into<Outcome>, error: Error) -> Result<Outcome> {
         (self.running.outcome, self.running.failed) = (outcome.into(), true);

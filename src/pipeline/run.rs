@@ -12,6 +12,7 @@ use super::single;
 use super::sweep::is_batch;
 use crate::error::{Error, Result};
 use crate::report::RunResult;
+use crate::stop;
 
 impl Pipeline {
     /// Runs the stages on this thread, and writes no files. It makes no tables and no report; for those,
@@ -108,6 +109,8 @@ fn replace_results(
     if let Err(refusal) = folder.check_unlocked().and_then(|()| folder.check_saved_results()) {
         return Err(pipelines.err().unwrap_or(refusal));
     }
+    // A run that was stopped long ago must not touch the results of the next.
+    stop::check();
     let held_results =
         folder.clear(if matches!(executor, Executor::Merge(_)) { &[JOB_FOLDER] } else { &[] })?;
     let results = pipelines.and_then(|pipelines| match (&pipelines[..], executor) {
@@ -121,6 +124,7 @@ fn replace_results(
         (_, Executor::Merge(shards)) => Batch::new(&pipelines)?.merge(shards, settings, &folder),
         _ => Batch::new(&pipelines)?.run(executor, settings, &folder),
     });
+    stop::check();
     if let (Err(error), true) = (&results, held_results) {
         // The first error is the one to report, whether or not this succeeds.
         let _ = folder.write_result(&mut Results::failed(error.clone()));

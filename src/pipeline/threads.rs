@@ -24,7 +24,9 @@ impl Threads {
             task(index)
         };
         match &self.0 {
-            Some(pool) => pool.install(|| (0..count).into_par_iter().with_max_len(1).map(&task).collect()),
+            Some(pool) => {
+                pool.install(|| (0..count).into_par_iter().with_max_len(1).panic_fuse().map(&task).collect())
+            }
             None => (0..count).map(task).collect(),
         }
     }

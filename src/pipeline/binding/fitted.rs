@@ -1,20 +1,19 @@
 //! A finished run, which can run `predict` again and again.
 
-use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
-use crate::config::Node;
 use crate::error::Result;
 use crate::experiment::Experiment;
+use crate::pipeline::Stage;
 use crate::pipeline::output::Content;
 use crate::pipeline::single::Single;
+use crate::pipeline::stages::Predict;
 use crate::table::DataTable;
 
 /// A single run as its last stage has left it.
 pub struct Fitted {
     run: Mutex<Single>,
-    /// A call changes the job's history and its unfitted runs, and the next starts from these again.
-    stages: usize,
+    /// The job's own, since a call may put new runs in their place.
     unfitted: Vec<Experiment>,
 }
 
@@ -22,36 +21,34 @@ impl Fitted {
     pub(super) fn new(mut run: Single) -> Self {
         // `compare` may have put another model in place of the pipeline's.
         run.plan.kernels = run.job.problem.kernels.clone();
-        Self { stages: run.job.history.len(), unfitted: run.job.unfitted.clone(), run: Mutex::new(run) }
+        Self { unfitted: run.job.unfitted.clone(), run: Mutex::new(run) }
     }
 
     /// The table and the warnings of a `predict` stage with these options. With `experiments`, which is
     /// YAML too, it predicts those new runs.
     pub fn predict(&self, options: &str, experiments: Option<&str>) -> Result<(DataTable, Vec<String>)> {
-        let step = super::step("predict", options)?;
+        let stage: Predict = super::read("predict", options)?;
         let mut run = self.run.lock().unwrap_or_else(PoisonError::into_inner);
         let Single { job, plan, shared, .. } = &mut *run;
-        job.history.truncate(self.stages);
         let candidates = match experiments {
             None => {
                 job.unfitted = self.unfitted.clone();
                 [&job.problem.experiments[..], &job.unfitted].concat()
             }
             Some(text) => {
-                let stated = Node::parse(text, "experiments", Path::new(""))?.read()?;
-                job.unfitted = plan.runs(&stated, &[], shared)?.0;
+                job.unfitted = plan.runs(&super::read("experiments", text)?, &[], shared)?.0;
                 job.unfitted.iter().try_for_each(|new| refuse_if_among(new, &job.problem.experiments))?;
                 job.unfitted.clone()
             }
         };
-        step.stage.check(&job.problem.with_experiments(candidates))?;
-        job.run(&[step])?;
+        stage.check(&job.problem.with_experiments(candidates))?;
+        job.begin("predict", "predict", false);
+        stage.run(job)?;
         let table = job.files.drain(..).find_map(|file| match file.content {
             Content::Table(table) => Some(DataTable::of(&table)),
             _ => None,
         });
-        let warnings = job.history[self.stages..].iter().flat_map(|stage| &stage.warnings);
-        Ok((table.unwrap_or_default(), warnings.map(ToString::to_string).collect()))
+        Ok((table.unwrap_or_default(), job.take_warnings()))
     }
 }
 

@@ -5,18 +5,15 @@ mod model;
 mod watch;
 
 use std::path::Path;
-use std::sync::Arc;
 
 pub use fitted::Fitted;
 pub use model::{Model, Simulation};
 pub use watch::{Status, Watch};
 
-use super::step::Step;
-use crate::config::{Node, Shape};
+use crate::config::{Node, Read};
 use crate::error::Result;
 
-/// One stage, from its options as YAML. Errors call that text by the stage's name.
-fn step(name: &str, options: &str) -> Result<Step> {
-    let options = Node::parse(options, name, Path::new(""))?;
-    options.with(Shape::Map(Arc::new(vec![(name.into(), options.clone())]))).read()
+/// A part of a pipeline from YAML text, which errors call by this name.
+fn read<T: Read>(name: &str, text: &str) -> Result<T> {
+    Node::parse(text, name, Path::new(""))?.read()
 }

@@ -4,11 +4,12 @@ use std::sync::{Arc, OnceLock};
 
 use crate::error::{Error, Result};
 use crate::identify::Problem;
-use crate::outcome::latest;
-use crate::outcome::synthetic::{Simulated, SimulatedRun};
-use crate::pipeline::Pipeline;
+use crate::outcome::synthetic::SimulatedRun;
 use crate::pipeline::job::{Context, Job};
 use crate::pipeline::plan::{Plan, Shared};
+use crate::pipeline::stages::Simulate;
+use crate::pipeline::{Pipeline, Stage};
+use crate::simulate::Accuracy;
 
 /// Compiled, with its tables read.
 pub struct Model {
@@ -61,15 +62,15 @@ impl Model {
         Ok(problem.unknowns.iter().map(|unknown| unknown.name.clone()).collect())
     }
 
-    /// What a `simulate` stage with these options, as YAML, gives for one experiment.
-    pub fn simulate(&self, experiment: &str, options: &str) -> Result<Simulation> {
-        let (problem, step) = (self.alone(experiment)?, super::step("simulate", options)?);
-        step.stage.check(problem)?;
+    /// What a `simulate` stage with these options, as YAML, gives for one experiment. It takes the
+    /// integrator of the fits, which is the faster one. Many `times` would take long to read as text.
+    pub fn simulate(&self, experiment: &str, options: &str, times: Option<Vec<f64>>) -> Result<Simulation> {
+        let (problem, stage) = (self.alone(experiment)?, super::read::<Simulate>("simulate", options)?);
+        let stage = times.into_iter().fold(stage, Simulate::at);
+        stage.check(problem)?;
         let mut job = Job::new(problem.clone(), Context::plain(self.seed));
-        job.run(&[step])?;
-        let run = latest::<Simulated>(&job.history).and_then(|found| found.experiments.get(experiment));
-        let run = run.ok_or_else(|| Error::computation(format!("`{experiment}` was not simulated")))?;
-        Ok(Simulation { warnings: job.warnings().into_keys().collect(), ..self.laid_out(run) })
+        let found = stage.integrate(&mut job, Accuracy::Fitting)?;
+        Ok(Simulation { warnings: job.take_warnings(), ..self.laid_out(&found.experiments[experiment]) })
     }
 
     fn alone(&self, name: &str) -> Result<&Arc<Problem>> {

@@ -26,6 +26,9 @@ mod track;
 mod validate;
 mod yields;
 
+pub(super) use predict::Predict;
+pub(super) use simulate::Simulate;
+
 use super::stage::{Registered, stage};
 
 /// What runs where a pipeline has no `stages`.

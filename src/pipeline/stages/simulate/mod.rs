@@ -7,7 +7,7 @@ mod truth;
 
 use indexmap::IndexMap;
 use options::Sensitivities;
-pub(super) use options::Simulate;
+pub(crate) use options::Simulate;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use truth::TrueRun;
@@ -41,10 +41,16 @@ impl Stage for Simulate {
     }
 
     fn run(&self, job: &mut Job) -> Result<Outcome> {
+        self.integrate(job, Accuracy::Reference).map(Outcome::from)
+    }
+}
+
+impl Simulate {
+    /// The stage's work, by the `method` that takes its tolerance.
+    pub fn integrate(&self, job: &mut Job, method: fn(f64) -> Accuracy) -> Result<Simulated> {
         let problem = job.problem.clone();
         let drawn: Vec<f64> = self.parameters.iter().map(|(_, draw)| draw.value(&mut job.rng)).collect();
-        let accuracy =
-            self.tolerance.as_ref().map_or(Accuracy::REFERENCE, |t| Accuracy::Reference(t.value.0));
+        let accuracy = method(self.tolerance.as_ref().map_or(Accuracy::REFERENCE.tolerance(), |t| t.value.0));
         let widened = self.with_columns(&problem.model)?.map(Kernels::new);
         let kernels = widened.as_ref().unwrap_or(&problem.kernels);
         let mut experiments = IndexMap::new();
@@ -92,11 +98,9 @@ impl Stage for Simulate {
         if self.sensitivities != Sensitivities::None {
             job.write_table("sensitivities.csv", || tables::sensitivities(&problem.model, &found));
         }
-        Ok(found.into())
+        Ok(found)
     }
-}
 
-impl Simulate {
     /// The model that also works out the `columns`, as it does the formulas for σ, if there are any.
     fn with_columns(&self, model: &Model) -> Result<Option<Model>> {
         let noise_formulas = [&model.definition.noise_formulas[..], &self.columns].concat();

@@ -2,7 +2,7 @@
 
 use crate::config::{Draw, Grid, Named, Node, Placed, Positive, Read, Schema, schema, section};
 use crate::error::Result;
-use crate::source::Text;
+use crate::source::{Place, Text};
 
 section! {
     /// Integrates the model with true values, which no estimator can see, and writes `trajectories.csv`.
@@ -23,6 +23,14 @@ section! {
         points: Option<Placed<usize>>,
         /// The integrator's relative tolerance.
         tolerance: Option<Placed<Positive>>,
+    }
+}
+
+impl Simulate {
+    /// For a program that has its times as numbers.
+    pub fn at(self, times: Vec<f64>) -> Self {
+        let place = Place::whole_file("times");
+        Self { times: Some(Placed { value: Times::All(Grid(times)), place }), ..self }
     }
 }
 
