@@ -144,7 +144,8 @@ class Result:
     def _repr_html_(self) -> str:
         if self.report is None:
             return f"<pre>{html.escape(repr(self))}</pre>"
-        # The frame keeps the page's styles out of the notebook.
-        page = self.report.replace("&", "&amp;").replace('"', "&quot;")
+        # The frame keeps the page's styles out of the notebook. The base keeps its links inside.
+        page = self.report.replace("<head>", '<head><base href="about:srcdoc">', 1)
+        page = page.replace("&", "&amp;").replace('"', "&quot;")
         style = "width: 100%; height: 720px; border: 0; resize: vertical"
         return f'<iframe title="fermfit report" style="{style}" srcdoc="{page}"></iframe>'

@@ -113,7 +113,8 @@ def test_a_notebook_shows_the_report_or_else_the_text(
     assert bare.warnings[0] in html.unescape(bare._repr_html_())
     result = fermfit.run(growth, {"flask.csv": flask}, {"stages": ["refine", "report"]})
     (page,) = re.findall(r'srcdoc="([^"]*)"></iframe>$', result._repr_html_())
-    assert html.unescape(page) == result.report
+    before, after = html.unescape(page).split('<base href="about:srcdoc">')
+    assert before + after == result.report
 
 
 def test_a_result_can_be_sent_to_another_process(

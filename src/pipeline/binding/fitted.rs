@@ -18,9 +18,7 @@ pub struct Fitted {
 }
 
 impl Fitted {
-    pub(super) fn new(mut run: Single) -> Self {
-        // `compare` may have put another model in place of the pipeline's.
-        run.plan.kernels = run.job.problem.kernels.clone();
+    pub(super) fn new(run: Single) -> Self {
         Self { unfitted: run.job.unfitted.clone(), run: Mutex::new(run) }
     }
 
