@@ -1,4 +1,5 @@
-//! For each folder named, the microseconds of one evaluation of its residuals with all sensitivities.
+//! The microseconds of one evaluation of the residuals with all sensitivities: for each folder named at the optimum
+//! of its pipeline, and for each PEtab problem at its nominal values.
 
 use std::time::Instant;
 
@@ -6,7 +7,10 @@ use fermfit::bench::Case;
 
 fn main() -> fermfit::Result<()> {
     for folder in std::env::args().skip(1).filter(|argument| !argument.starts_with("--")) {
-        let case = Case::load(format!("{folder}/pipeline.yaml"))?;
+        let case = match folder.ends_with(".yaml") {
+            true => Case::nominal(&folder)?,
+            false => Case::load(format!("{folder}/pipeline.yaml"))?,
+        };
         let mut evaluate = case.evaluation(1e-6)?;
         let mut times: Vec<_> = (0..501).map(|_| (Instant::now(), evaluate()).0.elapsed()).collect();
         times.sort_unstable();

@@ -17,11 +17,17 @@ const VARIANTS: [(&str, &[&str]); 5] = [
     ("LS-RAT alone", &[ONCE, "stages.kinetics.integral_matching=false"]),
     ("neither", &[ONCE, "stages.kinetics.regression=false", "stages.kinetics.integral_matching=false"]),
 ];
+/// A fit succeeds if its −2 ln L lies less than this above the best.
+const REACHED: f64 = 0.5;
 const ONCE: &str = "stages.refine.restarts=0";
 
 struct Trial {
     /// For each variant, by how much its −2 ln L lies above the best.
     excess: Vec<f64>,
+    /// For each variant, the evaluations of its search.
+    evaluations: Vec<u64>,
+    /// The kind of start from which the default fit reached its best value.
+    route: String,
     /// For each interval of the default fit, whether it holds the truth.
     covered: Vec<bool>,
 }
@@ -69,25 +75,53 @@ fn trial(pipeline: &Pipeline, variants: usize) -> Result<Trial> {
         [low, high] => Some(low.is_none_or(|low| low <= *value) && high.is_none_or(|high| *value <= high)),
     };
     let covered = truth.iter().filter_map(holds).collect();
-    let mut costs = vec![cost(default)];
-    costs.extend(
-        VARIANTS[1..variants].iter().map(|(_, changes)| cost(with(pipeline, *changes).and_then(|p| p.run()))),
-    );
+    let others =
+        VARIANTS[1..variants].iter().map(|(_, changes)| with(pipeline, *changes).and_then(|p| p.run()));
+    let results = Vec::from_iter([default].into_iter().chain(others));
+    let of_refine =
+        |result: &Result<RunResult>, key: &str| Some(result.as_ref().ok()?.stages["refine"][key].clone());
+    let route =
+        of_refine(&results[0], "route").and_then(|it| Some(it.as_str()?.to_string())).unwrap_or_default();
+    let evaluations =
+        results.iter().map(|it| of_refine(it, "search_evaluations").and_then(|it| it.as_u64()).unwrap_or(0));
+    let (evaluations, costs) = (evaluations.collect(), Vec::from_iter(results.into_iter().map(cost)));
     let references =
         [1.0, 2.0, 0.5, 5.0].map(|factor| cost(from_truth(pipeline, &truth, factor).and_then(|p| p.run())));
     let best = costs.iter().chain(&references).fold(f64::INFINITY, |best, &cost| best.min(cost));
-    Ok(Trial { excess: costs.iter().map(|cost| cost - best).collect(), covered })
+    Ok(Trial { excess: costs.iter().map(|cost| cost - best).collect(), evaluations, route, covered })
 }
 
+fn share(count: usize, of: usize) -> String {
+    format!("{:.1} %", 100.0 * count as f64 / of as f64)
+}
+
+fn median(counts: impl Iterator<Item = u64>) -> u64 {
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_unstable();
+    counts.get(counts.len() / 2).copied().unwrap_or(0)
+}
+
+/// Each variant's successes, with the median evaluations of its search.
 fn row(name: &str, trials: &[Trial]) {
-    let share = |count: usize, of: usize| format!("{:.1}", 100.0 * count as f64 / of as f64);
     let reached = |variant: usize| {
-        share(trials.iter().filter(|trial| trial.excess[variant] < 0.5).count(), trials.len())
+        let successes = trials.iter().filter(|trial| trial.excess[variant] < REACHED).count();
+        let evaluations = median(trials.iter().map(|trial| trial.evaluations[variant]));
+        format!("{} ({evaluations})", share(successes, trials.len()))
     };
     let covered = || trials.iter().flat_map(|trial| &trial.covered);
     let cells: Vec<String> = (0..trials[0].excess.len()).map(reached).collect();
     let coverage = share(covered().filter(|&&covered| covered).count(), covered().count());
     println!("| {name} | {} | {} | {coverage} |", trials.len(), cells.join(" | "));
+}
+
+/// What each kind of start adds: the problems that it was the first to solve.
+fn routes(trials: &[Trial]) {
+    println!("\n| first reached from | share | median evaluations of the search |\n|---|---|---|");
+    for route in ["warm-start", "scales", "shooting", "horizon", "restart"] {
+        let own = || trials.iter().filter(|trial| trial.route == route && trial.excess[0] < REACHED);
+        let evaluations = median(own().map(|trial| trial.evaluations[0]));
+        println!("| {route} | {} | {evaluations} |", share(own().count(), trials.len()));
+    }
 }
 
 fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
@@ -112,7 +146,7 @@ fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
             for (seed, trial) in
                 (0..seeds).into_par_iter().map(run).collect::<Result<Vec<_>>>()?.into_iter().enumerate()
             {
-                if trial.excess[0] >= 0.5 {
+                if trial.excess[0] >= REACHED {
                     eprintln!("missed by {:.1}: {} {kind}, seed {seed}", trial.excess[0], family(path));
                 }
                 all.push(trial);
@@ -121,5 +155,6 @@ fn main() -> std::result::Result<(), Box<dyn std::error::Error>> {
         row(&family(path), &all[first..]);
     }
     row("all", &all);
+    routes(&all);
     Ok(())
 }

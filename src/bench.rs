@@ -27,6 +27,14 @@ impl Case {
         })
     }
 
+    /// A PEtab problem, with its nominal values for the optimum.
+    pub fn nominal(path: impl AsRef<Path>) -> Result<Self> {
+        Pipeline::load(path)?.set("stages=[evaluate]")?.with_finished_job(|job| Self {
+            problem: job.problem.clone(),
+            optimum: job.problem.unknowns.iter().map(|it| it.freedom.nominal.unwrap_or(1.0)).collect(),
+        })
+    }
+
     /// One right-hand side of the first experiment, with all its sensitivity columns.
     pub fn right_hand_side(&self) -> impl FnMut() {
         let (bindings, optimum) = (&self.problem.bindings[0], &self.optimum);

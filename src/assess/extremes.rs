@@ -3,6 +3,7 @@
 //! A Ks that has run off to zero has no effect, although any value up to some limit fits as well. So
 //! the profile of each such parameter is followed to both ends, and a band must hold the curves there.
 
+use super::intervals::WORK;
 use super::profile::{Pace, Profiler, Walk};
 use crate::identify::refine::{Fit, Fitter};
 use crate::identify::{Problem, Role, Status};
@@ -18,6 +19,15 @@ pub(crate) struct Extremes(pub Option<Vec<Vec<f64>>>);
 impl Extremes {
     /// Those that the fit's profiles have found, and those of any further loose parameters.
     pub fn of(problem: &Problem, fit: &Fit) -> Self {
+        Self::within(problem, fit, 60 * WORK)
+    }
+
+    /// The same for bands that nobody has asked for, which are worth no more work than the check of the intervals.
+    pub fn in_passing(problem: &Problem, fit: &Fit) -> Self {
+        Self::within(problem, fit, if fit.unchecked.is_empty() { WORK } else { 0 })
+    }
+
+    fn within(problem: &Problem, fit: &Fit, budget: usize) -> Self {
         let (known, loose) =
             (fit.extremes.iter().map(|(_, values)| values.clone()), unexplored(problem, fit));
         if loose.is_empty() {
@@ -27,7 +37,8 @@ impl Extremes {
             let fitter = Fitter::new(problem, fit.criterion).ok()?;
             let profiler = Profiler::new(&fitter, fit, Pace::ToTheEnds, false)?;
             let walks = loose.iter().flat_map(|&j| [-1.0, 1.0].map(|side| profiler.walk(j, side)));
-            Some(known.chain(walks.map(Walk::into_values)).collect())
+            let sets = fitter.within(budget, || known.chain(walks.map(Walk::into_values)).collect());
+            (fitter.work() <= budget).then_some(sets)
         };
         Self(follow())
     }

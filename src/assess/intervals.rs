@@ -22,8 +22,8 @@ const MOST_SHARED: usize = 40;
 /// Each check simulates all runs, so those of the runs' own unknowns stop when checks times runs
 /// reach this. The cost then stays in proportion to the size of the problem.
 const MOST_OWN: usize = 400;
-/// No check begins that would take the work beyond this, a few seconds' worth, or a tenth of that of the search.
-const WORK: usize = 2_000_000_000;
+/// The checks end after this much work, about a second's worth, or a twentieth of that of the search.
+pub(super) const WORK: usize = 1_000_000_000;
 /// About how many evaluations a profile takes.
 const OF_A_PROFILE: usize = 40;
 /// The most times that the checks start again from a better optimum.
@@ -44,7 +44,7 @@ pub(crate) type Walked = Result<Vec<Profile>, Vec<Vec<f64>>>;
 
 /// The fit with true intervals, or a better one that a profile came upon.
 pub(super) fn checked(fitter: &Fitter, fit: Fit) -> Result<Fit> {
-    let (budget, unchecked) = (fitter.work() + WORK.max(fitter.work() / 10), RefCell::default());
+    let (budget, unchecked) = (fitter.work() + WORK.max(fitter.work() / 20), RefCell::default());
     let walk = |fit: &Fit, watchful| {
         unchecked.take();
         Ok(if fit.withheld {
@@ -152,9 +152,13 @@ fn check(fitter: &Fitter, fit: &Fit, watchful: bool, budget: usize, unchecked: &
         if !is_suspect && fit.estimates[j].ci95.iter().all(holds) {
             continue;
         }
-        let walks = [-1.0, 1.0].map(|side| profiler.walk(j, side));
+        let walks = fitter.within(budget, || [-1.0, 1.0].map(|side| profiler.walk(j, side)));
         if let Some(better) = walks.iter().find_map(Walk::better) {
             return Err(vec![better.to_vec()]);
+        }
+        if fitter.work() > budget {
+            unchecked.push(j);
+            continue;
         }
         curved.extend(Profile::new(j, &walks).filter(|profile| !profile.confirms(&fit.estimates[j])));
     }

@@ -12,8 +12,6 @@ const SPOILT: f64 = 20.0;
 const MOVED: f64 = 2.0;
 /// How often a fit is taken up again with closer integration.
 const MOST_TIGHTENED: i32 = 3;
-/// A search with more starts than this is a long one.
-const LONG: usize = 50;
 
 /// How to refine.
 #[derive(Clone, Copy)]
@@ -44,17 +42,18 @@ impl Refinement<'_> {
         let mut problem = problem.clone();
         problem.noise.variables.iter_mut().filter(|law| law.left_out).for_each(|law| *law = Law::LEFT_OUT);
         let fitter = self.fitter(&problem)?;
-        let found = search(&fitter, warm, self.conduct)?;
+        let found = search(&fitter, warm, Conduct { brackets: true, ..self.conduct })?;
         let mut fit = Fit::at(&fitter, &found.axes, &found.minimum.values, found.minimum.converged)?;
         if problem.tightened < MOST_TIGHTENED && fitter.moves_when_tightened(&fit.values, &fit.predictions) {
             let (mut closer, warm) = (problem.clone(), Vec::from_iter(fit.values.iter().copied().map(Some)));
             closer.tightened += 1;
             // A long search is not made again.
-            let is_long = found.costs.len() > LONG || found.ending == Ending::Interrupted;
+            let is_long = found.is_long || found.ending == Ending::Interrupted;
             let conduct = if is_long { Conduct::brief(Some(0)) } else { self.conduct };
             if let Ok(refined) = (Self { conduct, ..self }).run(&closer, &warm) {
                 let found = if is_long {
-                    Found { minimum: refined.found.minimum, axes: refined.found.axes, ..found }
+                    let Found { minimum, axes, brackets, .. } = refined.found;
+                    Found { minimum, axes, brackets, ..found }
                 } else {
                     refined.found
                 };

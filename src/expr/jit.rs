@@ -31,6 +31,11 @@ static TARGET: LazyLock<Option<OwnedTargetIsa>> = LazyLock::new(|| {
     for (name, value) in [("opt_level", "none"), ("enable_verifier", verify), ("unwind_info", "false")] {
         flags.set(name, value).ok()?;
     }
+    // Windows grows a stack only page by page, so a large frame must touch each of its own.
+    if cfg!(windows) {
+        flags.set("enable_probestack", "true").ok()?;
+        flags.set("probestack_strategy", "inline").ok()?;
+    }
     cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()
 });
 

@@ -89,6 +89,11 @@ impl Axis {
         value.max(self.lower).min(self.upper)
     }
 
+    /// The precision 1/sd² of the prior, and the step from `value` to its centre.
+    pub(super) fn pull(&self, value: f64) -> (f64, f64) {
+        self.prior.map_or((0.0, 0.0), |prior| (prior.sd.powi(-2), self.distance(value, prior.centre)))
+    }
+
     /// The least and the greatest step that a solver may take from `value`.
     pub(super) fn room(&self, value: f64) -> [f64; 2] {
         let reach = if self.is_log() { Self::REACH } else { f64::INFINITY };
@@ -99,4 +104,9 @@ impl Axis {
 /// dθ/dx of each unknown at these values.
 pub(crate) fn units(axes: &[Axis], values: &[f64]) -> Vec<f64> {
     axes.iter().zip(values).map(|(axis, &value)| axis.unit(value)).collect()
+}
+
+/// The values after a step along each axis.
+pub(crate) fn moved(axes: &[Axis], values: &[f64], steps: &[f64]) -> Vec<f64> {
+    axes.iter().zip(values).zip(steps).map(|((axis, &value), &step)| axis.moved(value, step)).collect()
 }

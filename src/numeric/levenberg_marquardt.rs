@@ -1,15 +1,19 @@
 //! Bounded Levenberg-Marquardt, as an argmin solver.
 //!
-//! Each step minimises ‖Jδ − e‖² + λ‖δ‖² inside a box, by QR. The damping is the same along every
-//! axis, since the axes are logarithms or scaled: Marquardt's scaling would let an unknown with
-//! little effect run off to zero or infinity (Transtrum and Sethna, 2012).
+//! The damping is the same along every axis, since the axes are logarithms or scaled: Marquardt's scaling would let
+//! an unknown with little effect run off to zero or infinity (Transtrum and Sethna, 2012).
+//!
+//! A long step along a narrow, curved valley ends up its side, where the cost may be higher than before. The linear
+//! model there tells how low the floor beside it lies. If that is progress, the solver goes on from the side, and
+//! falls back only if that comes to nothing: the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen (1982).
 
 use argmin::core::{
     Error, Executor, IterState, KV, Problem, Solver, State, TerminationReason, TerminationStatus,
 };
 
-use super::axis::{Axis, units};
-use super::linearised::{Linearised, Side};
+use super::axis::{Axis, moved, units};
+use super::linearised::Linearised;
+use super::step::Step;
 
 /// A cost in units of χ², with its Gauss-Newton model.
 pub(crate) trait Objective {
@@ -38,6 +42,8 @@ pub(crate) struct Minimum {
     pub linearised: Linearised,
     pub converged: bool,
     pub evaluations: usize,
+    /// The undamped step along the axes that was not worth taking, if that is why it stopped.
+    pub ahead: Option<Vec<f64>>,
 }
 
 /// Minimises from `start`. `None` if the objective fails there.
@@ -49,7 +55,7 @@ pub(crate) fn minimise(
 ) -> Option<Minimum> {
     let start = axes.iter().zip(start).map(|(axis, &value)| axis.clamp(value)).collect();
     let best = evaluate(objective, axes, start)?;
-    let solver = LevenbergMarquardt { axes, stopping, best, damping: FIRST_DAMPING, plan: None };
+    let solver = LevenbergMarquardt { axes, stopping, best, detour: None, plan: None };
     let executor = Executor::new(objective, solver).configure(|state| state.max_iters(stopping.iterations));
     Some(executor.timer(false).run().ok()?.solver.best)
 }
@@ -59,25 +65,32 @@ const FIRST_DAMPING: f64 = 0.1;
 /// Where no step helps any more, as at a kink, the fit has converged if less than this was promised.
 const PROMISE_AT_A_STALL: f64 = 0.1;
 
+/// The way down to a valley's floor is at most about this share of the step that left it.
+const ASIDE: f64 = 0.3;
+/// The most steps in a row that end above the best point.
+const LONGEST_DETOUR: usize = 6;
+/// Below this share of its promise a step's model was poor, and from the next two on it was good and very good.
+const POOR: f64 = 0.25;
+const GOOD: [f64; 2] = [0.6, 0.9];
+
 struct LevenbergMarquardt<'a> {
     axes: &'a [Axis],
     stopping: Stopping,
     best: Minimum,
-    /// λ.
-    damping: f64,
-    /// The step to try next; `None` once there is none worth trying.
+    detour: Option<Detour>,
+    /// The step to try next, from the end of the detour if there is one; `None` once there is none worth trying.
     plan: Option<Step>,
 }
 
-struct Step {
-    along: Vec<f64>,
-    promised: f64,
-}
-
-impl Step {
-    fn length(&self) -> f64 {
-        self.along.iter().fold(0.0, |longest, step| step.abs().max(longest))
-    }
+/// Steps that have led further along a valley than the best point, but not to a lower cost.
+struct Detour {
+    point: Minimum,
+    /// The cost at the floor beside the point, and the step down to it unless that has been tried.
+    floor: f64,
+    down: Option<Step>,
+    /// The step that left the best point.
+    first: Step,
+    steps: usize,
 }
 
 type Iterate = IterState<Vec<f64>, (), (), (), (), f64>;
@@ -92,7 +105,7 @@ impl Solver<&dyn Objective, Iterate> for LevenbergMarquardt<'_> {
         _: &mut Problem<&dyn Objective>,
         state: Iterate,
     ) -> Result<(Iterate, Option<KV>), Error> {
-        self.plan = self.plan_onward();
+        self.plan = self.plan_onward(FIRST_DAMPING);
         Ok((state.param(self.best.values.clone()).cost(self.best.cost), None))
     }
 
@@ -102,18 +115,13 @@ impl Solver<&dyn Objective, Iterate> for LevenbergMarquardt<'_> {
         state: Iterate,
     ) -> Result<(Iterate, Option<KV>), Error> {
         let Some(step) = self.plan.take() else { return Ok((state, None)) };
-        let moved = (self.axes.iter().zip(&self.best.values).zip(&step.along))
-            .map(|((axis, &value), &step)| axis.moved(value, step))
-            .collect();
-        let trial = problem.problem("linearise", |objective| Ok(evaluate(*objective, self.axes, moved)))?;
+        let from = self.detour.as_ref().map_or(&self.best, |detour| &detour.point);
+        let (values, expected) = (moved(self.axes, &from.values, &step.along), from.cost - step.promised);
+        let trial = problem.problem("linearise", |objective| Ok(evaluate(*objective, self.axes, values)))?;
         let evaluations = self.best.evaluations + 1;
-        self.plan = match trial.filter(|trial| trial.cost < self.best.cost) {
-            Some(trial) => {
-                let gain = (self.best.cost - trial.cost) / step.promised;
-                self.best = trial;
-                self.plan_after_success(&step, gain)
-            }
-            None => self.plan_shorter(0.35 * step.length()),
+        self.plan = match trial {
+            Some(trial) => self.judge(trial, step, expected),
+            None => self.retreat(step),
         };
         self.best.evaluations = evaluations;
         Ok((state.param(self.best.values.clone()).cost(self.best.cost), None))
@@ -129,113 +137,93 @@ impl Solver<&dyn Objective, Iterate> for LevenbergMarquardt<'_> {
 }
 
 impl LevenbergMarquardt<'_> {
-    fn plan_after_success(&mut self, taken: &Step, gain: f64) -> Option<Step> {
-        match gain {
-            0.9.. => self.damping /= 8.0,
-            0.6.. => self.damping /= 3.0,
-            _ => {}
+    /// Moves on to the `trial` point or not, and plans the next step. `expected` is the cost that was promised there.
+    fn judge(&mut self, trial: Minimum, taken: Step, expected: f64) -> Option<Step> {
+        let level = self.detour.as_ref().map_or(self.best.cost, |detour| detour.floor);
+        let gain_at = |cost: f64| if level > expected { (level - cost) / (level - expected) } else { 0.0 };
+        let stiffness = (trial.cost - expected) / (ASIDE * taken.length()).powi(2);
+        let down = (gain_at(trial.cost) < GOOD[0] && stiffness > 0.0)
+            .then(|| Step::new(&trial, self.axes, stiffness.max(taken.damping)));
+        let floor = trial.cost - down.as_ref().map_or(0.0, |down| down.promised);
+        let gain = gain_at(floor);
+        if trial.cost < self.best.cost {
+            self.best = trial;
+            return match self.detour.take() {
+                Some(Detour { down: None, first, .. }) => self.plan_after_success(&first, POOR),
+                _ => self.plan_after_success(&taken, gain),
+            };
         }
-        let step = self.plan_onward()?;
+        let may_go_on = |detour: &Detour| detour.down.is_some() && detour.steps < LONGEST_DETOUR;
+        if gain < POOR || !self.detour.as_ref().is_none_or(may_go_on) {
+            return self.retreat(taken);
+        }
+        let onward = Step::within(&trial, self.axes, eased(taken.damping, gain), 1.5 * taken.length());
+        let (first, steps) = self.detour.take().map_or((taken, 1), |detour| (detour.first, detour.steps + 1));
+        self.detour = Some(Detour { point: trial, floor, down, first, steps });
+        Some(onward)
+    }
+
+    /// After a step that failed: down to the floor beside a detour, or else a shorter step from the best point.
+    fn retreat(&mut self, failed: Step) -> Option<Step> {
+        self.detour.as_mut().and_then(|detour| detour.down.take()).or_else(|| {
+            let first = self.detour.take().map_or(failed, |detour| detour.first);
+            self.plan_shorter(&first, 0.35 * first.length())
+        })
+    }
+
+    fn plan_after_success(&mut self, taken: &Step, gain: f64) -> Option<Step> {
+        let step = self.plan_onward(eased(taken.damping, gain))?;
         // A poor model is trusted less far, and even a good one only a few times as far as it was tested.
-        let trusted = taken.length() * if gain < 0.25 { 0.6 } else { 4.0 };
-        if step.length() > trusted { self.plan_shorter(trusted) } else { Some(step) }
+        let trusted = taken.length() * if gain < POOR { 0.6 } else { 4.0 };
+        if step.length() > trusted { self.plan_shorter(&step, trusted) } else { Some(step) }
     }
 
     /// The next step, unless the minimum is reached.
-    fn plan_onward(&mut self) -> Option<Step> {
-        let step;
-        (step, self.damping) = self.descending_step(self.damping.max(self.least_damping()));
-        let worthwhile =
-            |step: &Step| step.promised > self.stopping.decrease && step.length() > self.stopping.step;
-        if worthwhile(&step) {
-            return Some(step);
-        }
+    fn plan_onward(&mut self, damping: f64) -> Option<Step> {
+        let Stopping { decrease, step: shortest, .. } = self.stopping;
+        let (least, is_worthwhile) =
+            (1e-3 * decrease, |step: &Step| step.promised > decrease && step.length() > shortest);
+        let mut step = Step::new(&self.best, self.axes, damping.max(least));
         // Perhaps it is only the damping that keeps the step small.
-        let (bold, damping) = self.descending_step(self.least_damping());
-        self.best.converged = !worthwhile(&bold);
-        self.damping = damping;
-        (!self.best.converged).then_some(bold)
-    }
-
-    /// Damps until the step is no longer than `length`, and gives up if nothing is left of it.
-    fn plan_shorter(&mut self, length: f64) -> Option<Step> {
-        let step = loop {
-            let step;
-            (step, self.damping) = self.descending_step(self.damping * 3.0);
-            if step.length() <= length {
-                break step;
-            }
-        };
-        if step.length() > self.stopping.step && step.promised > 3.0 * self.stopping.decrease {
+        if !is_worthwhile(&step) && step.damping > least {
+            step = Step::new(&self.best, self.axes, least);
+        }
+        if is_worthwhile(&step) {
             return Some(step);
         }
-        let (bold, _) = self.descending_step(FIRST_DAMPING);
-        self.best.converged = bold.promised < PROMISE_AT_A_STALL || bold.length() < 1e3 * self.stopping.step;
+        (self.best.converged, self.best.ahead) = (true, Some(step.along));
         None
     }
 
-    fn least_damping(&self) -> f64 {
-        1e-3 * self.stopping.decrease
-    }
-
-    /// The step for the least damping from `damping` on at which the box leaves it a descent.
-    fn descending_step(&self, mut damping: f64) -> (Step, f64) {
-        while damping < 1e100 {
-            let step = self.boxed_step(damping);
-            if step.promised >= 0.0 {
-                return (step, damping);
-            }
-            damping *= 10.0;
+    /// A step with more damping than `longer`, within `length`. Gives up if nothing is left of it.
+    fn plan_shorter(&mut self, longer: &Step, length: f64) -> Option<Step> {
+        let step = Step::within(&self.best, self.axes, 3.0 * longer.damping, length);
+        if step.length() > self.stopping.step && step.promised > 3.0 * self.stopping.decrease {
+            return Some(step);
         }
-        (Step { along: vec![0.0; self.axes.len()], promised: 0.0 }, damping)
-    }
-
-    /// Solves, holds each unknown that left the box at its edge, and solves again for the others.
-    fn boxed_step(&self, damping: f64) -> Step {
-        let Minimum { values, linearised, .. } = &self.best;
-        let pulls: Vec<(f64, f64)> = self.axes.iter().zip(values).map(|(axis, &v)| pull(axis, v)).collect();
-        let rooms: Vec<[f64; 2]> = self.axes.iter().zip(values).map(|(axis, &v)| axis.room(v)).collect();
-        let descent = linearised.descent();
-        let side = |j: usize| {
-            let (precision, offset) = pulls[j];
-            if rooms[j][usize::from(descent[j] + precision * offset > 0.0)] == 0.0 {
-                return Side::Fixed(0.0);
-            }
-            let total = precision + damping;
-            Side::Pulled { weight: total.sqrt(), target: offset * precision / total }
-        };
-        let mut sides: Vec<Side> = (0..values.len()).map(side).collect();
-        let along = loop {
-            let mut along = linearised.solve(&sides);
-            let mut settled = true;
-            for ((step, side), &[least, most]) in along.iter_mut().zip(&mut sides).zip(&rooms) {
-                if let Side::Fixed(fixed) = *side {
-                    *step = fixed;
-                } else if *step < least || *step > most {
-                    (*side, settled) = (Side::Fixed(step.clamp(least, most)), false);
-                }
-            }
-            if settled {
-                break along;
-            }
-        };
-        let of_prior =
-            |(step, (precision, offset)): (&f64, &(f64, f64))| precision * step * (2.0 * offset - step);
-        let promised = linearised.decrease(&along) + along.iter().zip(&pulls).map(of_prior).sum::<f64>();
-        Step { along, promised }
+        let bold = Step::new(&self.best, self.axes, FIRST_DAMPING);
+        self.best.converged = bold.promised < PROMISE_AT_A_STALL || bold.length() < 1e3 * self.stopping.step;
+        None
     }
 }
 
-/// The precision 1/sd² of an axis's prior, and the step to its centre.
-fn pull(axis: &Axis, value: f64) -> (f64, f64) {
-    axis.prior.map_or((0.0, 0.0), |prior| (prior.sd.powi(-2), axis.distance(value, prior.centre)))
+/// The damping after a step that kept this share of its promise.
+fn eased(damping: f64, gain: f64) -> f64 {
+    damping / [1.0, 3.0, 8.0][GOOD.partition_point(|&good| good <= gain)]
 }
 
 fn evaluate(objective: &dyn Objective, axes: &[Axis], values: Vec<f64>) -> Option<Minimum> {
     let linearised = objective.linearise(&values, &units(axes, &values))?;
-    let pulls = axes.iter().zip(&values).map(|(axis, &value)| pull(axis, value));
+    let pulls = axes.iter().zip(&values).map(|(axis, &value)| axis.pull(value));
     let cost = linearised.cost + pulls.map(|(precision, offset)| precision * offset * offset).sum::<f64>();
-    cost.is_finite().then_some(Minimum { values, cost, linearised, converged: false, evaluations: 1 })
+    cost.is_finite().then_some(Minimum {
+        values,
+        cost,
+        linearised,
+        converged: false,
+        evaluations: 1,
+        ahead: None,
+    })
 }
 
 #[cfg(test)]
@@ -267,6 +255,12 @@ mod tests {
     #[test]
     fn follows_a_curved_valley_around_points_that_fail() {
         solve(Axis::linear(1.0)).values.iter().for_each(|&value| assert_close(value, 1.0, 1e-7));
+    }
+
+    /// Gauss-Newton alone takes two steps here, of which the first goes far up the side. A solver that only goes down takes twenty.
+    #[test]
+    fn goes_on_from_the_side_of_a_valley() {
+        assert!(solve(Axis::linear(1.0)).evaluations <= 12);
     }
 
     #[test]

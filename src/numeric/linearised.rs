@@ -115,16 +115,10 @@ impl Block {
     /// The block with fixed unknowns moved into the residual, and with the rows for its own unknowns.
     fn constrained(&self, sides: &[Side]) -> Self {
         let width = self.columns.len();
-        let fixed = |c: usize| if let Side::Fixed(step) = sides[self.columns[c]] { Some(step) } else { None };
+        let fixed =
+            |c: usize| if let Side::Fixed(step) = sides[self.columns[c]] { Some((c, step)) } else { None };
         let mut block = self.clone();
-        if (0..width).any(|c| fixed(c).is_some()) {
-            block.factor = Triangle::new(width + 1);
-            for (sensitivities, residual) in self.rows() {
-                let explained: f64 = (0..width).filter_map(|c| Some(sensitivities[c] * fixed(c)?)).sum();
-                let free = sensitivities.iter().copied().enumerate().filter(|(c, _)| fixed(*c).is_none());
-                block.factor.push(free.chain([(width, residual - explained)]));
-            }
-        }
+        block.factor.substitute(&Vec::from_iter((0..width).filter_map(fixed)));
         (0..self.own).for_each(|c| block.factor.push(sides[self.columns[c]].row(c, width)));
         block.factor.flush();
         block
@@ -219,14 +213,28 @@ impl Linearised {
         self.blocks.iter().map(of_block).sum()
     }
 
+    /// The slope of the cost along unknown `j` after a step: 2·Jⱼᵀ(Jδ − e).
+    pub fn slope(&self, j: usize, step: &[f64]) -> f64 {
+        let [back, forth] = [-1.0, 1.0].map(|by| {
+            let mut step = step.to_vec();
+            step[j] += by;
+            self.decrease(&step)
+        });
+        0.5 * (back - forth)
+    }
+
     pub(super) fn shared(&self) -> usize {
         self.shared
     }
 
     pub(super) fn eliminate(&self, sides: &[Side]) -> Eliminated {
         let blocks: Vec<Block> = self.blocks.iter().map(|block| block.constrained(sides)).collect();
-        let mut shared = Triangle::new(self.shared + 1);
-        for block in &blocks {
+        // What a block with all shared unknowns leaves of them is a triangle already.
+        let whole =
+            blocks.first().filter(|block| block.columns[block.own..].iter().copied().eq(0..self.shared));
+        let mut shared =
+            whole.map_or_else(|| Triangle::new(self.shared + 1), |block| block.factor.corner(block.own));
+        for block in &blocks[usize::from(whole.is_some())..] {
             for (sensitivities, residual) in block.rows().skip(block.own) {
                 let entries =
                     block.columns.iter().copied().zip(sensitivities.iter().copied()).skip(block.own);
@@ -287,6 +295,23 @@ mod tests {
 
     proptest! {
         #![proptest_config(seeded(32))]
+
+        /// One block with all unknowns, of which some are fixed, against dense algebra on the others.
+        #[test]
+        fn fixed_unknowns_move_into_the_residual(
+            cells in prop::collection::vec(-1.0..1.0, 40 * 25),
+            fixed in prop::collection::vec(prop::option::weighted(0.6, -2.0..2.0), 24),
+        ) {
+            let rows = DMatrix::from_row_slice(40, 25, &cells);
+            let mut block = Block::new(&Vec::from_iter(0..24), 20);
+            cells.chunks(25).for_each(|row| block.push(1.0, row, row[24]));
+            let side = |fixed: &Option<f64>| fixed.map_or(Side::Pulled { weight: 0.0, target: 0.0 }, Side::Fixed);
+            let step = Linearised::new(0.0, 24, 20, vec![block]).unwrap().solve(&Vec::from_iter(fixed.iter().map(side)));
+            let slopes = rows.columns(0, 24).tr_mul(&(rows.columns(0, 24) * DVector::from_row_slice(&step) - rows.column(24)));
+            for j in 0..24 {
+                prop_assert!(fixed[j].map_or(slopes[j], |value| step[j] - value).abs() < 1e-10);
+            }
+        }
 
         /// Two shared unknowns and three blocks with two more each, against dense algebra.
         #[test]

@@ -9,9 +9,10 @@ mod levenberg_marquardt;
 mod linearised;
 mod newton;
 mod range;
+mod step;
 mod triangle;
 
-pub(crate) use axis::{Axis, units};
+pub(crate) use axis::{Axis, moved, units};
 pub(crate) use columns::independent_columns;
 pub(crate) use covariance::Covariance;
 pub(crate) use distribution::{

@@ -47,6 +47,30 @@ impl Triangle {
         }
     }
 
+    /// Gives the unknowns `fixed` as (column, value) those values: they move into the last column, and leave an empty
+    /// row and column each. Only their own rows need reducing again.
+    pub fn substitute(&mut self, fixed: &[(usize, f64)]) {
+        let size = self.size;
+        for &(column, value) in fixed {
+            for row in self.r.chunks_exact_mut(size).take(column + 1) {
+                row[size - 1] -= value * std::mem::take(&mut row[column]);
+            }
+        }
+        for &(row, _) in fixed {
+            let slot = self.waiting;
+            for (column, entry) in self.pending.iter_mut().zip(&mut self.r[row * size..][..size]) {
+                column[slot] = std::mem::take(entry);
+            }
+            self.push([]);
+        }
+    }
+
+    /// The triangle of the rows and columns from `first` on. Call `flush` first.
+    pub fn corner(&self, first: usize) -> Self {
+        let r = (first..self.size).flat_map(|i| &self.row(i)[first..]).copied().collect();
+        Self { size: self.size - first, r, pending: self.pending[first..].to_vec(), waiting: 0 }
+    }
+
     /// A whole row, with its leading zeros. Call `flush` first.
     pub fn row(&self, i: usize) -> &[f64] {
         debug_assert_eq!(self.waiting, 0);

@@ -31,6 +31,8 @@ pub(crate) struct Refined {
     /// How far −2 ln L at the end of each lay above the best.
     pub above_best: Vec<f64>,
     pub evaluations: usize,
+    /// How many of them went into finding the optimum. The rest checked the intervals.
+    pub search_evaluations: usize,
     /// Of the measured variables, where the criterion estimates it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise_covariance: Option<Matrix>,

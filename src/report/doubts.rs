@@ -75,7 +75,7 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
         ),
         Unchecked { names } => format!(
             "the budget of work ran out before the intervals of {} were checked, so they may be too narrow on one \
-             side; the stage `profile` finds the true ones",
+             side and the curves may lack their bands; the stage `profile` finds the true ones",
             some_of(names)
         ),
         BetweenSamples { name } => format!(

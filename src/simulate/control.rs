@@ -58,6 +58,8 @@ pub(super) struct Run<'a> {
     pub longest: f64,
     /// The most steps.
     pub budget: usize,
+    /// Each of this many flips adds the steps of a restart to the budget.
+    pub spare_flips: usize,
     pub times: &'a [f64],
     pub trajectory: Trajectory,
     /// One for each trigger.

@@ -20,8 +20,7 @@ const ROUNDS: usize = 100;
 /// A switch chatters once this many flips have followed each other within `AT_ONCE` of the run's length.
 const CHATTER: usize = 50;
 const AT_ONCE: f64 = 1e-9;
-/// Each of this many flips adds the steps of a `RESTART` to the budget.
-const MANY_FLIPS: usize = 2000;
+/// The steps that the integrator is allowed for starting afresh.
 const RESTART: usize = 60;
 
 /// What a trigger is waiting for.
@@ -39,7 +38,7 @@ pub(super) enum Watch {
 /// How often the switches have flipped.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Flips {
-    all: usize,
+    pub all: usize,
     in_a_row: usize,
     last: f64,
 }
@@ -50,11 +49,11 @@ impl Run<'_> {
         let Flips { all, in_a_row, last } = self.flips;
         let in_a_row = if (self.t - last).abs() <= AT_ONCE * end { in_a_row + 1 } else { 0 };
         self.flips = Flips { all: all + 1, in_a_row, last: self.t };
-        if in_a_row > CHATTER || (self.steps_left() == 0 && all > MANY_FLIPS) {
+        if in_a_row > CHATTER || (self.steps_left() == 0 && all > self.spare_flips) {
             return Err(self.chatter(switch));
         }
         // Each flip restarts the integrator, which the budget allows for up to a point.
-        self.budget += if all < MANY_FLIPS { RESTART } else { 0 };
+        self.budget += if all < self.spare_flips { RESTART } else { 0 };
         let before = self.slope();
         let delay = self.delay(switch, &before);
         self.shift(1.0, &before, &delay);

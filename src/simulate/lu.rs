@@ -1,4 +1,6 @@
 //! Gaussian elimination that allocates once, and solves for whole lanes of right-hand sides.
+//!
+//! A species takes part in few reactions, so the factors are mostly zeros. The solves pass over those.
 
 use super::lanes::add_scaled;
 
@@ -8,11 +10,21 @@ pub(super) struct Lu {
     /// Row by row: L below the diagonal, 1/U on it, and U above.
     entries: Vec<f64>,
     pivots: Vec<usize>,
+    /// The column and the value of each entry off the diagonal that is not zero, row by row.
+    sparse: Vec<(usize, f64)>,
+    /// Where each row's part of L starts in `sparse`, then its part of U, and at last the end of all.
+    starts: Vec<usize>,
 }
 
 impl Lu {
     pub fn new(size: usize) -> Self {
-        Self { size, entries: vec![0.0; size * size], pivots: vec![0; size] }
+        Self {
+            size,
+            entries: vec![0.0; size * size],
+            pivots: vec![0; size],
+            sparse: vec![(0, 0.0); size * size],
+            starts: vec![0; 2 * size + 1],
+        }
     }
 
     /// Factors the matrix that `fill` writes row by row. `None` if it is singular or not finite.
@@ -31,9 +43,20 @@ impl Lu {
             row[k] = Some(1.0 / row[k]).filter(|inverse| inverse.is_normal())?;
             for other in below.chunks_exact_mut(n).filter(|other| other[k] != 0.0) {
                 other[k] *= row[k];
-                for j in k + 1..n {
-                    other[j] -= other[k] * row[j];
+                let factor = other[k];
+                for (entry, above) in other[k + 1..].iter_mut().zip(&row[k + 1..]) {
+                    *entry -= factor * above;
                 }
+            }
+        }
+        let mut count = 0;
+        for (i, row) in a.chunks_exact(n).enumerate() {
+            for (part, columns) in [0..i, i + 1..n].into_iter().enumerate() {
+                for j in columns {
+                    self.sparse[count] = (j, row[j]);
+                    count += usize::from(row[j] != 0.0);
+                }
+                self.starts[2 * i + part + 1] = count;
             }
         }
         Some(())
@@ -44,22 +67,27 @@ impl Lu {
     pub fn solve<const WIDTH: usize>(&self, b: &mut [[f64; WIDTH]]) {
         let n = self.size;
         (0..n).for_each(|k| b.swap(k, self.pivots[k]));
-        for (i, row) in self.entries.chunks_exact(n).enumerate() {
-            b[i] = less(b[i], &row[..i], &b[..i]);
+        for i in 0..n {
+            b[i] = self.less(b[i], 2 * i, b);
         }
-        for (i, row) in self.entries.chunks_exact(n).enumerate().rev() {
-            let rest = less(b[i], &row[i + 1..], &b[i + 1..]);
+        for i in (0..n).rev() {
+            let rest = self.less(b[i], 2 * i + 1, b);
             b[i] = [0.0; WIDTH];
-            add_scaled(&mut b[i], row[i], &rest);
+            add_scaled(&mut b[i], self.entries[i * n + i], &rest);
         }
     }
-}
 
-/// from − Σ factor·x.
-#[inline(always)]
-fn less<const WIDTH: usize>(mut from: [f64; WIDTH], factors: &[f64], x: &[[f64; WIDTH]]) -> [f64; WIDTH] {
-    for (factor, x) in factors.iter().zip(x) {
-        add_scaled(&mut from, -factor, x);
+    /// from − Σ entry·x over one part of a row.
+    #[inline(always)]
+    fn less<const WIDTH: usize>(
+        &self,
+        mut from: [f64; WIDTH],
+        part: usize,
+        x: &[[f64; WIDTH]],
+    ) -> [f64; WIDTH] {
+        for &(column, entry) in &self.sparse[self.starts[part]..self.starts[part + 1]] {
+            add_scaled(&mut from, -entry, &x[column]);
+        }
+        from
     }
-    from
 }

@@ -3,6 +3,7 @@
 mod balance;
 mod bdf;
 mod bindings;
+mod budget;
 mod chain;
 mod control;
 mod crossing;
@@ -17,6 +18,7 @@ mod lanes;
 mod lu;
 mod process;
 mod reference_bdf;
+mod settle;
 mod simulator;
 mod steady;
 mod switches;

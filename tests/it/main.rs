@@ -27,6 +27,7 @@ mod rates;
 mod references;
 mod report;
 mod run;
+mod search;
 mod slurm;
 mod stored;
 mod tables;

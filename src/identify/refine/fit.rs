@@ -1,8 +1,9 @@
 //! An optimum with its uncertainty, as far as a model that is linear about it can tell.
 
 use super::Bracket;
+use super::cost::Held;
 use super::doubts::Doubt;
-use super::fitter::{Evaluation, Fitter, Held};
+use super::fitter::{Evaluation, Fitter};
 use super::marginal::Optimum;
 use super::variances::{State, Variances};
 use crate::error::{Error, Result};

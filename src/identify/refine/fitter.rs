@@ -1,18 +1,18 @@
-//! The likelihood of a problem as something to minimise.
+//! The likelihood of a problem at given values: simulations, residuals and their rows.
 
-use std::cell::RefCell;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
+use super::cost::Tilt;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::identify::problem::{Problem, Role};
 use crate::identify::rank;
 use crate::identify::summary::DataSummary;
 use crate::model::Symbol;
-use crate::numeric::{Axis, Block, Linearised, Minimum, Objective, Stopping, minimise};
-use crate::observe::{Criterion, Law, Likelihood, Noise, Predictions, Purpose, Residuals};
+use crate::numeric::{Axis, Block, Linearised};
+use crate::observe::{Criterion, Likelihood, Noise, Predictions, Purpose, Residuals};
 use crate::simulate::{Accuracy, Cut, Simulator, Trajectory};
 
 /// Fits one problem from any number of starts.
@@ -28,12 +28,12 @@ pub(crate) struct Fitter<'a> {
     pub tolerance: f64,
     evaluations: AtomicUsize,
     work: AtomicUsize,
+    /// The work beyond which nothing is simulated.
+    budget: AtomicUsize,
 }
 
 /// Far from the optimum the integrator's tolerance is about this many times as large.
 const LOOSER: f64 = 300.0;
-/// The width in σ over which the corners of a cost are rounded at first.
-const FIRST_ROUNDING: f64 = 0.3;
 /// The integrator's error is absolute below this share of the least value that the noise resolves.
 const BELOW_THE_NOISE: f64 = 0.2;
 /// A result is verified with the tolerance and the floors lowered by these factors.
@@ -45,9 +45,6 @@ const TIGHTEST: f64 = 1e-11;
 /// It stands if its predictions then move by less than this, as a sum of squares in units of σ.
 const UNMOVED: f64 = 0.01;
 
-/// A descent that stalls at a jump of the cost has converged if no more than this is promised beyond it.
-const AT_A_CLIFF: f64 = 9.0;
-
 /// The weight of the row that carries a tilt: too small to bend the cost.
 const TILT_WEIGHT: f64 = 1e-3;
 
@@ -55,72 +52,6 @@ const TILT_WEIGHT: f64 = 1e-3;
 pub(crate) struct Evaluation {
     pub trajectories: Vec<Trajectory>,
     pub predictions: Predictions,
-}
-
-/// What a descent may take as given.
-#[derive(Debug, Clone)]
-pub(crate) struct Held {
-    /// With nothing left open.
-    pub noise: Noise,
-    pub tilt: Vec<Tilt>,
-    /// Whether the noise is estimated anew at each point after all. Student's t needs that: with its
-    /// scale held, the cost rises only as a logarithm.
-    pub is_renewed: bool,
-}
-
-impl Held {
-    pub(super) fn new(noise: Noise) -> Self {
-        Self { noise, tilt: Vec::new(), is_renewed: false }
-    }
-}
-
-/// Adds to the cost a term that is linear along an unknown's axis.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Tilt {
-    pub unknown: usize,
-    pub axis: Axis,
-    pub origin: f64,
-    pub gradient: f64,
-}
-
-/// Least squares with fixed weights and a loose tolerance.
-struct RoughCost<'f, 'a>(&'f Fitter<'a>);
-
-impl Objective for RoughCost<'_, '_> {
-    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
-        let Self(fitter) = self;
-        let (trajectories, residuals) = fitter.rough(values, Some(units))?;
-        fitter.assemble(&trajectories, &residuals, &[], [values, units])
-    }
-}
-
-/// −2 ln L with the priors. Unless the noise is held, it is set to its best at each point.
-struct Cost<'f, 'a> {
-    fitter: &'f Fitter<'a>,
-    held: Option<&'f Held>,
-    rounding: f64,
-    tolerance: f64,
-    /// The last estimate of the noise, from which the next starts.
-    last: RefCell<Option<Noise>>,
-}
-
-impl Objective for Cost<'_, '_> {
-    fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
-        let (Self { fitter, held, rounding, .. }, likelihood) = (self, &self.fitter.likelihood);
-        let at = fitter.evaluate(values, Some(units), self.tolerance, held.map(|held| &held.noise)).ok()?;
-        let noise = match held {
-            Some(held) if held.is_renewed => likelihood.estimate(&at.predictions, Some(&held.noise)),
-            Some(held) => held.noise.clone(),
-            None if likelihood.criterion.is_robust() => likelihood.noise.clone(),
-            None => likelihood.estimate(&at.predictions, self.last.borrow().as_ref()),
-        };
-        let residuals =
-            likelihood.residuals(&at.predictions, noise, Purpose::Descent { rounding: *rounding });
-        let tilt = held.map_or(&[][..], |held| &held.tilt);
-        let linearised = fitter.assemble(&at.trajectories, &residuals, tilt, [values, units]);
-        self.last.replace(Some(residuals.noise));
-        linearised
-    }
 }
 
 impl<'a> Fitter<'a> {
@@ -157,7 +88,18 @@ impl<'a> Fitter<'a> {
             simulator.lower_floors(DEEPER.powi(problem.tightened));
             simulator.set_patience(PATIENCE.pow(problem.tightened.unsigned_abs()));
         }
-        Ok(Self { problem, likelihood, summary, simulators, parallel: false, tolerance, evaluations, work })
+        let budget = AtomicUsize::new(usize::MAX);
+        Ok(Self {
+            problem,
+            likelihood,
+            summary,
+            simulators,
+            parallel: false,
+            tolerance,
+            evaluations,
+            work,
+            budget,
+        })
     }
 
     /// An axis for each unknown, for a fit from `start`. A signed one that starts at zero moves in
@@ -184,36 +126,9 @@ impl<'a> Fitter<'a> {
         (0..start.len()).map(axis).collect()
     }
 
-    /// Gets near a minimum cheaply: with loose tolerances and fixed weights, and with each unknown
-    /// held gently near its start, so that none runs off while the others are still wrong.
-    pub fn approach(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
-        let held = Self::held_gently(axes, start);
-        minimise(&RoughCost(self), &held, start, Stopping { decrease: 0.2, step: 1e-3, iterations: 60 })
-    }
-
-    pub(super) fn held_gently(axes: &[Axis], start: &[f64]) -> Vec<Axis> {
-        let hold =
-            |(axis, &centre): (&Axis, &f64)| axis.held_near(centre, if axis.is_log() { 3.0 } else { 30.0 });
-        axes.iter().zip(start).map(hold).collect()
-    }
-
     /// The integrator's tolerance far from the optimum.
-    fn loose(&self) -> f64 {
+    pub(super) fn loose(&self) -> f64 {
         (LOOSER * self.tolerance).clamp(1e-4, 1e-3)
-    }
-
-    /// Lowers the likelihood itself, but only as closely as is needed to rank a start.
-    pub(super) fn sound(&self, axes: &[Axis], start: &[f64], iterations: u64) -> Option<Minimum> {
-        let held = self.likelihood.has_latent_inputs.then(|| Held::new(self.likelihood.guessed_noise()));
-        let tolerance = if iterations == 0 { self.loose() } else { 0.1 * self.loose() };
-        let cost = Cost {
-            fitter: self,
-            held: held.as_ref(),
-            rounding: FIRST_ROUNDING,
-            tolerance,
-            last: RefCell::default(),
-        };
-        minimise(&cost, axes, start, Stopping { decrease: 0.02, step: 1e-4, iterations })
     }
 
     /// One run from cut to cut, loosely: its samples, and its state at the end of each piece.
@@ -225,15 +140,12 @@ impl<'a> Fitter<'a> {
     ) -> Option<(Trajectory, Trajectory)> {
         self.evaluations.fetch_add(usize::from(run == 0), Ordering::Relaxed);
         let (simulator, accuracy) = (&self.simulators[run], Accuracy::Fitting(self.loose()));
-        let pieces = simulator.run_in_pieces(at, accuracy, cuts).ok();
-        self.count(simulator, pieces.as_ref().map(|(course, _)| course), accuracy);
-        pieces
+        self.counted(simulator.run_in_pieces(at, accuracy, cuts)).ok()
     }
 
-    /// A failure may well have used up the budget of steps.
-    fn count(&self, simulator: &Simulator, trajectory: Option<&Trajectory>, accuracy: Accuracy) {
-        let work = trajectory.map_or_else(|| simulator.work_of_a_failure(accuracy), |it| simulator.work(it));
+    fn counted<T>(&self, (outcome, work): (T, usize)) -> T {
         self.work.fetch_add(work, Ordering::Relaxed);
+        outcome
     }
 
     /// The runs at a loose tolerance, and their residuals with fixed weights.
@@ -252,6 +164,11 @@ impl<'a> Fitter<'a> {
         let tolerance = if closely { self.tolerance } else { self.loose() };
         let predictions = self.likelihood.predictions(&self.simulate(values, None, tolerance).ok()?);
         Some(self.likelihood.rough_residuals(&predictions).cost).filter(|cost| cost.is_finite())
+    }
+
+    /// Of several points, the one with the least rough cost comes first in this order, and one that fails last.
+    pub(super) fn rank(&self, values: &[f64], closely: bool) -> u64 {
+        self.rough_cost(values, closely).map_or(u64::MAX, |cost| cost.max(0.0).to_bits())
     }
 
     /// Whether the predictions at these values are other ones under closer integration.
@@ -275,79 +192,6 @@ impl<'a> Fitter<'a> {
         moves.sum::<f64>() > UNMOVED
     }
 
-    /// Minimises the likelihood itself, to about a hundredth of a standard error or better.
-    pub fn polish(&self, axes: &[Axis], start: &[f64]) -> Option<Minimum> {
-        let guess = || Held::new(self.likelihood.guessed_noise());
-        let held = self.likelihood.has_latent_inputs.then(guess);
-        self.descend(held.as_ref(), axes, start, if held.is_some() { 1e-7 } else { 1e-4 }, 300)
-    }
-
-    /// The same with the noise held, until a step promises less than `decrease`.
-    pub fn polish_held(
-        &self,
-        held: &Held,
-        axes: &[Axis],
-        start: &[f64],
-        decrease: f64,
-        iterations: u64,
-    ) -> Option<Minimum> {
-        self.descend(Some(held), axes, start, decrease, iterations)
-    }
-
-    fn descend(
-        &self,
-        held: Option<&Held>,
-        axes: &[Axis],
-        start: &[f64],
-        decrease: f64,
-        iterations: u64,
-    ) -> Option<Minimum> {
-        // Exact predictions are cheap, so the estimates get all their digits.
-        let is_exact = self.problem.kernels.is_exact() && held.is_none();
-        let stopping = match is_exact {
-            true => Stopping { decrease: 1e-11, step: 1e-13, iterations: 5000 },
-            false if self.problem.kernels.is_exact() => {
-                Stopping { decrease: 1e-3 * decrease, step: 1e-13, iterations: 10 * iterations }
-            }
-            false => Stopping { decrease, step: 0.1 * self.tolerance, iterations },
-        };
-        let descend = |start: &[f64], rounding| {
-            minimise(
-                &Cost { fitter: self, held, rounding, tolerance: self.tolerance, last: RefCell::default() },
-                axes,
-                start,
-                stopping,
-            )
-        };
-        let mut minimum = descend(start, FIRST_ROUNDING)?;
-        // The best values may put an event right beside a sample, or a row at the brink of washout, where the cost jumps and no step helps.
-        let has_cliffs =
-            || self.problem.has_jumps() || self.problem.experiments.iter().any(Experiment::settles);
-        if !minimum.converged && (minimum.evaluations as u64) < iterations && has_cliffs() {
-            minimum.converged = minimum.linearised.bottom(|j| !axes[j].is_fixed()).decrease < AT_A_CLIFF;
-        }
-        if self.likelihood.has_corners() {
-            for narrowing in 1..=if is_exact { 10 } else { 6 } {
-                minimum = descend(&minimum.values, FIRST_ROUNDING * 0.25f64.powi(narrowing))?;
-            }
-        }
-        Some(minimum)
-    }
-
-    /// The problem at `values`, but with the sensitivities of `near`: a chord step, at a fraction of the
-    /// cost of new ones. `None` for a noise whose rows need both from one point.
-    pub fn chord(&self, held: &Held, near: &Evaluation, units: &[f64], values: &[f64]) -> Option<Linearised> {
-        let likelihood = &self.likelihood;
-        if likelihood.has_corners() || held.is_renewed || held.noise.variables.iter().any(Law::needs_own_pass)
-        {
-            return None;
-        }
-        let predictions = likelihood.predictions(&self.simulate(values, None, self.tolerance).ok()?);
-        let residuals =
-            likelihood.residuals(&predictions, held.noise.clone(), Purpose::Descent { rounding: 0.0 });
-        self.assemble(&near.trajectories, &residuals, &held.tilt, [values, units])
-    }
-
     /// The predictions for all readings. With a `noise`, noisy inputs are at their most likely true values.
     pub fn evaluate(
         &self,
@@ -363,9 +207,7 @@ impl<'a> Fitter<'a> {
         let predict = |index: usize, run: &Experiment, units| {
             let simulator =
                 Simulator::new(&self.problem.kernels, run, &self.problem.bindings[index], &run.data.times)?;
-            let trajectory = simulator.run(values, units, Accuracy::Fitting(tolerance));
-            self.count(&simulator, trajectory.as_ref().ok(), Accuracy::Fitting(tolerance));
-            trajectory
+            self.counted(simulator.run_counted(values, units, Accuracy::Fitting(tolerance)))
         };
         self.evaluations.fetch_add(1, Ordering::Relaxed);
         let (runs, predictions) =
@@ -377,10 +219,11 @@ impl<'a> Fitter<'a> {
     /// Each experiment at its samples; with `units`, with sensitivities.
     pub fn simulate(&self, values: &[f64], units: Option<&[f64]>, tolerance: f64) -> Result<Vec<Trajectory>> {
         let run = |simulator: &Simulator| {
-            let trajectory = simulator.run(values, units, Accuracy::Fitting(tolerance));
-            self.count(simulator, trajectory.as_ref().ok(), Accuracy::Fitting(tolerance));
-            trajectory
+            self.counted(simulator.run_counted(values, units, Accuracy::Fitting(tolerance)))
         };
+        if self.work() > self.budget.load(Ordering::Relaxed) {
+            return Err(Error::computation("the budget of work has run out"));
+        }
         self.evaluations.fetch_add(usize::from(units.is_some()), Ordering::Relaxed);
         if self.parallel {
             self.simulators.par_iter().map(run).collect::<Vec<_>>().into_iter().collect()
@@ -459,6 +302,14 @@ impl<'a> Fitter<'a> {
     /// How often all experiments have been simulated with their sensitivities.
     pub fn evaluations(&self) -> usize {
         self.evaluations.load(Ordering::Relaxed)
+    }
+
+    /// Runs a task whose simulations fail once the work has passed `budget`, which soon ends any descent.
+    pub fn within<T>(&self, budget: usize, task: impl FnOnce() -> T) -> T {
+        self.budget.store(budget, Ordering::Relaxed);
+        let outcome = task();
+        self.budget.store(usize::MAX, Ordering::Relaxed);
+        outcome
     }
 
     /// The work so far, in about nanoseconds. It is counted, not timed, so that results repeat.

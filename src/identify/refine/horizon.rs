@@ -52,8 +52,7 @@ fn on_the_right_side(
             |by: f64| (0..values.len()).map(|k| axes[k].clamp(values[k] + by * error * valley[k])).collect();
         points.extend([-3.0, -1.2, 1.2, 3.0].map(moved));
     }
-    let cost = |point: &Vec<f64>| fitter.rough_cost(point, true).map_or(u64::MAX, f64::to_bits);
-    points.into_iter().min_by_key(cost).unwrap_or_default()
+    points.into_iter().min_by_key(|point| fitter.rank(point, true)).unwrap_or_default()
 }
 
 struct Stage<'f, 'a> {

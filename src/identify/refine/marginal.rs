@@ -8,7 +8,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::fitter::{Evaluation, Fitter, Held, Tilt};
+use super::cost::{Held, Tilt};
+use super::fitter::{Evaluation, Fitter};
 use super::variances::{Integrated, State, Variances};
 use crate::identify::problem::Role;
 use crate::numeric::{Axis, units};

@@ -1,6 +1,7 @@
 //! Maximum likelihood on all unknowns at once.
 
 mod bound;
+mod cost;
 mod doubts;
 mod evaluate;
 mod fit;

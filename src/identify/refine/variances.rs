@@ -12,7 +12,8 @@
 use nalgebra::DVector;
 use statrs::function::gamma::digamma;
 
-use super::fitter::{Evaluation, Fitter, Held};
+use super::cost::Held;
+use super::fitter::{Evaluation, Fitter};
 use crate::identify::estimate::{Estimate, Status};
 use crate::identify::problem::Role;
 use crate::numeric::{Axis, Bowl, Covariance, Linearised, newton, quantile_95, units};

@@ -86,7 +86,7 @@ pub(super) fn of(job: &Job, most_runs: usize) -> Figures {
 
 /// Those of the first `most_runs` experiments.
 pub(super) fn fitted_curves(problem: &Problem, fit: &Fit, most_runs: usize) -> Vec<Option<Bands>> {
-    let (extremes, runs) = (Extremes::of(problem, fit), 0..problem.experiments.len().min(most_runs));
+    let (extremes, runs) = (Extremes::in_passing(problem, fit), 0..problem.experiments.len().min(most_runs));
     let curves = |run: usize| {
         let (experiment, mut grid) = (&problem.experiments[run], grid(problem, run));
         if experiment.is_time_course() {

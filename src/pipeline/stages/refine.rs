@@ -62,7 +62,13 @@ impl Stage for Refine {
         let worthwhile = problem.experiments.len() > 1 && problem.points() >= PARALLEL_POINTS;
         let Self { criterion, restarts, .. } = *self;
         let candidates = Vec::from_iter(regressed(job).filter(|_| self.warm_start));
-        let conduct = Conduct { restarts, seed: context.seed, candidates: &candidates, host: Some(&context) };
+        let conduct = Conduct {
+            restarts,
+            seed: context.seed,
+            candidates: &candidates,
+            host: Some(&context),
+            ..Conduct::brief(None)
+        };
         let refine = |parallel| {
             Refinement { criterion, conduct, parallel, checks_intervals: true }.run(&problem, &warm)
         };
@@ -112,6 +118,7 @@ impl Stage for Refine {
             ending: found.ending,
             above_best: above_best(&found),
             evaluations,
+            search_evaluations: found.evaluations,
             noise_covariance: noise_covariance(&problem, &fit),
             events: fired.map(|(run, firings)| (run.name.to_string(), Firings::of(firings))).collect(),
             diagnosis,

@@ -52,6 +52,9 @@ pub(crate) struct Found {
     /// How many of them ended in this minimum.
     pub hits: usize,
     pub ending: Ending,
+    /// Whether it went on to a long search.
+    pub is_long: bool,
+    pub evaluations: usize,
     pub brackets: Vec<Bracket>,
     pub second: Option<SecondOptimum>,
 }
@@ -75,6 +78,8 @@ impl Found {
             costs: Vec::new(),
             hits: 1,
             ending: Ending::Settled,
+            is_long: false,
+            evaluations: 0,
             brackets: Vec::new(),
             second: None,
         }

@@ -5,6 +5,7 @@ mod draw;
 mod failure;
 mod found;
 mod sweep;
+mod verdict;
 mod wide;
 
 use descent::{Depth, Descent, Sieve};
@@ -12,6 +13,7 @@ pub(crate) use found::{Ending, Found, Route, TIED};
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 pub(crate) use sweep::Bracket;
+use verdict::Verdict;
 
 use super::fitter::Fitter;
 use super::{horizon, shooting};
@@ -19,8 +21,6 @@ use crate::error::Result;
 use crate::identify::locations::{Location, in_switches, locations};
 use crate::identify::problem::Role;
 use crate::identify::typical::typical_values;
-use crate::numeric::chi_squared_tail;
-use crate::observe::tempered;
 
 /// The most further starts near the data's scales, unless the user says otherwise.
 const RESTARTS: usize = 40;
@@ -28,12 +28,8 @@ const RESTARTS: usize = 40;
 const WORK: usize = 1_000_000_000;
 /// Minima whose costs are closer than this count as one.
 const SAME: f64 = 0.02;
-/// A fit is grossly poor if its mean squared residual is this many times the noise.
-const GROSS: f64 = 5.0;
 /// A start whose rough cost ends this far above another's is not polished.
 const HOPELESS: f64 = 5.0;
-/// Below this chance of so large a χ², another minimum is worth looking for.
-const SUSPICIOUS: f64 = 0.01;
 
 /// How a search is conducted.
 #[derive(Clone, Copy)]
@@ -45,6 +41,8 @@ pub(crate) struct Conduct<'a> {
     pub candidates: &'a [Vec<Option<f64>>],
     /// With one, a hard problem gets a long search.
     pub host: Option<&'a dyn Host>,
+    /// Whether it also finds how far the readings leave the place of each switch open.
+    pub brackets: bool,
 }
 
 /// Whoever waits for a search, and lends it threads.
@@ -61,21 +59,8 @@ pub(crate) trait Host: Sync {
 impl Conduct<'_> {
     /// A search that is part of something larger.
     pub fn brief(restarts: Option<usize>) -> Self {
-        Self { restarts, seed: 0, candidates: &[], host: None }
+        Self { restarts, seed: 0, candidates: &[], host: None, brackets: false }
     }
-}
-
-/// How well the best minimum fits.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Verdict {
-    /// It agrees with the stated noise.
-    Good,
-    /// The noise is estimated, and nothing speaks against it.
-    Untested,
-    Suspicious,
-    Gross,
-    /// No descent has converged.
-    None,
 }
 
 struct Search<'f, 'a> {
@@ -97,6 +82,7 @@ struct Search<'f, 'a> {
     hits: usize,
     /// The cost at the end of each start; infinite where it failed.
     costs: Vec<f64>,
+    is_long: bool,
     rng: ChaCha8Rng,
 }
 
@@ -115,6 +101,7 @@ pub(crate) fn search(fitter: &Fitter, warm: &[Option<f64>], conduct: Conduct) ->
         nearest: f64::INFINITY,
         hits: 0,
         costs: Vec::new(),
+        is_long: false,
         rng: ChaCha8Rng::seed_from_u64(conduct.seed),
     };
     search.start_from_the_data(warm, conduct.candidates);
@@ -123,9 +110,19 @@ pub(crate) fn search(fitter: &Fitter, warm: &[Option<f64>], conduct: Conduct) ->
         ending = search.widen(host, conduct.restarts).unwrap_or(ending);
     }
     let second = search.second();
-    let brackets = if conduct.host.is_some() { search.brackets(fitter.work() + WORK) } else { Vec::new() };
+    let (is_long, evaluations) = (search.is_long, fitter.evaluations());
+    let brackets = if conduct.brackets { search.brackets(fitter.work() + WORK) } else { Vec::new() };
     let Some(found) = search.best else { return Err(failure::no_start(fitter, &search.first)) };
-    Ok(Found { costs: search.costs, hits: search.hits, brackets, second, ending, ..found })
+    Ok(Found {
+        costs: search.costs,
+        hits: search.hits,
+        brackets,
+        second,
+        ending,
+        is_long,
+        evaluations,
+        ..found
+    })
 }
 
 impl Search<'_, '_> {
@@ -140,18 +137,7 @@ impl Search<'_, '_> {
             self.descend(&start, Route::StatedStart, Depth::Polish);
             self.descend(&start, Route::StatedStart, Depth::Both);
         }
-        let mut starts =
-            Vec::from_iter(candidates.iter().map(|it| typical_values(problem, &fitter.summary, it)));
-        starts.retain(|start| *start != self.first);
-        if warm.iter().any(Option::is_some) {
-            starts.insert(0, self.first.clone());
-        }
-        if starts.len() > 1 {
-            let cost = |start: &Vec<f64>| fitter.rough_cost(start, false).map_or(u64::MAX, f64::to_bits);
-            starts.sort_by_cached_key(cost);
-        }
-        let scales = (!starts.contains(&self.typical)).then(|| (self.typical.clone(), Route::Scales));
-        let mut starts = starts.into_iter().map(|start| (start, Route::WarmStart)).chain(scales);
+        let mut starts = self.starts_from_the_data(warm, candidates).into_iter();
         let Some((first, route)) = starts.next() else { return };
         if route == Route::WarmStart || self.costs.is_empty() {
             self.descend(&first, route, Depth::Both);
@@ -181,6 +167,24 @@ impl Search<'_, '_> {
         }
     }
 
+    /// The values of earlier stages, the most promising first, and then the scales of the data.
+    fn starts_from_the_data(
+        &self,
+        warm: &[Option<f64>],
+        candidates: &[Vec<Option<f64>>],
+    ) -> Vec<(Vec<f64>, Route)> {
+        let Fitter { problem, summary, .. } = self.fitter;
+        let others =
+            candidates.iter().map(|it| typical_values(problem, summary, it)).filter(|it| *it != self.first);
+        let own = warm.iter().any(Option::is_some).then(|| self.first.clone());
+        let mut starts = Vec::from_iter(own.into_iter().chain(others));
+        if starts.len() > 1 {
+            starts.sort_by_cached_key(|start| self.fitter.rank(start, false));
+        }
+        let scales = (!starts.contains(&self.typical)).then(|| (self.typical.clone(), Route::Scales));
+        starts.into_iter().map(|start| (start, Route::WarmStart)).chain(scales).collect()
+    }
+
     fn prepare_and_descend(&mut self, start: &[f64], route: Route) {
         let (start, depth) = match route {
             Route::Shooting => (shooting::shoot(self.fitter, start, &self.typical), Depth::Both),
@@ -195,26 +199,45 @@ impl Search<'_, '_> {
         let (spent, fewest) = if self.verdict() == Verdict::Good { (0, 0) } else { (self.fitter.work(), 2) };
         let (most, budget) = (restarts.unwrap_or(RESTARTS), spent + WORK);
         let near = if host.is_some() && self.has_hidden_species() { most.min(RESTARTS) } else { most };
+        // Only a user can ask for starts beyond the budget.
+        let is_budgeted = restarts.is_none() || host.is_none();
         let swept = self.sweep_switches(budget);
         let ending = (0..=near).find_map(|restart| {
             if self.is_settled(restart, restarts.is_some()) {
                 return Some(Ending::Settled);
+            } else if !is_budgeted && host.is_some_and(|host| host.should_stop()) {
+                return Some(Ending::Interrupted);
             } else if restart == near
-                || (restarts.is_none() && restart >= fewest && self.fitter.work() > budget)
+                || (is_budgeted && restart >= fewest && self.fitter.work() + self.work_of_a_start() > budget)
             {
                 return Some(Ending::OutOfBudget);
             }
             host.inspect(|host| host.report(restart, most, self.cost()));
             let start = self.draw(restart);
-            let is_stepwise =
-                restart % 2 == 1 && self.fitter.problem.has_jumps() && self.verdict() >= Verdict::Suspicious;
-            self.prepare_and_descend(&start, if is_stepwise { Route::Horizon } else { Route::Restart });
+            self.prepare_and_descend(&start, self.route_of(restart));
             None
         });
         if self.cost() < swept - SAME {
             self.sweep_switches(budget + WORK);
         }
         ending.unwrap_or(Ending::OutOfBudget)
+    }
+
+    /// From most starts, whole runs that have drifted out of step fall into the same poor minimum, such as a flat
+    /// line through an oscillation. So while the fit is poor, some starts take the other ways down.
+    fn route_of(&self, restart: usize) -> Route {
+        let has_jumps = self.fitter.problem.has_jumps();
+        match self.verdict() {
+            Verdict::Suspicious | Verdict::Gross | Verdict::None if has_jumps => {
+                [Route::Restart, Route::Horizon][restart % 2]
+            }
+            Verdict::Gross => [Route::Restart, Route::Horizon, Route::Shooting][restart % 3],
+            _ => Route::Restart,
+        }
+    }
+
+    fn work_of_a_start(&self) -> usize {
+        self.fitter.work() / self.costs.len().max(1)
     }
 
     /// Goes down from `start`, all the way unless the rough approach ends clearly worse than another.
@@ -259,48 +282,12 @@ impl Search<'_, '_> {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.minimum.cost)
     }
 
-    fn verdict(&self) -> Verdict {
-        let best = self.best.as_ref().filter(|best| best.minimum.converged);
-        best.map_or(Verdict::None, |best| self.judge(best.rough_cost.min(self.nearest)))
-    }
-
-    fn judge(&self, rough_cost: f64) -> Verdict {
-        let (points, likelihood) = (self.fitter.problem.points(), &self.fitter.likelihood);
-        let freedom = points.saturating_sub(self.typical.len()) as f64;
-        // Where σ is estimated, the rough cost goes by the scatter between neighbouring readings.
-        let is_judged = !likelihood.estimates_noise() || likelihood.levels.has_neighbours;
-        match () {
-            _ if is_judged && rough_cost > tempered(GROSS * points as f64, points).0 => Verdict::Gross,
-            _ if likelihood.estimates_noise() => Verdict::Untested,
-            _ if chi_squared_tail(rough_cost, freedom) < SUSPICIOUS => Verdict::Suspicious,
-            _ => Verdict::Good,
-        }
-    }
-
     /// Whether further starts vary an unknown. A measured initial value is known well enough.
     fn varies(&self, j: usize) -> bool {
         let unknown = &self.fitter.problem.unknowns[j];
         match (unknown.role, unknown.experiment) {
             (Role::Initial(i), Some(run)) => self.fitter.summary.series[run][i].is_empty(),
             (role, _) => !matches!(role, Role::Spread(_)),
-        }
-    }
-
-    /// A fit that agrees with the stated noise and pins everything down needs no second opinion.
-    /// Any other must be found again, the more often the worse it is. `insist` asks for all starts
-    /// while the fit is poor.
-    fn is_settled(&self, restarts: usize, insist: bool) -> bool {
-        match self.verdict() {
-            Verdict::None => false,
-            _ if !(0..self.typical.len()).any(|j| self.varies(j)) => true,
-            // Where a feature may lie anywhere along the data, a good fit proves little.
-            _ if !self.locations.is_empty() && restarts < 20 => false,
-            // Each side of a switch between regimes may hold a minimum that fits.
-            _ if restarts < 10 && !self.switching.is_empty() => false,
-            Verdict::Gross => !insist && self.hits >= 15,
-            Verdict::Suspicious => !insist && self.hits >= 4 && restarts >= 8,
-            Verdict::Untested => self.hits >= 3 && restarts >= 4,
-            Verdict::Good => restarts >= 3 * self.loose().len().min(2),
         }
     }
 }

@@ -110,9 +110,7 @@ impl Search<'_, '_> {
         let neighbours = (0..cells.count()).filter(|cell| cells.is_time && cell.abs_diff(own) == 1);
         let others =
             (0..cells.count()).step_by(every).filter(|cell| neighbours.clone().all(|it| it != *cell));
-        let costs =
-            others.filter_map(|cell| Some((cell, self.fitter.rough_cost(&cells.moved(best, cell), false)?)));
-        let lowest = costs.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(cell, _)| cell);
+        let lowest = others.min_by_key(|&cell| self.fitter.rank(&cells.moved(best, cell), false));
         neighbours.clone().chain(lowest).map(|cell| cells.moved(best, cell)).collect()
     }
 
@@ -128,8 +126,9 @@ impl Search<'_, '_> {
         let covariance = Covariance::new(&best.minimum.linearised, &axes, values);
         let size = cells.edges[cells.count()] - cells.edges[0];
         let error = covariance.std_error(j).filter(|&error| error < size);
-        if error.is_some() && !cells.is_time
-            || covariance.has_effect(j) && covariance.std_error(j).is_none() && !cells.is_time
+        // A threshold needs a bracket only where its slope is nil, or next to nil.
+        if !cells.is_time
+            && (error.is_some() || covariance.has_effect(j) && covariance.std_error(j).is_none())
         {
             return None;
         }

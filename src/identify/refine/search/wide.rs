@@ -17,8 +17,8 @@ use crate::observe::Criterion;
 
 /// The starts of one round.
 const ROUND: usize = 12;
-/// The search ends after this much work, about a minute's worth on two cores.
-const WORK: usize = 120_000_000_000;
+/// No start is made that would take the work beyond this, about a minute's worth on two cores.
+const WORK: usize = 100_000_000_000;
 /// It ends once this many starts for each unknown have brought no gain: the first if the best
 /// value has been found again `CONFIRMED` times from fresh starts or agrees with the noise, else the second.
 const PATIENCE: [usize; 2] = [4, 40];
@@ -59,16 +59,17 @@ impl Search<'_, '_> {
 
     /// `None` if no start was left to make.
     pub(super) fn widen(&mut self, host: &dyn Host, restarts: Option<usize>) -> Option<Ending> {
-        let (drawn, budget) = (self.drawn(), self.fitter.work() + WORK);
+        let drawn = self.drawn();
         let mut left = restarts.map_or(usize::MAX, |most| most.saturating_sub(self.costs.len()));
         let (mut ends, mut roughs) = (self.minima.clone(), vec![self.nearest]);
         let (mut idle, mut confirmed, mut record) = (0, 0, self.cost());
         while left > 0 {
             let patience =
                 drawn.len() * PATIENCE[usize::from(confirmed < CONFIRMED && self.verdict() != Verdict::Good)];
+            let affordable = WORK.saturating_sub(self.fitter.work()) / self.work_of_a_start().max(1);
             if restarts.is_none() && idle >= patience {
                 return Some(Ending::Settled);
-            } else if restarts.is_none() && self.fitter.work() > budget {
+            } else if restarts.is_none() && affordable < 2 {
                 return Some(Ending::OutOfBudget);
             } else if host.should_stop() {
                 return Some(Ending::Interrupted);
@@ -78,12 +79,14 @@ impl Search<'_, '_> {
                 restarts.unwrap_or(self.costs.len() + patience - idle.min(patience)),
                 self.cost(),
             );
+            self.is_long = true;
             choose_parents(&mut ends);
             let is_fresh = |index: usize, ends: &[_]| index.is_multiple_of(2) || ends.is_empty();
             let plan = |index| {
                 if is_fresh(index, &ends) { self.fresh(&drawn) } else { vec![self.bred(&drawn, &ends)] }
             };
-            let plans: Vec<Vec<Vec<f64>>> = (0..ROUND.min(left)).map(plan).collect();
+            let plans: Vec<Vec<Vec<f64>>> =
+                (0..ROUND.min(restarts.map_or(affordable, |_| left))).map(plan).collect();
             let fresh = Vec::from_iter((0..plans.len()).map(|index| is_fresh(index, &ends)));
             for (descent, is_fresh) in self.run_round(host, &plans, &mut roughs).into_iter().zip(fresh) {
                 let cost = descent.cost;
@@ -97,7 +100,7 @@ impl Search<'_, '_> {
                 confirmed += usize::from(is_fresh && cost < record + NEWS);
             }
         }
-        (roughs.len() > 1).then_some(Ending::OutOfBudget)
+        self.is_long.then_some(Ending::OutOfBudget)
     }
 
     /// Descends from the best draw of each plan.
@@ -108,13 +111,13 @@ impl Search<'_, '_> {
             if roughs.len() > 1 { sieve.hopeless.max(percentile(roughs, FOLLOWED)) } else { f64::INFINITY };
         let descents: Vec<OnceLock<Descent>> = plans.iter().map(|_| OnceLock::new()).collect();
         host.run_all(plans.len(), &|index| {
-            let cost =
-                |start: &&Vec<f64>| sieve.fitter.rough_cost(start, false).map_or(u64::MAX, f64::to_bits);
             let start = match &plans[index][..] {
                 [only] => Some(only),
-                draws => draws.iter().min_by_key(cost),
+                draws => draws.iter().min_by_key(|start| sieve.fitter.rank(start, false)),
             };
-            start.inspect(|start| _ = descents[index].set(sieve.descend(start, Depth::Sounded)));
+            start
+                .filter(|_| !host.should_stop())
+                .inspect(|start| _ = descents[index].set(sieve.descend(start, Depth::Sounded)));
         });
         let descents: Vec<Descent> = descents.into_iter().filter_map(OnceLock::into_inner).collect();
         roughs.extend(descents.iter().map(|descent| descent.rough).filter(|rough| rough.is_finite()));
