@@ -1,7 +1,8 @@
 """Times fermfit against AMICI, CasADi and COPASI, and prints a Markdown table.
 
 A peer's figure is its CPU time to a 95 % chance of the optimum from random starts, without its
-set-up. fermfit's is the CPU time of its whole process. The exit status is 1 if fermfit misses.
+set-up. fermfit's is that of one fit among many, with its intervals. The exit status is 1 if fermfit
+misses. With `published` as the first argument, PEtab problems are timed against pyPESTO instead.
 """
 
 import argparse
@@ -79,7 +80,8 @@ def measure(cases: list[Case], options: argparse.Namespace) -> dict[str, CaseRes
     binary = options.binary or fermfit.build()
     evaluations = {}
     if "amici" in options.peers and not options.no_evaluation:
-        evaluations = fermfit.evaluation_seconds(options.evaluation_binary, cases)
+        folders = [case.folder for case in cases]
+        evaluations = fermfit.evaluation_seconds(options.evaluation_binary, folders)
     results = {}
     with ExitStack() as stack:
         workers = {

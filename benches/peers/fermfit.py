@@ -21,23 +21,25 @@ def build() -> Path:
 
 
 def fit_seconds(binary: Path, case: Case, runs: int) -> float:
-    """The median CPU time of the whole process; infinite if any run misses the reference."""
-    samples = []
-    for _ in range(runs):
-        with tempfile.TemporaryDirectory() as out:
-            status, seconds = run_once(binary, case, out)
-            fault = f"exit status {status}" if status else shortfall(case, Path(out))
-        if fault:
+    """The CPU time that one more fit adds to many, with its intervals; infinite if it misses."""
+    pipeline = case.folder / "pipeline.yaml"
+    with tempfile.TemporaryDirectory() as scratch:
+        status, _ = run_once(binary, pipeline, out := Path(scratch) / "one")
+        if fault := f"exit status {status}" if status else shortfall(case, out):
             print(f"{case.folder.name}: fermfit misses the reference: {fault}", file=sys.stderr)
             return math.inf
-        samples.append(seconds)
-    return statistics.median(samples)
+
+        def seconds_of(fits: int, turn: int) -> float:
+            folder = Path(scratch) / f"{fits}-{turn}"
+            return run_once(binary, pipeline, folder, "--set", f"repeat={fits}")[1]
+
+        added = [seconds_of(2 + runs, turn) - seconds_of(2, turn) for turn in range(3)]
+    return statistics.median(added) / runs
 
 
-def run_once(binary: Path, case: Case, out: str) -> tuple[int, float]:
+def run_once(binary: Path, pipeline: Path, out: Path, *flags: str) -> tuple[int, float]:
     """The exit status, and user plus system time as the kernel counted them."""
-    pipeline = str(case.folder / "pipeline.yaml")
-    command = [str(binary), "run", pipeline, "--jobs", "1", "--out", out]
+    command = [str(binary), "run", str(pipeline), "--jobs", "1", "--out", str(out), *flags]
     silence = [(os.POSIX_SPAWN_OPEN, stream, os.devnull, os.O_WRONLY, 0) for stream in (1, 2)]
     process = os.posix_spawn(binary, command, os.environ, file_actions=silence)
     _, status, usage = os.wait4(process, 0)
@@ -54,12 +56,11 @@ def shortfall(case: Case, out: Path) -> str | None:
     return None
 
 
-def evaluation_seconds(binary: Path | None, cases: list[Case]) -> dict[Path, float]:
-    """Runs the `evaluation` benchmark, which prints `CASE_DIR MICROSECONDS` for each case."""
+def evaluation_seconds(binary: Path | None, cases: list[Path]) -> dict[Path, float]:
+    """Runs the `evaluation` benchmark, which prints `CASE MICROSECONDS` for each case."""
     command = [str(binary)] if binary else EVALUATION_BENCH
-    folders = [str(case.folder) for case in cases]
-    printed = subprocess.check_output([*command, *folders], cwd=ROOT, text=True)
+    printed = subprocess.check_output([*command, *map(str, cases)], cwd=ROOT, text=True)
     times = {key: last for key, _, last in (line.rpartition(" ") for line in printed.splitlines())}
-    if missing := [folder for folder in folders if folder not in times]:
+    if missing := [case for case in cases if str(case) not in times]:
         raise ValueError(f"the evaluation benchmark printed no time for {missing[0]}")
-    return {Path(folder): float(times[folder]) * 1e-6 for folder in folders}
+    return {case: float(times[str(case)]) * 1e-6 for case in cases}
