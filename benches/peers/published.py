@@ -1,4 +1,4 @@
-"""Times fermfit against pyPESTO with AMICI and fides on PEtab problems, and prints a Markdown table.
+"""Times fermfit against pyPESTO with AMICI and fides on PEtab problems, as a Markdown table.
 
 The time per success is the CPU time of all attempts over the number that end within 0.5 of the
 best known value. An attempt of pyPESTO is one random start, without compiling the model. One of
@@ -31,7 +31,9 @@ REACHED = 0.5
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="benches/peers/run published", description=__doc__)
     add = parser.add_argument
-    add("folders", nargs="+", type=Path, help="each holds NAME.yaml; reference.csv lies beside them")
+    add(
+        "folders", nargs="+", type=Path, help="each holds NAME.yaml; reference.csv lies beside them"
+    )
     add("--seconds", type=int, default=120, help="of pyPESTO's CPU on each (%(default)s)")
     add("--seeds", type=int, default=3, help="runs of fermfit on each (%(default)s)")
     add("--binary", type=Path, help="fermfit; default: cargo builds it")
@@ -46,7 +48,9 @@ def problem_file(folder: Path) -> Path:
 
 def best_known(folder: Path) -> float:
     with (folder.parent / "reference.csv").open() as file:
-        return next(float(r["best_known"]) for r in csv.DictReader(file) if r["name"] == folder.name)
+        return next(
+            float(r["best_known"]) for r in csv.DictReader(file) if r["name"] == folder.name
+        )
 
 
 class Pypesto:
@@ -64,7 +68,7 @@ class Pypesto:
         objective.amici_solver.set_absolute_tolerance(1e-8)
 
     def evaluation_seconds(self) -> float:
-        """By AMICI's own clock, so without any Python: all conditions with forward sensitivities."""
+        """All conditions with forward sensitivities, by AMICI's own clock: without any Python."""
         self.set_tolerance(1e-6)
 
         def once() -> float:
@@ -82,7 +86,9 @@ class Pypesto:
             began = time.process_time()
             result = minimize(self.problem, optimiser, n_starts=1, progress_bar=False)
             value = result.optimize_result.list[0].fval
-            tally = tally.plus(value is not None and value < best + REACHED, time.process_time() - began)
+            tally = tally.plus(
+                value is not None and value < best + REACHED, time.process_time() - began
+            )
         return tally
 
 
@@ -94,7 +100,9 @@ def hide_nominal_values(folder: Path, into: Path) -> Path:
     with table.open("w") as file:
         writer = csv.DictWriter(file, list(rows[0]), delimiter="\t")
         writer.writeheader()
-        writer.writerows(row | {"nominalValue": ""} if row["estimate"] == "1" else row for row in rows)
+        writer.writerows(
+            row | {"nominalValue": ""} if row["estimate"] == "1" else row for row in rows
+        )
     return problem_file(copy)
 
 
@@ -132,7 +140,12 @@ def main() -> None:
         once = fermfit.evaluation_seconds(options.evaluation_binary, [problem])[problem]
         theirs = peer.search(best_known(folder), options.seconds)
         ours = our_search(binary, folder, options.seeds)
-        cells = [folder.name, cell(theirs), cell(ours), ratio(per_success(theirs), per_success(ours))]
+        cells = [
+            folder.name,
+            cell(theirs),
+            cell(ours),
+            ratio(per_success(theirs), per_success(ours)),
+        ]
         cells += [duration(amici), duration(once), ratio(amici, once)]
         print(f"| {' | '.join(cells)} |", flush=True)
 
