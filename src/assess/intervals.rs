@@ -3,12 +3,12 @@
 //! The check holds an unknown at each end of its symmetric interval and fits the others again. Along a
 //! straight valley that takes one evaluation a side, and it is the first step of the profile if not.
 
-use std::cell::RefCell;
+use std::cell::{LazyCell, RefCell};
 
 use super::profile::{End, Pace, Profile, Profiler, Walk};
 use crate::error::{Error, Result};
 use crate::identify::refine::{Fit, Fitter};
-use crate::identify::{Role, Status};
+use crate::identify::{Role, Status, typical_values};
 
 /// An interval that reaches less than this share of its value is checked only if it is tied to one
 /// that proves curved. Over so short a range, rate laws are straight.
@@ -17,6 +17,8 @@ const SHARP: f64 = 0.1;
 const VERY_SHARP: f64 = 0.02;
 /// From this correlation on, an unknown follows a curved one noticeably.
 const TIED: f64 = 0.4;
+/// An unknown this many e-folds from its typical size has run off.
+const FAR_OFF: f64 = 7.0;
 /// The most shared unknowns that are checked.
 const MOST_SHARED: usize = 40;
 /// Each check simulates all runs, so those of the runs' own unknowns stop when checks times runs
@@ -118,8 +120,18 @@ pub(super) fn vagueness(fit: &Fit, j: usize) -> f64 {
 /// The profiles of the curved unknowns, or values that fit better. Those that were due after the `budget` go to `unchecked`.
 fn check(fitter: &Fitter, fit: &Fit, watchful: bool, budget: usize, unchecked: &mut Vec<usize>) -> Walked {
     let unknowns = &fitter.problem.unknowns;
+    // Unknowns that have run off together, as μ and Ks do on a scarce substrate, offset each other only out there.
+    let typical =
+        LazyCell::new(|| typical_values(fitter.problem, &fitter.summary, &vec![None; unknowns.len()]));
+    let has_run_off = |j: usize| {
+        fit.covariance.has_effect(j)
+            && fit.axes[j].is_log()
+            && fit.axes[j].distance(typical[j], fit.values[j]).abs() > FAR_OFF
+    };
     let can_be_checked = |&j: &usize| {
-        fit.covariance.std_error(j).is_some() && !fit.axes[j].is_fixed() && unknowns[j].population.is_none()
+        !fit.axes[j].is_fixed()
+            && unknowns[j].population.is_none()
+            && (fit.covariance.std_error(j).is_some() || has_run_off(j))
     };
     let mut waiting: Vec<usize> = (0..unknowns.len()).filter(can_be_checked).collect();
     let rank = |j: usize| (matches!(unknowns[j].role, Role::Initial(_)), unknowns[j].experiment.is_some());

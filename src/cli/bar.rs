@@ -14,6 +14,9 @@ const TICK: Duration = Duration::from_millis(100);
 const STAGE: &str = "{spinner} {msg}";
 const COUNT: &str = "{msg} [{bar:32}] {human_pos}/{human_len}, {eta} left";
 
+/// Whether anything will notice a first Ctrl-C.
+static LISTENING: AtomicBool = AtomicBool::new(false);
+
 /// Shows the running stage or batch on standard error, if that is a terminal.
 pub(super) struct Bar {
     shown: Option<Mutex<State>>,
@@ -105,16 +108,21 @@ impl Progress for Bar {
     /// From the first call on, one Ctrl-C lets the running jobs finish, and a second ends the process.
     fn should_stop(&self) -> bool {
         static PRESSED: AtomicBool = AtomicBool::new(false);
-        static LISTENING: Once = Once::new();
-        LISTENING.call_once(|| {
+        static HANDLER: Once = Once::new();
+        LISTENING.store(true, Ordering::Relaxed);
+        HANDLER.call_once(|| {
             // Without a handler Ctrl-C ends the process at once, which loses only the running jobs.
             let _ = ctrlc::set_handler(|| {
-                if PRESSED.swap(true, Ordering::Relaxed) {
+                if PRESSED.swap(true, Ordering::Relaxed) || !LISTENING.load(Ordering::Relaxed) {
                     std::process::exit(1);
                 }
             });
         });
         PRESSED.load(Ordering::Relaxed)
+    }
+
+    fn stop_listening(&self) {
+        LISTENING.store(false, Ordering::Relaxed);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Formulas: parsed into one shared graph, differentiated exactly, and compiled to machine code.
 
+mod clamp;
 mod derivative;
 mod graph;
 mod jit;

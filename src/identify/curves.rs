@@ -7,7 +7,7 @@ use super::summary::{DataSummary, Point};
 use crate::error::Result;
 use crate::experiment::{Experiment, Transport, not_after};
 use crate::expr::{Id, Tape};
-use crate::model::Symbol;
+use crate::model::{Model, Symbol};
 use crate::numeric::Pchip;
 
 /// Denser series are averaged down to this many points, as far as that loses nothing but noise.
@@ -86,7 +86,7 @@ impl<'a> Curves<'a> {
             } else {
                 Vec::new()
             },
-            exchange: terms.iter().any(|&term| term != Id::ZERO).then(|| Tape::new(&model.graph, &terms)),
+            exchange: terms.iter().any(|&term| term != Id::ZERO).then(|| exchange_tape(model, &terms)),
             open_exchange,
             parameters: bindings.parameter_values(&vec![f64::NAN; problem.unknowns.len()]),
         };
@@ -205,6 +205,18 @@ impl<'a> Curves<'a> {
         }
         variances.into_iter().map(f64::sqrt).collect()
     }
+}
+
+/// The terms as a simulation sees them, since noisy readings go below zero.
+fn exchange_tape(model: &Model, terms: &[Id]) -> Tape {
+    let mut graph = model.graph.clone();
+    let species = |slot| if let Symbol::Species(i) = model.slots.symbol(slot) { Some(i) } else { None };
+    let sound = |&term: &Id| match graph.is_affine(term, |slot| species(slot).is_some()) {
+        true => term,
+        false => graph.clamped(term, |slot| species(slot).is_some_and(|i| !model.is_signed(i))),
+    };
+    let terms: Vec<Id> = terms.iter().map(sound).collect();
+    Tape::new(&graph, &terms)
 }
 
 /// The running sum of the jumps at boluses, with the last reading standing in for the level before each.

@@ -1,8 +1,8 @@
 //! Unknowns that mark a place on the scale of an input, of the time or of a species: a lag, an optimal
-//! pH, a threshold. Their size says little; where they lie among the data says much.
+//! pH, a threshold, a period. Their size says little; where they lie among the data says much.
 
 use super::problem::Problem;
-use crate::expr::{Binary, Graph, Id, Node};
+use crate::expr::{Binary, Graph, Id, Node, Tape, Unary};
 use crate::model::{Amount, Symbol};
 
 /// A parameter that is taken from, or compared with, such a quantity.
@@ -80,6 +80,59 @@ pub(super) fn locations(problem: &Problem) -> Vec<Location> {
     (model.graph.reachable(&own).into_iter().filter_map(|id| location(&model.graph, id)))
         .chain(of_operations.map(|location| Location { difference: None, ..location }))
         .collect()
+}
+
+/// A parameter in the angle of a sine or a cosine that turns with the time or with an input.
+pub(super) struct Wave {
+    pub parameter: usize,
+    angle: Tape,
+    along: Symbol,
+    span: [f64; 2],
+    /// The number of distinct values that the time or the input has in the data.
+    pub samples: usize,
+}
+
+impl Wave {
+    /// How far the angle turns across the data, at these values of all parameters.
+    pub fn turn(&self, problem: &Problem, parameters: &[f64]) -> f64 {
+        let mut slots = problem.model.slots.with_parameters(parameters);
+        // Room for the time since a feed's start.
+        slots.resize(problem.model.slots.count() + 1, 0.0);
+        let [first, last] = self.span.map(|end| {
+            slots[problem.model.slots.of(self.along)] = end;
+            self.angle.values(&slots)[0]
+        });
+        (last - first).abs()
+    }
+}
+
+/// Each parameter once.
+pub(super) fn waves(problem: &Problem) -> Vec<Wave> {
+    let (model, (own, operations, roots)) = (&problem.model, formulas(problem));
+    let mut waves: Vec<Wave> = Vec::new();
+    for (graph, roots) in [(&model.graph, own), (&operations, roots)] {
+        for id in graph.reachable(&roots) {
+            let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(id) else { continue };
+            let symbols =
+                Vec::from_iter(graph.slots_of(&[angle]).into_iter().map(|slot| model.slots.symbol(slot)));
+            let is_axis =
+                |symbol: &&Symbol| matches!(symbol, Symbol::Time | Symbol::Extra(_) | Symbol::Input(_));
+            let Some(&along) = symbols.iter().find(is_axis) else { continue };
+            let mut places = values_of(problem, along);
+            places.sort_unstable_by(f64::total_cmp);
+            places.dedup();
+            let [first, .., last] = places[..] else { continue };
+            for symbol in symbols {
+                if let Symbol::Parameter(parameter) = symbol
+                    && waves.iter().all(|other| other.parameter != parameter)
+                {
+                    let (angle, samples) = (Tape::new(graph, &[angle]), places.len());
+                    waves.push(Wave { parameter, angle, along, span: [first, last], samples });
+                }
+            }
+        }
+    }
+    waves
 }
 
 /// The parameters that move a switch: a condition, a `min`, a `max` or the like, or the time of an operation.

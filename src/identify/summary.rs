@@ -45,6 +45,21 @@ impl DataSummary {
         median(self.series[experiment][variable].iter().map(|point| point.sd))
     }
 
+    /// The run, the variable and the point of a reading that is many times as large as all others of that variable.
+    pub fn stray(&self) -> Option<(usize, usize, Point)> {
+        const TIMES: f64 = 20.0;
+        const FEWEST: usize = 6;
+        (0..self.levels.size.len()).find_map(|variable| {
+            let runs = self.series.iter().enumerate();
+            let mut all =
+                Vec::from_iter(runs.flat_map(|(run, it)| it[variable].iter().map(move |it| (run, *it))));
+            all.sort_by(|a, b| b.1.value.abs().total_cmp(&a.1.value.abs()));
+            let [(run, largest), (_, next), ..] = all[..] else { return None };
+            (all.len() >= FEWEST && largest.value.abs() > TIMES * next.value.abs().max(next.sd))
+                .then_some((run, variable, largest))
+        })
+    }
+
     fn series_of(&self, problem: &Problem, experiment: usize) -> Vec<Vec<Point>> {
         let data = &problem.experiments[experiment].data;
         let mut series = vec![Vec::new(); self.levels.size.len()];

@@ -232,22 +232,22 @@ mod tests {
     use crate::numeric::Block;
     use crate::testing::assert_close;
 
-    /// Rosenbrock's valley, which cannot be evaluated below y = −1.
-    struct Valley;
+    /// Rosenbrock's valley, with sides this steep. It cannot be evaluated below y = −1.
+    struct Valley(f64);
 
     impl Objective for Valley {
         fn linearise(&self, values: &[f64], units: &[f64]) -> Option<Linearised> {
             let (x, y) = (values[0], Some(values[1]).filter(|&y| y >= -1.0)?);
             let mut block = Block::new(&[0, 1], 2);
-            block.push(10.0, &[-2.0 * x * units[0], units[1]], 10.0 * (x * x - y));
+            block.push(self.0, &[-2.0 * x * units[0], units[1]], self.0 * (x * x - y));
             block.push(1.0, &[units[0], 0.0], 1.0 - x);
-            Linearised::new(100.0 * (x * x - y).powi(2) + (1.0 - x).powi(2), 2, 2, vec![block])
+            Linearised::new((self.0 * (x * x - y)).powi(2) + (1.0 - x).powi(2), 2, 2, vec![block])
         }
     }
 
     fn solve(x: Axis) -> Minimum {
         let stopping = Stopping { decrease: 1e-16, step: 1e-14, iterations: 100 };
-        let minimum = minimise(&Valley, &[x, Axis::linear(1.0)], &[-1.2, 1.0], stopping).unwrap();
+        let minimum = minimise(&Valley(10.0), &[x, Axis::linear(1.0)], &[-1.2, 1.0], stopping).unwrap();
         assert!(minimum.converged);
         minimum
     }
@@ -257,10 +257,12 @@ mod tests {
         solve(Axis::linear(1.0)).values.iter().for_each(|&value| assert_close(value, 1.0, 1e-7));
     }
 
-    /// Gauss-Newton alone takes two steps here, of which the first goes far up the side. A solver that only goes down takes twenty.
+    /// A straight step δ ends 1000·δ² up the side, so one that lowers the cost is about 0.03 long, and the way is 2.
     #[test]
-    fn goes_on_from_the_side_of_a_valley() {
-        assert!(solve(Axis::linear(1.0)).evaluations <= 12);
+    fn goes_on_from_the_side_of_a_narrow_valley() {
+        let stopping = Stopping { decrease: 1e-10, step: 1e-14, iterations: 40 };
+        let minimum = minimise(&Valley(1000.0), &[Axis::linear(1.0); 2], &[-1.0, 1.0], stopping).unwrap();
+        assert_close(minimum.values[0], 1.0, 1e-4);
     }
 
     #[test]

@@ -113,6 +113,7 @@ warnings! {
     "no_change" => NoChange,
     "poor_fit" => PoorFit,
     "inflated_noise" => InflatedNoise,
+    "stray_reading" => StrayReading,
     "light_tails" => LightTails,
     "no_effect" => NoEffect,
     "confounded" => Confounded,

@@ -47,6 +47,9 @@ pub(crate) trait Progress: Sync {
         false
     }
 
+    /// Nobody will ask that again for now, so a request to stop must take effect by itself.
+    fn stop_listening(&self) {}
+
     /// A line of results that must not wait for the end of the run.
     fn line(&self, _text: &str) {}
 }

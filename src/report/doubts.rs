@@ -78,6 +78,11 @@ pub(super) fn in_words(doubt: &Doubt) -> String {
              side and the curves may lack their bands; the stage `profile` finds the true ones",
             some_of(names)
         ),
+        StrayReading { experiment, variable, place, value } => format!(
+            "in `{experiment}`, `{variable}` = {} at {place} is far larger than all its other readings, and may alone \
+             spoil the fit: check it, and `exclude` it if it is a slip or a code for a missing value",
+            plain(*value)
+        ),
         BetweenSamples { name } => format!(
             "the readings tell only between which samples the switch at `{name}` lies, so it fits about as well \
              anywhere in its interval; sample more densely there"

@@ -37,10 +37,10 @@ fn in_words(warning: &Warning) -> String {
         }
 
         NotConverged => "the fit did not converge: its values are only the best that were found, and have no \
-                         errors. The model may be right all the same: try `refine: {restarts: 200}`, or a `start`"
+                         errors. The model may be right all the same: try more `restarts` in `refine`, another `--seed`, or a `start`"
             .into(),
         SearchUnsettled { starts } => format!(
-            "the search used up its budget, and only one of its {starts} starts found the best value, so there may \
+            "only one of the search's {starts} starts found the best value within its budget, so there may \
              be a better one; raise `restarts` in `refine`, or give bounds or a `start`"
         ),
         SearchInterrupted { starts } => {

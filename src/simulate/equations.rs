@@ -144,22 +144,15 @@ impl Equations {
         freezer.comparison(&mut self.graph, Binary::Less, [a, b]).unwrap_or_else(|| self.graph.less(a, b))
     }
 
-    /// The formula at max(ξ, 0). A step can overshoot below zero, where S/(K + S) turns positive again.
+    /// The formula at max(ξ, 0), since a step can overshoot below zero.
     pub fn clamped(&mut self, root: Id) -> Id {
         let (slots, signed) = (self.vessels.system, &self.signed);
-        self.graph.substitute(&[root], |graph, slot| {
-            let value = graph.slot(slot);
-            matches!(slots.symbol(slot), Symbol::Species(row) if !signed[row])
-                .then(|| graph.binary(Binary::Max, value, Id::ZERO))
-        })[0]
+        self.graph.clamped(root, |slot| matches!(slots.symbol(slot), Symbol::Species(row) if !signed[row]))
     }
 
-    /// A formula such as X/0.4 or kLa·(O* − O) is sound below zero too, and stays as it is.
     fn clamped_unless_affine(&mut self, root: Id) -> Id {
         let slots = self.vessels.system;
-        let is_species = |slot: &usize| matches!(slots.symbol(*slot), Symbol::Species(_));
-        let by_species = self.graph.gradient(root).into_iter().filter(|(slot, _)| is_species(slot));
-        let derivatives: Vec<Id> = by_species.map(|(_, derivative)| derivative).collect();
-        if self.graph.slots_of(&derivatives).iter().any(is_species) { self.clamped(root) } else { root }
+        let is_species = |slot| matches!(slots.symbol(slot), Symbol::Species(_));
+        if self.graph.is_affine(root, is_species) { root } else { self.clamped(root) }
     }
 }

@@ -166,6 +166,7 @@ impl<'a> Simulator<'a> {
     }
 
     pub(super) fn start(&self, bindings: &Bindings, point: &Point, accuracy: Accuracy) -> Run<'_> {
+        crate::stop::check();
         let (process, vessels) = (&self.process, self.process.system.vessels);
         let mut balance = Balance::of(&process.system, bindings.vessels(), point);
         let layout = balance.layout;

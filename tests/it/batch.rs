@@ -180,22 +180,23 @@ fn a_stage_that_never_finishes_has_failed_in_every_job() {
     }
 }
 
+/// Where the shift is large, the cost falls all the way to the edge of a sawtooth, and no step beyond it helps.
 #[test]
 fn a_fit_that_does_not_converge_is_a_failure_of_its_stage() {
     let project = Project::new(
         "
 model:
-  inputs: [C1, C2]
-  parameters: {r2: {signed: true, start: 1}, k1: {signed: true, start: 1}, v_max: {signed: true, start: 1}}
-  outputs: {v: 'v_max * monod(C1, k1) * inhibition(C2, r2)'}
+  inputs: [x]
+  parameters: {a: unknown, shift: 0}
+  outputs: {v: 'x * (a - floor(a) + shift)'}
 experiments: {rates: {}}
 repeat: 20
 stages:
   - simulate:
-      parameters: {r2: 56, k1: 12, v_max: 500}
-      inputs: {C1: {uniform: [1, 200]}, C2: {uniform: [1, 300]}}
-      points: 300
-  - measure: {noise: {v: 2}}
+      parameters: {a: 0.5, shift: {uniform: [0, 1]}}
+      inputs: {x: {uniform: [1, 2]}}
+      points: 30
+  - measure: {noise: {v: 0.01}}
   - refine: {restarts: 0}
 ",
     );

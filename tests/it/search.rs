@@ -52,6 +52,81 @@ fn multiple_shooting_finds_oscillations_with_no_further_start() {
     assert!(routes.len() >= 10 && routes.contains(&"shooting".into()), "{routes:?}");
 }
 
+/// The result for a pipeline's first lines, with data that it simulates at these values and `times`.
+fn simulated(head: &str, truth: &str, times: &str, rest: &str, seed: usize) -> Json {
+    let stages =
+        format!("stages:\n  - simulate: {{parameters: {truth}, times: {times}}}\n  - measure\n{rest}");
+    Project::new(&format!("{head}\n{stages}")).fit(&["--seed", &seed.to_string()])
+}
+
+#[test]
+fn an_unknown_frequency_or_period_is_found() {
+    for (seed, (angle, truth)) in
+        [("w * t", 2.3), ("w * t", 0.6), ("6.283 * t / w + 1", 3.7)].into_iter().enumerate()
+    {
+        let head = format!(
+            "model:
+  species: [X]
+  parameters: {{a: unknown, b: unknown, w: unknown, k: unknown}}
+  exchange: {{X: a + b * sin({angle}) - k * X}}
+experiments: {{run: {{initial: {{X: 1}}}}}}
+noise: {{X: 0.1}}"
+        );
+        let values = format!("{{a: 1, b: 0.5, w: {truth}, k: 0.3}}");
+        let result = simulated(&head, &values, "{to: 40, step: 0.5}", "  - kinetics\n  - refine", seed);
+        assert_close(number(&result, "/parameters/w/estimate"), truth, 0.03 * truth);
+    }
+}
+
+/// Only (k2 + k3)/k1 matters, so k1 has no upper limit, even where k2 has ended far too small to have an effect.
+#[test]
+fn a_profile_lifts_an_unknown_that_has_sunk_to_zero() {
+    let head = "model:
+  species: [S, E, C, P]
+  parameters: {k1: unknown, k2: unknown, k3: unknown}
+  exchange: {S: k2 * C - k1 * E * S, E: (k2 + k3) * C - k1 * E * S, C: k1 * E * S - (k2 + k3) * C, P: k3 * C}
+experiments: {run: {initial: {S: 1e-3, E: 3e-8, C: 0, P: 0}}}
+noise: {P: 5e-6}";
+    for seed in 0..4 {
+        let result =
+            simulated(head, "{k1: 1e6, k2: 200, k3: 50}", "{to: 3000, step: 100}", "  - refine", seed);
+        assert!(result["parameters"]["k1"]["ci95"][1].is_null(), "{:#}", result["parameters"]);
+    }
+}
+
+/// Noisy readings of a spent substrate lie below zero, where Monod's law has a pole.
+#[test]
+fn a_saturating_exchange_leaves_no_rate_to_explain() {
+    let head = "model:
+  species: [X, S]
+  exchange: {X: '0.6 * monod(S, 0.1) * X', S: '-1.2 * monod(S, 0.1) * X'}
+experiments: {run: {initial: {X: 0.05, S: 5}}}
+noise: {X: 0.05, S: 0.1}
+stages: [{simulate: {times: {to: 14, step: 0.5}}}, measure, rates]";
+    let project = Project::new(head);
+    project.fit(&[]);
+    let rows = project.rows("out/rates.csv");
+    let late = rows.iter().filter(|row| row["name"] == "X" && row["time"].parse::<f64>().unwrap() > 9.0);
+    let rates = Vec::from_iter(late.map(|row| row["rate"].parse::<f64>().unwrap().abs()));
+    assert!(rates.len() == 10 && rates.iter().all(|&rate| rate < 1.5), "{rates:?}");
+}
+
+#[test]
+fn a_stray_reading_is_named_whatever_becomes_of_the_fit() {
+    let pipeline = "model:
+  species: [X, S]
+  parameters: {k: unknown, mu: unknown, Ks: unknown}
+  reactions: {growth: {scheme: k S -> X, rate: 'mu * monod(S, Ks) * X'}}
+experiments: {run: {data: d.csv}}
+noise: {X: 0.05, S: 0.1}";
+    let table = "time,X,S\n0,0.11,10\n2,0.23,9.8\n4,0.6,9\n6,1.52,7.2\n7,2.31,5.6\n8,3.52,3.2\n9,4.8,0.6\n10,5.11,0\n";
+    for (cell, said) in
+        [("7.2", "`S` = 9999 at t = 6 is far larger"), ("0.11", "`X` = 9999 at t = 0 is far larger")]
+    {
+        Project::new(pipeline).with("d.csv", table.replace(cell, "9999")).run(&[]).says(said);
+    }
+}
+
 #[test]
 fn a_long_search_finds_the_truth_and_is_the_same_on_any_number_of_threads() {
     let project = Project::new(HIDDEN);

@@ -89,7 +89,7 @@ impl<'a> Smoother<'a> {
         };
         let levels: Vec<f64> = self.pools.iter().map(fitted).collect();
         let squares: f64 = self.pools.iter().map(|pool| states[pool.node][RATE].powi(2)).sum();
-        self.usual = (squares / self.pools.len() as f64).sqrt().clamp(0.7 * self.usual, 3.0 * self.usual);
+        self.usual = (squares / self.pools.len() as f64).sqrt().max(0.7 * self.usual).min(3.0 * self.usual);
         (self.chain.cells, self.pools) = self.series.linearised(frame, is_weight);
         self.pools.iter_mut().zip(levels).for_each(|(pool, level)| pool.level = level);
         self.apply_all();

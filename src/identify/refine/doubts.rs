@@ -54,6 +54,13 @@ pub(crate) enum Doubt {
         /// Whether any run has a feed or a bolus, which may be misstated.
         is_fed: bool,
     },
+    /// The fit fails, and this reading is many times as large as all others of its variable.
+    StrayReading {
+        experiment: String,
+        variable: String,
+        place: String,
+        value: f64,
+    },
     /// Under `laplace`, the residuals look normal.
     LightTails,
     NoEffect {
@@ -193,6 +200,17 @@ impl Doubt {
             .collect()
     }
 
+    fn stray_reading(Fitter { problem, summary, .. }: &Fitter) -> Option<Self> {
+        let (run, variable, Point { sample, value, .. }) = summary.stray()?;
+        let (run, variable) = (&problem.experiments[run], name_of(problem, variable));
+        Some(Self::StrayReading {
+            experiment: run.name.to_string(),
+            variable,
+            place: run.place_of(&problem.model, sample),
+            value,
+        })
+    }
+
     /// All doubts about a fit. It also takes the confidence from estimates that do not deserve it.
     /// A fit that did not converge says nothing of what the data can see.
     pub fn about(fitter: &Fitter, fit: &mut Fit) -> Vec<Self> {
@@ -202,6 +220,9 @@ impl Doubt {
         } else if is_flat(fitter) {
             doubts.push(Self::NoChange);
             fit.distrust(|j| !matches!(problem.unknowns[j].role, Role::Initial(_)));
+        }
+        if !fit.converged || fit.test.is_some_and(|test| test.is_poor()) {
+            doubts.extend(Self::stray_reading(fitter));
         }
         if fit.converged {
             doubts.extend(prior_conflicts(problem, fit));

@@ -72,8 +72,9 @@ impl Stage for Refine {
         let refine = |parallel| {
             Refinement { criterion, conduct, parallel, checks_intervals: true }.run(&problem, &warm)
         };
-        let refinement::Refined { problem: fitted, found, fit, doubts, evaluations, moved } =
-            context.with_threads(worthwhile, refine)?;
+        let refined = context.with_threads(worthwhile, refine);
+        context.progress.stop_listening();
+        let refinement::Refined { problem: fitted, found, fit, doubts, evaluations, moved } = refined?;
         if fitted.noise != problem.noise || fitted.tightened != problem.tightened {
             job.set_problem(fitted);
         }
@@ -104,7 +105,7 @@ impl Stage for Refine {
         let starts = found.costs.len();
         match found.ending {
             Ending::Interrupted => job.warn(Warning::SearchInterrupted { starts }),
-            Ending::OutOfBudget if found.hits == 1 && starts > 1 => {
+            ending if (ending == Ending::OutOfBudget || found.is_long) && found.hits == 1 && starts > 1 => {
                 job.warn(Warning::SearchUnsettled { starts })
             }
             _ => {}

@@ -88,7 +88,6 @@ impl Stage for Sample {
             let mut rng = ChaCha8Rng::seed_from_u64(seed);
             rng.set_stream(index as u64);
             let tick = || {
-                crate::stop::check();
                 context.progress.advance(done.fetch_add(1, Ordering::Relaxed) + 1, total);
             };
             posterior.chain(Settings { draws: (draws + index) / count, ..settings }, &mut rng, tick)

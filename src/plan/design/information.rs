@@ -138,7 +138,6 @@ impl<'a> Designer<'a> {
         let bindings = self.bindings(&run);
         let simulator = Simulator::new(&self.problem.kernels, &run, &bindings, &run.data.times).ok()?;
         let outcome = |scenario: &Vec<f64>| {
-            crate::stop::check();
             let values = self.values(plan, scenario);
             let units: Vec<f64> = values.iter().copied().map(unit).collect();
             let trajectory = simulator.run(&values, Some(&units), Accuracy::Fitting(1e-5)).ok()?;

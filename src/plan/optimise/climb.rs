@@ -134,7 +134,6 @@ impl<'a> Climb<'a> {
 
     /// With `units` it has the sensitivities. Every plan that is looked at may become the best.
     fn point(&self, plan: &[f64], units: Option<&[f64]>) -> Option<Point> {
-        crate::stop::check();
         self.simulations.set(self.simulations.get() + 1);
         let course = self.simulator.run(plan, units, Accuracy::Fitting(self.care.tolerance)).ok()?;
         let objective = values(&course, self.controls.objective).next_back()?;

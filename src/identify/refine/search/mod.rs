@@ -4,6 +4,7 @@ mod descent;
 mod draw;
 mod failure;
 mod found;
+mod frequency;
 mod sweep;
 mod verdict;
 mod wide;
@@ -201,11 +202,12 @@ impl Search<'_, '_> {
         let near = if host.is_some() && self.has_hidden_species() { most.min(RESTARTS) } else { most };
         // Only a user can ask for starts beyond the budget.
         let is_budgeted = restarts.is_none() || host.is_none();
+        self.sweep_frequencies(budget);
         let swept = self.sweep_switches(budget);
         let ending = (0..=near).find_map(|restart| {
             if self.is_settled(restart, restarts.is_some()) {
                 return Some(Ending::Settled);
-            } else if !is_budgeted && host.is_some_and(|host| host.should_stop()) {
+            } else if host.is_some_and(|host| host.should_stop()) {
                 return Some(Ending::Interrupted);
             } else if restart == near
                 || (is_budgeted && restart >= fewest && self.fitter.work() + self.work_of_a_start() > budget)
@@ -231,7 +233,9 @@ impl Search<'_, '_> {
             Verdict::Suspicious | Verdict::Gross | Verdict::None if has_jumps => {
                 [Route::Restart, Route::Horizon][restart % 2]
             }
-            Verdict::Gross => [Route::Restart, Route::Horizon, Route::Shooting][restart % 3],
+            Verdict::Gross | Verdict::None if self.best.is_some() => {
+                [Route::Restart, Route::Horizon, Route::Shooting][restart % 3]
+            }
             _ => Route::Restart,
         }
     }

@@ -6,8 +6,6 @@ use crate::observe::tempered;
 
 /// A fit is grossly poor if its mean squared residual is this many times the noise.
 const GROSS: f64 = 5.0;
-/// A reading with this share of a gross χ² is a stray one.
-const STRAY: f64 = 0.75;
 /// Below this chance of so large a χ², another minimum is worth looking for.
 const SUSPICIOUS: f64 = 0.01;
 
@@ -42,28 +40,24 @@ impl Search<'_, '_> {
         }
     }
 
-    /// Whether one reading makes most of the misfit, which no other minimum can then be expected to mend.
-    /// Where a species jumps, that reading may merely lie on the wrong side.
-    fn has_a_stray_reading(&self) -> bool {
-        let best = self.best.as_ref().filter(|_| !self.fitter.problem.has_jumps());
-        best.and_then(|best| self.fitter.rough(&best.minimum.values, None)).is_some_and(|(_, residuals)| {
-            let most = STRAY * residuals.chi_squared();
-            residuals.each.iter().any(|it| it.whitened.powi(2) > most)
-        })
-    }
-
     /// A fit that agrees with the stated noise and pins everything down needs no second opinion.
     /// Any other must be found again, the more often the worse it is. `insist` asks for all starts
     /// while the fit is poor.
     pub(super) fn is_settled(&self, restarts: usize, insist: bool) -> bool {
         match self.verdict() {
+            // No other minimum can be expected to mend the misfit of a stray reading.
+            Verdict::Gross | Verdict::None
+                if self.best.is_some() && !insist && self.fitter.summary.stray().is_some() =>
+            {
+                restarts >= 3
+            }
             Verdict::None => false,
             _ if !(0..self.typical.len()).any(|j| self.varies(j)) => true,
             // Where a feature may lie anywhere along the data, a good fit proves little.
             _ if !self.locations.is_empty() && restarts < 20 => false,
             // Each side of a switch between regimes may hold a minimum that fits.
             _ if restarts < 10 && !self.switching.is_empty() => false,
-            Verdict::Gross => !insist && (self.hits >= 15 || restarts >= 2 && self.has_a_stray_reading()),
+            Verdict::Gross => !insist && self.hits >= 15,
             Verdict::Suspicious => !insist && self.hits >= 4 && restarts >= 8,
             Verdict::Untested => self.hits >= 3 && restarts >= 4,
             Verdict::Good => restarts >= 3 * self.loose().len().min(2),
