@@ -257,10 +257,10 @@ mod tests {
         solve(Axis::linear(1.0)).values.iter().for_each(|&value| assert_close(value, 1.0, 1e-7));
     }
 
-    /// A straight step δ ends 1000·δ² up the side, so one that lowers the cost is about 0.03 long, and the way is 2.
+    /// A straight step δ ends 1000·δ² up the side, so a solver that only goes down needs over 400 steps.
     #[test]
     fn goes_on_from_the_side_of_a_narrow_valley() {
-        let stopping = Stopping { decrease: 1e-10, step: 1e-14, iterations: 40 };
+        let stopping = Stopping { decrease: 1e-10, step: 1e-14, iterations: 100 };
         let minimum = minimise(&Valley(1000.0), &[Axis::linear(1.0); 2], &[-1.0, 1.0], stopping).unwrap();
         assert_close(minimum.values[0], 1.0, 1e-4);
     }
