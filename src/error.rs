@@ -59,7 +59,12 @@ impl Error {
         const LISTED: usize = 16;
         let known: Vec<&str> = known.into_iter().collect();
         match nearest(name, known.iter().copied()) {
-            Some(near) => self.remedy(format!("did you mean `{near}`?")),
+            Some(near) => {
+                // `KS` is as near to `kS` as to `Ks`.
+                let twin = known.iter().find(|other| **other != near && other.eq_ignore_ascii_case(near));
+                let or = twin.filter(|_| name.eq_ignore_ascii_case(near)).map(|twin| format!(" or `{twin}`"));
+                self.remedy(format!("did you mean `{near}`{}?", or.unwrap_or_default()))
+            }
             None if known.is_empty() => self,
             None => {
                 let more = if known.len() > LISTED { ", …" } else { "" };
@@ -150,5 +155,6 @@ mod tests {
         assert!(help("mumax").ends_with("did you mean `mu_max`?"));
         assert!(help("KS").ends_with("did you mean `Ks`?"));
         assert!(help("Q").ends_with("choose from: mu_max, Ks, X"));
+        assert_eq!(Error::input("").suggest("KS", ["kS", "Ks"]).help(), Some("did you mean `kS` or `Ks`?"));
     }
 }

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -50,6 +52,27 @@ class ComputationError(Error, RuntimeError):
     """The input is sound, but a computation, a validation or a write has failed (status 1)."""
 
     __module__ = "fermfit"
+
+
+def unplaced(error: InputError) -> InputError:
+    """Without the quoted line, for arguments that reach the library as YAML that nobody wrote."""
+    help_line = f"\n  help: {error.remedy}" if error.remedy else ""
+    return InputError(error.cause + help_line, error.cause, remedy=error.remedy)
+
+
+@contextmanager
+def naming_frames(frames: Collection[str]) -> Iterator[None]:
+    """Makes an error in one of these frames say so, since a file may have the same name."""
+    try:
+        yield
+    except Error as error:
+        if error.file in frames:
+            place = f"{error.file}:{error.line}:{error.column}" if error.line else error.file
+            words = f"the frame for `{error.file}`"
+            if error.line and error.line > 1:
+                words += f", line {error.line} (its row {error.line - 2}, counted from 0)"
+            error.args = (str(error).replace(f"--> {place}", f"--> {words}", 1),)
+        raise
 
 
 def _without_flags(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import html
 import json
 import warnings
@@ -13,10 +14,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._errors import InputError
+from ._errors import InputError, naming_frames, unplaced
 from ._frames import frame_of
 from ._progress import Progress
-from ._source import Data, PathLike, Pipeline, as_yaml, path_of, source_of
+from ._source import Data, PathLike, Pipeline, as_yaml, expanded, path_of, source_of, times_of
 
 COLUMNS = ["parameter", "estimate", "std_error", "ci95_low", "ci95_high", "status", "unit"]
 
@@ -52,15 +53,15 @@ def run(
             The exception's `result` holds what was found up to then.
     """
     source = source_of(pipeline, data, set, seed)
-    folder = None if out is None else path_of(out, "`out` must be the path of a folder")
+    folder = None if out is None else expanded(path_of(out, "`out` must be the path of a folder"))
     if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
         raise InputError(f"`threads` must be a whole number from 1 up, but it is {threads!r}")
-    with Progress(progress) as line:
+    with Progress(progress) as line, naming_frames(dict(source.tables)):
         output = _native.run(source, folder, threads, line.show)
-    result = Result(output)
-    if output["failure"] is not None:
-        output["failure"].result = result
-        raise output["failure"]
+        result = Result(output)
+        if output["failure"] is not None:
+            output["failure"].result = result
+            raise output["failure"]
     return result
 
 
@@ -84,6 +85,8 @@ class Result:
         self.tables = {name: frame_of(columns) for name, columns in output["tables"].items()}
         parameters = self.tables.get("parameters")
         parameters = pd.DataFrame(columns=COLUMNS) if parameters is None else parameters
+        if "unit" in parameters and parameters["unit"].isna().all():
+            parameters["unit"] = pd.Series([None] * len(parameters), dtype=object)
         self.parameters: pd.DataFrame = parameters.set_index("parameter")
         self.fit: dict[str, Any] = found.get("fit", {})
         self.warnings: list[str] = found["warnings"]
@@ -99,7 +102,7 @@ class Result:
         self,
         times: ArrayLike | None = None,
         *,
-        experiments: str | Sequence[str] | Mapping[str, Any] | None = None,
+        experiments: str | int | Sequence[str | int] | Mapping[str, Any] | None = None,
         inputs: Mapping[str, ArrayLike] | None = None,
     ) -> pd.DataFrame:
         """The fitted curves with their 95 % bands, as the `predict` stage gives them.
@@ -118,20 +121,42 @@ class Result:
         """
         if self._fitted is None:
             raise InputError(
-                "only the result of a single run can predict, in the process that made it"
+                "the result of many runs cannot predict; run the one that you need by itself"
+                if "summary" in self.tables
+                else "a result that has been pickled cannot predict; run the pipeline again"
             )
+        # The stage's own forms, such as `{from, to, step}`, are left to it.
+        if times is not None and not isinstance(times, Mapping):
+            times = times_of(times)
         options: dict[str, object] = {"times": times, "inputs": inputs}
         new = None
         if isinstance(experiments, Mapping):
             new = as_yaml(experiments, "experiments", indent=2)
         else:
-            options["experiments"] = [experiments] if isinstance(experiments, str) else experiments
+            is_one = isinstance(experiments, str | int | np.integer)
+            options["experiments"] = [experiments] if is_one else experiments
         stated = {key: value for key, value in options.items() if value is not None}
-        with Progress() as line:
-            columns, doubts = self._fitted.predict(as_yaml(stated, ""), new, line.show)
+        try:
+            with Progress() as line:
+                columns, doubts = self._fitted.predict(as_yaml(stated, ""), new, line.show)
+        except InputError as error:
+            if error.file == "predict":
+                raise unplaced(error) from None
+            raise
         for doubt in doubts:
             warnings.warn(doubt, stacklevel=2)
         return frame_of(columns)
+
+    def __copy__(self) -> Result:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Result:
+        # Copies share the fit, which no prediction changes.
+        twin = self.__copy__()
+        vars(twin).update(copy.deepcopy(self.__getstate__(), memo), _fitted=self._fitted)
+        return twin
 
     def __getstate__(self) -> dict[str, object]:
         # Compiled code cannot be pickled.

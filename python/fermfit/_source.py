@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from ._errors import InputError
 from ._frames import Table, is_frame, scalar, table_of
@@ -39,7 +40,7 @@ def source_of(
     elif isinstance(pipeline, str) and "\n" in pipeline:
         source.text = pipeline
     else:
-        source.path = path_of(pipeline, "`pipeline` must be a path or a dict")
+        source.path = expanded(path_of(pipeline, "`pipeline` must be a path or a dict"))
     for name, frame in _entries(data, "`data`", '{"flask.csv": frame}'):
         file = path_of(name, "a key of `data` must be the name of a file")
         source.tables.append((file, table_of(file, frame)))
@@ -53,6 +54,23 @@ def path_of(value: object, demand: str) -> str:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{demand}, but it is of type {type(value).__name__}")
     return os.fsdecode(value)
+
+
+def expanded(path: str) -> str:
+    """With `~` as a shell takes it. `Path.expanduser` would fail on a file called `~draft.yaml`."""
+    return os.path.expanduser(path)  # noqa: PTH111
+
+
+def times_of(times: ArrayLike) -> NDArray[np.float64]:
+    # NumPy would turn a timestamp or a duration into a count of nanoseconds.
+    given = np.asarray(times)
+    if given.dtype.kind not in "iuf" or given.ndim > 1 or not np.isfinite(given).all():
+        raise InputError("`times` must be a list of finite numbers, in the model's unit of time")
+    if given.size == 0:
+        raise InputError("`times` is empty; give at least one, or leave it out to follow the data")
+    if given.min() < 0:
+        raise InputError(f"`times` cannot be negative, as {given.min():g} is: a run starts at 0")
+    return np.atleast_1d(given).astype(np.float64)
 
 
 def _entries(given: object, name: str, example: str) -> list[tuple[object, object]]:

@@ -98,6 +98,14 @@ impl Model {
         at_once(py, || self.0.unknowns(experiment))
     }
 
+    fn needed(&self, py: Python<'_>, experiment: &str) -> PyResult<Vec<String>> {
+        at_once(py, || self.0.needed(experiment))
+    }
+
+    fn stated(&self, py: Python<'_>, experiment: &str) -> PyResult<Vec<String>> {
+        at_once(py, || self.0.stated(experiment))
+    }
+
     fn simulate<'py>(
         &self,
         py: Python<'py>,

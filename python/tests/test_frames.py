@@ -91,3 +91,14 @@ def test_a_bad_cell_is_told_by_its_line(growth: dict[str, Any], cell: object) ->
     with pytest.raises(fermfit.InputError) as caught:
         fermfit.run(growth, {"flask.csv": PLAIN.assign(X=pd.Series([*X[:3], cell, *X[4:]]))})
     assert (caught.value.file, caught.value.line) == ("flask.csv", 5)
+    assert "--> the frame for `flask.csv`, line 5 (its row 3, counted from 0)" in str(caught.value)
+
+
+def test_a_frame_has_no_comments(growth: dict[str, Any]) -> None:
+    frame = {"sample": ["#1", "#2", "3", "4", "5", "6"], "time": HOURS, "X": X}
+    assert fermfit.run(growth, {"flask.csv": frame}).fit["points"] == 5
+
+
+def test_units_are_no_numbers_where_none_is_stated(growth: dict[str, Any]) -> None:
+    result = fermfit.run(growth, {"flask.csv": PLAIN}, {"model.parameters.mu": "unknown"})
+    assert result.parameters["unit"].tolist() == [None, None]

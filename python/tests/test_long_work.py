@@ -96,6 +96,14 @@ def test_many_runs_go_on_from_where_ctrl_c_stopped_them(
     assert said.startswith("resuming: 1 of 3 jobs are already done")
 
 
+def test_many_runs_with_no_folder_count_their_jobs(
+    growth: dict[str, Any], flask: pd.DataFrame, interrupt: Interrupt
+) -> None:
+    interrupt("jobs", 1)
+    with pytest.raises(KeyboardInterrupt):
+        fermfit.run({**growth, "repeat": 20_000}, {"flask.csv": flask})
+
+
 def test_progress_is_one_line_that_is_cleared(
     growth: dict[str, Any],
     flask: pd.DataFrame,

@@ -1,5 +1,6 @@
 """Simulations and predictions, against closed forms, finite differences and the stages."""
 
+import copy
 import pickle
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -82,7 +83,10 @@ def test_each_experiment_needs_only_its_own_values(growth: dict[str, Any]) -> No
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"parameters": {"X(0)": 1}}, "`mu`"),
+        ({"parameters": {"X(0)": 1}}, "no value for `mu`"),
+        ({"parameters": {}}, "no value for `mu`, `flask.X(0)`"),
+        ({"parameters": {"mu": 1, "X(0)": 1, "flask.X(0)": 2}}, "both `X(0)` and `flask.X(0)`"),
+        ({"times": []}, "`times` is empty"),
         ({"parameters": {"Mu": 1, "X(0)": 1}}, "did you mean `mu`"),
         ({"parameters": {"mu": np.nan, "X(0)": 1}}, "NaN"),
         ({"parameters": [1, 1]}, "by name"),
@@ -97,8 +101,24 @@ def test_a_bad_call_is_an_input_error(
     growth: dict[str, Any], flask: pd.DataFrame, arguments: dict[str, Any], words: str
 ) -> None:
     model = fermfit.load(growth, {"flask.csv": flask})
-    with pytest.raises(fermfit.InputError, match=re.escape(words)):
+    with pytest.raises(fermfit.InputError, match=re.escape(words)) as caught:
         model.simulate(**{"parameters": {"mu": 0.4, "X(0)": 1}, **arguments})
+    assert '{"parameters"' not in str(caught.value)
+
+
+def test_a_general_name_changes_what_the_run_states_for_itself(growth: dict[str, Any]) -> None:
+    growth["experiments"] = {10: {"initial": {"X": 5}, "parameters": {"mu": 3}}}
+    found = fermfit.load(growth).simulate({"mu": 0.5, "X(0)": 2}, [2], experiment=10)
+    assert found.trajectory["X"][0] == pytest.approx(2 * np.e)
+
+
+def test_a_runs_own_value_counts_before_the_populations(growth: dict[str, Any]) -> None:
+    growth["model"]["parameters"]["mu"] = {"varies": "log_normal"}
+    growth["experiments"] = {name: {"initial": {"X": 1}} for name in "abc"}
+    model, values = fermfit.load(growth), {"mu": 0.5, "mu.spread": 0.3, "a.mu": 1}
+    for name, mu in (("a", 1), ("b", 0.5)):
+        found = model.simulate(values, [1], experiment=name)
+        assert found.trajectory["X"][0] == pytest.approx(np.exp(mu))
 
 
 def test_values_that_blow_up_are_a_computation_error(growth: dict[str, Any]) -> None:
@@ -138,7 +158,22 @@ def test_a_prediction_that_is_refused_leaves_the_result_whole(
         result.predict(experiments={"next": {"initial": {"X": 9}}})
     with pytest.raises(fermfit.InputError, match="no experiment `next`"):
         result.predict(experiments="next")
+    with pytest.raises(fermfit.InputError, match="finite numbers"):
+        result.predict(pd.to_timedelta([1], unit="h"))
+    with pytest.raises(fermfit.InputError, match="cannot be negative"):
+        result.predict([-1])
     assert result.predict().equals(before)
+
+
+def test_a_copy_predicts_and_a_pickle_says_why_not(
+    growth: dict[str, Any], flask: pd.DataFrame
+) -> None:
+    result = fermfit.run(growth, {"flask.csv": flask})
+    for twin in (copy.copy(result), copy.deepcopy(result)):
+        assert twin.predict([1]).equals(result.predict([1]))
+    assert copy.deepcopy(result).parameters is not result.parameters
+    with pytest.raises(fermfit.InputError, match="pickled"):
+        pickle.loads(pickle.dumps(result)).predict([1])
 
 
 def test_a_prediction_that_misses_its_readings_warns(

@@ -52,7 +52,7 @@ def test_many_runs_have_the_summary_of_the_command(command: Command, out: str | 
     assert files("ours") == (files("theirs") if out else {})
     assert result.parameters.empty
     assert "<svg" in result._repr_html_()
-    with pytest.raises(fermfit.InputError, match="single run"):
+    with pytest.raises(fermfit.InputError, match="many runs cannot predict"):
         result.predict()
 
 
@@ -124,7 +124,7 @@ def test_a_result_can_be_sent_to_another_process(
     copy = pickle.loads(pickle.dumps(result))
     assert copy.to_dict() == result.to_dict()
     assert copy.parameters.equals(result.parameters)
-    with pytest.raises(fermfit.InputError, match="process that made it"):
+    with pytest.raises(fermfit.InputError, match="pickled"):
         copy.predict()
     assert len(result.predict()) == 101
 
@@ -178,3 +178,15 @@ def test_bad_input_is_an_input_error(
     with pytest.raises(fermfit.InputError, match=re.escape(words)):
         fermfit.run(**{"pipeline": growth, "data": {"flask.csv": flask}, **arguments})
     assert files(".") == {}
+
+
+def test_a_tilde_is_the_home_folder(
+    growth: dict[str, Any], flask: pd.DataFrame, folder: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    home = folder / "home"
+    home.mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    (home / "pipeline.yaml").write_text(json.dumps(growth))
+    fermfit.run("~/pipeline.yaml", {"flask.csv": flask}, out="~/fit")
+    assert (home / "fit/result.json").is_file()
+    assert fermfit.load("~/pipeline.yaml", {"flask.csv": flask}).experiments == ["flask"]

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::{FilePath, Node, Override, Read, Schema, Shape, schema};
+use super::{FilePath, Node, Override, Read, Schema, Shape, schema, section};
 use crate::error::{Error, Result};
 use crate::expr::names_in;
 use crate::source::{Place, Text};
@@ -16,6 +16,18 @@ const INCLUDES: [&str; 2] = ["model", "experiments"];
 
 /// The keys under which species and parameters get values.
 const VALUES: [&str; 3] = ["initial", "parameters", "set"];
+
+section! {
+    /// A model in another file, with the units that the file does not state.
+    pub(crate) struct ModelFile {
+        /// The path of the file, in YAML or in SBML.
+        file: FilePath,
+        /// The unit of all its times and rates, such as `h`. Tables that state another are converted.
+        time_unit: Option<Text>,
+        /// The unit of its volume, such as `L`. Logs that state another are converted.
+        volume_unit: Option<Text>,
+    }
+}
 
 /// The tree of one pipeline. Clones share the files that have been read.
 #[derive(Debug, Clone)]
@@ -102,10 +114,14 @@ impl Document {
     }
 
     fn include(&mut self, key: &str) -> Result<()> {
-        let Some(node) = self.root.get(key).filter(|node| node.scalar().is_some()) else { return Ok(()) };
-        let FilePath { path, written } = node.read()?;
+        let is_file = |node: &&Node| node.scalar().is_some() || key == "model" && node.get("file").is_some();
+        let Some(node) = self.root.get(key).filter(is_file).cloned() else { return Ok(()) };
+        let ModelFile { file: FilePath { path, written }, time_unit, volume_unit } = match node.scalar() {
+            Some(_) => ModelFile { file: node.read()?, time_unit: None, volume_unit: None },
+            None => node.read()?,
+        };
         let mut included = self.included.lock().unwrap_or_else(PoisonError::into_inner);
-        let content = match included.get(&path) {
+        let mut content = match included.get(&path) {
             Some(content) => content.clone(),
             None => (self.load)(&path).map_err(|error| error.at(written.place))?,
         };
@@ -116,14 +132,20 @@ impl Document {
             .extension()
             .is_some_and(|it| ["xml", "sbml"].iter().any(|kind| it.eq_ignore_ascii_case(kind)));
         included.insert(path, content.clone());
+        for (name, unit) in [("time_unit", time_unit), ("volume_unit", volume_unit)] {
+            if let Some(stated) = unit.and(node.get(name)) {
+                *content.child(&name.into())? = stated.clone();
+            }
+        }
         *self.root.child(&key.into())? = content;
         Ok(())
     }
 
     /// Applies a change, also inside an included file.
     pub fn set(&mut self, change: &Override) -> Result<()> {
-        if let [first, _, ..] = &change.steps[..]
+        if let [first, second, ..] = &change.steps[..]
             && INCLUDES.contains(&first.as_str())
+            && [first.as_str(), second] != ["model", "file"]
         {
             self.include(first)?;
         }
@@ -240,15 +262,16 @@ fn named_files(node: &Node, is_path: bool, files: &mut Vec<FilePath>) {
 }
 
 /// A section of type `T` that may be the path of a file, kept as a tree until it is needed.
+/// `F` is how that file is named.
 #[derive(Debug, Clone)]
-pub(crate) struct Included<T>(pub Node, PhantomData<T>);
+pub(crate) struct Included<T, F = FilePath>(pub Node, PhantomData<(T, F)>);
 
-impl<T: Read> Read for Included<T> {
+impl<T: Read, F: Read> Read for Included<T, F> {
     fn read(node: &Node) -> Result<Self> {
         Ok(Self(node.clone(), PhantomData))
     }
 
     fn schema() -> Schema {
-        schema::any_of([FilePath::schema(), T::schema()])
+        schema::any_of([F::schema(), T::schema()])
     }
 }

@@ -20,7 +20,7 @@ mod yaml;
 pub(crate) use crate::table::Files;
 pub(crate) use composition::check_compositions;
 pub(crate) use data::{Contents, LiveRows, Record, Sources, time_unit};
-pub(crate) use document::{Document, Included};
+pub(crate) use document::{Document, Included, ModelFile};
 pub(crate) use experiment::ExperimentSection;
 pub(crate) use law::{law_keys, size_key};
 pub(crate) use model::{ModelSection, read_model};

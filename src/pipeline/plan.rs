@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::batch::options::{BatchSection, SlurmSection};
 use super::step::{Step, number_repeats};
 use crate::config::{
-    Document, Files, Included, ModelSection, Named, Node, NoiseSection, OneOrMany, Placed, Read, Record,
-    Runs, Schema, Sources, read_model, section,
+    Document, FilePath, Files, Included, ModelFile, ModelSection, Named, Node, NoiseSection, OneOrMany,
+    Placed, Read, Record, Runs, Schema, ShortOr, Sources, read_model, section,
 };
 use crate::error::Result;
 use crate::experiment::Experiment;
@@ -22,7 +22,7 @@ section! {
     /// A fermfit pipeline.
     pub(super) struct PipelineSection {
         /// The model, or the path of a file that holds it, in YAML or in SBML.
-        model: Included<ModelSection>,
+        model: Included<ModelSection, ShortOr<FilePath, ModelFile>>,
         /// Each run of the reactor by its name, or the path of a file that holds them.
         experiments: Option<Included<Named<Runs>>>,
         /// The errors of each measured variable. One that is left out gets an estimated σ.

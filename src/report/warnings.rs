@@ -188,7 +188,7 @@ fn in_words(warning: &Warning) -> String {
             significant(*high, 3),
         ),
         PlanMayPassLimit { bound, reach } => format!(
-            "within the errors of the fit, the plan may pass the limit {} and reach {}; tighten it to leave a margin",
+            "within the errors of the fit, the plan may exceed the limit {} and reach {}; tighten it to leave a margin",
             super::plan::limit(bound),
             significant(*reach, 3),
         ),

@@ -83,6 +83,7 @@ impl Grid {
         let grid = Self::new(origin.name.clone(), format!("{}; {shape}", origin.format));
         let stored = super::stored::Stored {
             has_numbers: origin.stored.has_numbers,
+            is_given: origin.stored.is_given,
             counts_from_1904: origin.stored.counts_from_1904,
             hides_formats: origin.stored.hides_formats,
             ..Default::default()

@@ -228,7 +228,7 @@ pub(super) fn is_comment(grid: &Grid, row: usize) -> bool {
     let first = grid.cell(row, 0);
     // `#N/A`, `#DIV/0!` and `#NAME?` are a spreadsheet's errors.
     let is_error = is_missing(first) || (first.ends_with(['!', '?']) && !first.contains(' '));
-    first.starts_with('#') && !is_error
+    first.starts_with('#') && !is_error && !grid.stored.is_given
 }
 
 fn name_in(cell: &str) -> String {

@@ -75,6 +75,7 @@ impl DataTable {
     /// The names are line 1, and the first row is line 2.
     pub(super) fn grid(&self, name: Arc<str>) -> Result<Grid> {
         let mut grid = Grid::new(name, "columns from a program".into());
+        grid.stored.is_given = true;
         if let Some((name, column)) = self.columns().find(|(_, column)| column.height() != self.height()) {
             let (first, cells, rows) = (&self.columns[0].0, column.height(), self.height());
             let error = grid.error(format!("column `{name}` has {cells} cells, but `{first}` has {rows}"));

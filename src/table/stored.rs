@@ -31,6 +31,8 @@ pub(crate) fn no_value(text: &str) -> Option<(&'static str, &'static str)> {
 pub(crate) struct Stored {
     /// Whether the format has true numbers, to which `decimal` does not apply.
     pub(super) has_numbers: bool,
+    /// Whether a program has handed it in, so that a `#` begins no comment.
+    pub(super) is_given: bool,
     /// The columns with a text like `1.332` among true numbers.
     pub(super) doubtful: BTreeSet<usize>,
     /// The line and the column of each cell that repeats the merged cell above it.

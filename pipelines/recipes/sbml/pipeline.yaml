@@ -1,6 +1,6 @@
 # The ethanol model of Chen and Hwang (1990), with two of its constants fitted to another strain.
 # The data are synthetic, made with mu0 = 0.35 and q0 = 1.2.
-model: ethanol.xml
+model: {file: ethanol.xml, time_unit: h}
 experiments:
   mine:
     data: run.csv

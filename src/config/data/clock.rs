@@ -312,12 +312,20 @@ fn time_columns(source: &Source, has_start: bool) -> Result<Vec<usize>> {
             .iter()
             .any(|&row| source.table.text(row, column).starts_with(|c: char| c.is_ascii_digit()))
     };
-    let likely = keys.iter().find(|key| key.to_lowercase().contains("time"));
-    let likely = likely.unwrap_or(&keys[(0..keys.len()).find(|&column| has_digit(column)).unwrap_or(0)]);
-    let proposal = source.proposal(&format!("time: {likely}"));
-    Err(source
-        .header_error("no column is called `time`")
-        .remedy(format!("say which one holds the times, as in {proposal}")))
+    let is_wanted =
+        |column| source.wanted.iter().any(|name| source.table.loosely_named(name).contains(&column));
+    let mut free = (0..keys.len()).filter(|&column| !source.is_used(column) && !is_wanted(column));
+    let named = free.clone().find(|&column| keys[column].to_lowercase().contains("time"));
+    let likely = named.or_else(|| free.find(|&column| has_digit(column)));
+    Err(source.header_error("no column is called `time`").remedy(match likely {
+        Some(column) => {
+            format!(
+                "say which one holds the times, as in {}",
+                source.proposal(&format!("time: {}", keys[column]))
+            )
+        }
+        None => "add a column of times, or name it with `time` beside `file`".into(),
+    }))
 }
 
 /// The column, with the next one if a header is merged over a date and its time of day.

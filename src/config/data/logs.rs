@@ -220,7 +220,7 @@ impl Reader<'_> {
         let how = if is_total { "a running total".to_owned() } else { format!("a {} in each row", usual[0]) };
         let mut log = Log { is_total, ..Log::read(source, &times, column, &converter, (role, &how))? };
         if is_total {
-            log.make_rising()?;
+            log.make_rising(volumes.scale.is_some_and(|scale| scale < 0.0))?;
         } else {
             log.clip(usual[0])?;
         }
@@ -318,12 +318,19 @@ impl<'a> Log<'a> {
     }
 
     /// Replaces each value by the highest so far, if no fall is more than a tremble.
-    fn make_rising(&mut self) -> Result<()> {
+    fn make_rising(&mut self, is_negated: bool) -> Result<()> {
         let values = || self.entries.iter().map(|entry| entry.value);
         let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
         let mut highest = f64::MIN;
         for entry in &mut self.entries {
             if entry.value < highest - TREMBLE * range {
+                if is_negated {
+                    let cause = "the reading rises, which with a negative `scale` takes feed back";
+                    return Err(self.source.table.error(entry.row, self.column, cause).remedy(
+                        "if the bottle was refilled, give each stretch its own feed with `skip`; if the \
+                         readings rise throughout, make `scale` positive",
+                    ));
+                }
                 let error = self.source.table.error(entry.row, self.column, "the running total falls");
                 return Err(error.remedy(
                     "for a balance under the feed bottle add a negative `scale`; for a counter that \

@@ -38,6 +38,8 @@ pub(super) struct Source<'a> {
     /// The columns that choose rows or say what they are. These hold no readings, but may be inputs.
     pub describing: BTreeSet<usize>,
     pub record: TableRecord,
+    /// The headers that the pipeline asks for, in any role.
+    pub wanted: Vec<String>,
     /// The model's.
     pub time_unit: String,
 }
@@ -46,7 +48,7 @@ impl<'a> Source<'a> {
     /// With its joins, and with no rows chosen yet.
     pub fn new(sources: &Sources, section: &'a TableSection, mut wanted: Vec<String>) -> Result<Self> {
         wanted.extend(sources.keys.iter().map(Text::to_string));
-        let table = sources.files.table(&section.request(wanted)?)?;
+        let table = sources.files.table(&section.request(wanted.clone())?)?;
         let record = TableRecord {
             name: table.name().to_owned(),
             summary: table.summary(),
@@ -65,6 +67,7 @@ impl<'a> Source<'a> {
             used,
             describing,
             record,
+            wanted,
             time_unit: sources.units.time_name(),
         };
         section.join.0.iter().try_for_each(|join| source.join(sources.files, join))?;

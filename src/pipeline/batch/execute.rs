@@ -56,6 +56,7 @@ impl Batch {
     /// Runs all jobs and gathers them, with nothing written and nothing to resume.
     pub fn run_in_memory(&self, settings: &Settings) -> Result<Results> {
         self.check_stages()?;
+        settings.progress.begin("jobs");
         let done = Mutex::new(Vec::with_capacity(self.len()));
         self.work(0..self.len(), self.len(), settings, |job, record, results| {
             let files = results.map(|results| job_files::held(job, results)).unwrap_or_default();

@@ -62,6 +62,21 @@ impl Model {
         Ok(problem.unknowns.iter().map(|unknown| unknown.name.clone()).collect())
     }
 
+    /// The unknowns that a simulation of the experiment needs, and so no centre or spread.
+    pub fn needed(&self, experiment: &str) -> Result<Vec<String>> {
+        let needed = self.alone(experiment)?.unknowns.iter().filter(|unknown| unknown.role.is_simulated());
+        Ok(needed.map(|unknown| unknown.name.clone()).collect())
+    }
+
+    /// The initial values, and the parameters that the experiment states for itself, without its name in front.
+    pub fn stated(&self, experiment: &str) -> Result<Vec<String>> {
+        let Problem { model, experiments, .. } = &**self.alone(experiment)?;
+        let own =
+            experiments.iter().filter(|run| run.name.as_str() == experiment).flat_map(|run| &run.parameters);
+        let initial = model.species().iter().map(|species| format!("{}(0)", species.name));
+        Ok(own.map(|(at, _)| model.parameters()[*at].name.to_string()).chain(initial).collect())
+    }
+
     /// What a `simulate` stage with these options, as YAML, gives for one experiment. It takes the
     /// integrator of the fits, which is the faster one. Many `times` would take long to read as text.
     pub fn simulate(&self, experiment: &str, options: &str, times: Option<Vec<f64>>) -> Result<Simulation> {

@@ -299,7 +299,8 @@ impl History {
 /// A step as a line of CSV.
 fn line(step: &TrackStep) -> String {
     let cells = (0..step.estimates.len() + step.state.len()).flat_map(|at| step.cells(at));
+    // Adding zero turns −0 into 0.
     let cells: String =
-        cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{value:?}"))).collect();
+        cells.map(|cell| cell.map_or(",".to_owned(), |value| format!(",{:?}", value + 0.0))).collect();
     format!("{},{:?}{cells}", step.row, step.time)
 }

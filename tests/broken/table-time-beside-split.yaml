@@ -1,0 +1,3 @@
+model: tables/model.yaml
+experiments:
+  run: {split: Clone, data: tables/time-beside-split.csv}
