@@ -186,13 +186,14 @@ impl Search<'_, '_> {
         starts.into_iter().map(|start| (start, Route::WarmStart)).chain(scales).collect()
     }
 
-    fn prepare_and_descend(&mut self, start: &[f64], route: Route) {
+    /// Returns whether that way down could be taken.
+    fn prepare_and_descend(&mut self, start: &[f64], route: Route) -> bool {
         let (start, depth) = match route {
             Route::Shooting => (shooting::shoot(self.fitter, start, &self.typical), Depth::Both),
             Route::Horizon => (horizon::extend(self.fitter, start, &self.typical), Depth::Polish),
             _ => (Some(start.to_vec()), Depth::Both),
         };
-        start.into_iter().for_each(|start| self.descend(&start, route, depth));
+        start.inspect(|start| self.descend(start, route, depth)).is_some()
     }
 
     fn restart(&mut self, Conduct { restarts, host, .. }: Conduct) -> Ending {
@@ -216,7 +217,9 @@ impl Search<'_, '_> {
             }
             host.inspect(|host| host.report(restart, most, self.cost()));
             let start = self.draw(restart);
-            self.prepare_and_descend(&start, self.route_of(restart));
+            if !self.prepare_and_descend(&start, self.route_of(restart)) {
+                self.descend(&start, Route::Restart, Depth::Both);
+            }
             None
         });
         if self.cost() < swept - SAME {
