@@ -191,3 +191,20 @@ fn slow_inputs_end_within_a_budget_of_evaluations() {
     assert!(fits_the_noise(&fit("chain-50", 120.0)));
     assert_close(number(&fit("linear-95", 30.0), "/fit/chi_squared"), 333.0, 0.5);
 }
+
+#[test]
+#[ignore = "reads ../shared"]
+fn ls_rat_alone_comes_near_the_truth_on_dense_data() {
+    for case in 1..=4 {
+        let (project, folder) =
+            (Project::empty(), shared(&format!("oscillating/fine/predator_prey-0{case}")));
+        let stages = "stages=[yields, {kinetics: {integral_matching: false}}]";
+        project.fermfit(&["run", &format!("{folder}/pipeline.yaml"), "--set", stages]).exits(0);
+        let (result, truth) =
+            (project.json("out/result.json"), project.json(&format!("{folder}/truth.json")));
+        for name in ["mu_b", "Ks", "mu_p", "Kb"] {
+            let estimate = number(&result, &format!("/parameters/{name}/estimate"));
+            assert_close((estimate / number(&truth, &format!("/truth/{name}"))).ln(), 0.0, 1.15f64.ln());
+        }
+    }
+}
