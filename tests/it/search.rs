@@ -83,13 +83,22 @@ noise: {{X: 0.1}}"
 fn a_profile_lifts_an_unknown_that_has_sunk_to_zero() {
     let head = "model:
   species: [S, E, C, P]
-  parameters: {k1: unknown, k2: unknown, k3: unknown}
-  exchange: {S: k2 * C - k1 * E * S, E: (k2 + k3) * C - k1 * E * S, C: k1 * E * S - (k2 + k3) * C, P: k3 * C}
+  parameters: {k1: unknown, k2: unknown, k3: unknown, kd: unknown}
+  exchange:
+    S: k2 * C - k1 * E * S
+    E: (k2 + k3) * C - k1 * E * S - kd * E
+    C: k1 * E * S - (k2 + k3) * C
+    P: k3 * C
 experiments: {run: {initial: {S: 1e-3, E: 3e-8, C: 0, P: 0}}}
 noise: {P: 5e-6}";
     for seed in 0..4 {
-        let result =
-            simulated(head, "{k1: 1e6, k2: 200, k3: 50}", "{to: 3000, step: 100}", "  - refine", seed);
+        let result = simulated(
+            head,
+            "{k1: 1e6, k2: 200, k3: 50, kd: 0.002}",
+            "{to: 3000, step: 100}",
+            "  - kinetics\n  - refine",
+            seed,
+        );
         assert!(result["parameters"]["k1"]["ci95"][1].is_null(), "{:#}", result["parameters"]);
     }
 }

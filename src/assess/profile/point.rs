@@ -11,8 +11,10 @@ const ENOUGH: f64 = 0.05;
 /// Above a rise of 1 it takes its last step on trust, if that promises less than this and moves no logarithm further than this.
 const ON_TRUST: f64 = 0.5;
 const SHORT: f64 = 0.15;
-/// The most e-folds by which an unknown without effect is taken past its typical size.
-const FAR_BEYOND: f64 = 16.0;
+/// An unknown without effect is woken by at most this many e-folds.
+const DEEPEST: f64 = 40.0;
+/// Below this many times its typical size, it has no effect for being too small, and not too large.
+const SUNK: f64 = 1e3;
 
 #[derive(Debug, Clone)]
 pub(super) struct Point {
@@ -154,24 +156,25 @@ impl Profiler<'_, '_> {
         if *converged && !(0..axes.len()).any(is_loose) {
             return None;
         }
-        let towards_typical = |reach: &dyn Fn(usize) -> f64, beyond: f64| -> Vec<f64> {
+        let towards_typical = |reach: &dyn Fn(usize) -> f64| -> Vec<f64> {
             let moved = |i: usize| {
-                let way = axes[i].distance(values[i], self.typical[i]);
-                axes[i].moved(
-                    values[i],
-                    if is_loose(i) { way.signum() * (way.abs() + beyond).min(reach(i)) } else { 0.0 },
-                )
+                let way = if is_loose(i) { axes[i].distance(values[i], self.typical[i]) } else { 0.0 };
+                axes[i].moved(values[i], way.signum() * way.abs().min(reach(i)))
             };
             (0..axes.len()).map(moved).collect()
         };
-        // First only so far back that each has an effect of about one σ, then all the way, and then beyond if it
-        // has no effect even there.
-        let asleep = |i: usize| (-effects[i].ln()).max(0.0);
-        let [woken, lifted] = [0.0, FAR_BEYOND].map(|beyond| towards_typical(&asleep, beyond));
-        let reset =
-            self.fitter.approach(axes, &towards_typical(&|_| f64::INFINITY, 0.0)).map(|near| near.values);
-        let lifted =
-            (0..axes.len()).any(|i| axes[i].distance(woken[i], lifted[i]).abs() > 2.0).then_some(lifted);
+        // First only so far back that each has an effect of about one σ, and then all the way.
+        let asleep = |i: usize| (-effects[i].ln()).clamp(0.0, DEEPEST);
+        let woken = towards_typical(&asleep);
+        let reset = self.fitter.approach(axes, &towards_typical(&|_| f64::INFINITY)).map(|near| near.values);
+        // One that the cost pulls up may have no effect even at its typical size.
+        let descent = linearised.descent();
+        let lift = |i: usize| {
+            let up = axes[i].moved(values[i], asleep(i));
+            let is_sunk = is_loose(i) && descent[i] > 0.0 && values[i] < SUNK * self.typical[i];
+            if is_sunk && up > 10.0 * woken[i] { up } else { woken[i] }
+        };
+        let lifted = Some(Vec::from_iter((0..axes.len()).map(lift))).filter(|lifted| *lifted != woken);
         let fits =
             [Some(woken), reset, lifted].into_iter().filter_map(|start| self.descend_at_pace(axes, &start?));
         lowest(fits.map(|minimum| self.point(minimum))).filter(|other| other.rise < point.rise - BETTER)

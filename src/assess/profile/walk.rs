@@ -134,12 +134,16 @@ impl<'f, 'a> Profiler<'f, 'a> {
                     continue;
                 }
             }
-            let sighted = self.sight(j, &point);
             if let Some(end) = self.sure_crossing(j, &point, last) {
-                let value = end.values[j];
-                path.extend([point, end]);
-                return End::Crossed(value);
+                // No point beyond the end has shown that the valley was the lowest.
+                let Some(lower) = self.second_opinion(j, &point) else {
+                    let value = end.values[j];
+                    path.extend([point, end]);
+                    return End::Crossed(value);
+                };
+                point = lower;
             }
+            let sighted = self.sight(j, &point);
             let aim = if is_quick { 1.1 * target - point.root() } else { target / PACES };
             let growth = match sighted {
                 Some((end, _)) => 1.05 * axis.distance(value, end).abs() / step,
